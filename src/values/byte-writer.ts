@@ -1,5 +1,5 @@
 /** Up to this many characters, a loop beats the call into Node's native encoder. */
-const SHORT_TEXT = 48;
+const SHORT_TEXT = 32;
 /** A writer that one huge value has grown falls back to this size. */
 const MAX_KEPT_CAPACITY = 256 * 1024;
 

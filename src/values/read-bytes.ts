@@ -1,7 +1,7 @@
 // These run once per field of a result, so they leave out the argument checks of Buffer's own methods.
 
 /** Up to this many bytes, building the string here beats the call into Node's native decoder. */
-const SHORT_TEXT = 24;
+const SHORT_TEXT = 20;
 const codesByLength = Array.from({ length: SHORT_TEXT + 1 }, (_, length) => Array.from({ length }, () => 0));
 
 /** The big-endian signed integer at `offset`, which the caller knows to be in bounds. */
