@@ -46,3 +46,15 @@ export interface MappedJoin {
   /** Lazy, because classes may be joined in a cycle. */
   readonly target: () => Class;
 }
+
+/** The names of T's fields, without its methods and other functions. */
+export type FieldName<T> = {
+  [K in keyof T]-?: 0 extends 1 & T[K]
+    ? K
+    : [NonNullable<T[K]>] extends [never]
+      ? K
+      : NonNullable<T[K]> extends (...args: never[]) => unknown
+        ? never
+        : K;
+}[keyof T] &
+  string;

@@ -1,0 +1,14 @@
+export type { ClassColumnOptions, FieldDecorator } from './field-decorators.js';
+export { Column, Composite, Embedded, Ignore, Joined, Json } from './field-decorators.js';
+export type { FieldEncoderOptions } from './field-encoder.js';
+export { fieldEncoder } from './field-encoder.js';
+export { jsonToInstance } from './json-read.js';
+export { designTypeOf, mappingOf, tableDeclaredBy } from './mapping.js';
+export type { Naming } from './naming.js';
+export { snakeCase } from './naming.js';
+export type { ColumnOptions, Rule, TableOptions } from './options.js';
+export { checkOptions, isPlainObject, NAME } from './options.js';
+export type { ClassOptions, TableDecorator } from './table.js';
+export { mapClass, Table } from './table.js';
+export type { Class, FieldName, MappedColumn, MappedEmbedded, MappedJoin, Mapping } from './types.js';
+export { valueAt } from './value-at.js';

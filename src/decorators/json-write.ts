@@ -1,0 +1,113 @@
+import { randomUUID } from 'node:crypto';
+import { instanceToPlain } from 'class-transformer';
+import { ValueError } from '../values/index.js';
+import { classLabel } from './declarations.js';
+import { defineKey, escapeKey, isReserved, unescapeKey } from './json-keys.js';
+import { innerTypesOf } from './json-types.js';
+import { isPlainObject } from './options.js';
+import type { Class } from './types.js';
+
+/** The one key of an object that passes through class-transformer unopened. Its value is an index into `sealed`. */
+const SEALED = randomUUID();
+
+/** The state of writing one value. */
+interface Walk {
+  /** The objects on the way down to the current one. */
+  readonly open: Set<object>;
+  readonly sealed: object[];
+  needsRestoring: boolean;
+}
+
+/**
+ * Makes plain data from an instance of `target`, a plain object that stands for one, or an array of either. Other
+ * values pass as they are. Throws a `ValueError` if the class's own code throws or the value contains itself.
+ */
+export function instanceToJson(target: Class, value: unknown): unknown {
+  const walk: Walk = { open: new Set(), sealed: [], needsRestoring: false };
+  try {
+    const plain: unknown = instanceToPlain(prepared(value, target, walk));
+    return walk.needsRestoring ? restored(plain, walk) : plain;
+  } catch (cause) {
+    const reason = `turning the ${classLabel(target)} into JSON failed`;
+    throw new ValueError(
+      'INVALID_VALUE',
+      reason,
+      'The cause tells why. @Exclude a field that leads in a circle.',
+      cause,
+    );
+  }
+}
+
+/** `value` itself wherever class-transformer treats it rightly, so that a @Transform sees the user's own objects. */
+function prepared(value: unknown, declared: Class | undefined, walk: Walk): unknown {
+  if (typeof value !== 'object' || value === null || value instanceof Date || walk.open.has(value)) return value;
+  walk.open.add(value);
+  const result = preparedObject(value, declared, walk);
+  walk.open.delete(value);
+  return result;
+}
+
+function preparedObject(value: object, declared: Class | undefined, walk: Walk): unknown {
+  if (Array.isArray(value) || value instanceof Set) {
+    const items: unknown[] = [...value];
+    const ready = items.map((item) => prepared(item, declared, walk));
+    // class-transformer closes the holes of an array, which would shift what follows.
+    const same = ready.every((item, index) => Object.is(item, items[index]) && item !== undefined);
+    return same ? value : Array.isArray(value) ? ready : new Set(ready);
+  }
+  if (value instanceof Map) {
+    walk.needsRestoring ||= [...value.keys()].some(isReserved);
+    return new Map([...value].map(([key, item]) => [escapeKey(key), prepared(item, declared, walk)]));
+  }
+
+  const plain = isPlainObject(value);
+  const isDeclared = declared !== undefined && (plain || value instanceof declared);
+  if (!isDeclared && keepsItsOwnJson(value)) {
+    walk.needsRestoring = true;
+    return standIn(value, Object.getPrototypeOf(value), new Map([[SEALED, walk.sealed.push(value) - 1]]));
+  }
+
+  const prototype = isDeclared && plain ? declared.prototype : Object.getPrototypeOf(value);
+  const innerTypes = plain && !isDeclared ? undefined : innerTypesOf(prototype.constructor);
+  const entries = new Map<string, unknown>();
+  let changed = isDeclared && plain;
+  for (const [key, item] of Object.entries(value)) {
+    // class-transformer would call it, and store what it returns.
+    if (typeof item === 'function') {
+      changed = true;
+      continue;
+    }
+    const ready = prepared(item, innerTypes?.get(key)?.(), walk);
+    entries.set(escapeKey(key), ready);
+    if (isReserved(key)) walk.needsRestoring = true;
+    changed ||= isReserved(key) || !Object.is(ready, item);
+  }
+  return changed ? standIn(value, prototype, entries) : value;
+}
+
+/** class-transformer ignores `toJSON`, and would store `{}` for a URL. What JSON cannot hold is the encoder's to refuse. */
+function keepsItsOwnJson(value: object): boolean {
+  if (typeof Reflect.get(value, 'toJSON') === 'function') return true;
+  return Object.prototype.toString.call(value) !== '[object Object]';
+}
+
+/** An object with these own entries. All else comes from `original`, whose getters and methods may use private state. */
+function standIn(original: object, prototype: object | null, entries: ReadonlyMap<string, unknown>): object {
+  const own: object = Object.create(prototype);
+  for (const [key, item] of entries) defineKey(own, key, item);
+  return new Proxy(own, {
+    get(_, key) {
+      if (Object.hasOwn(own, key) || key === 'constructor') return Reflect.get(own, key);
+      const member: unknown = Reflect.get(Object.hasOwn(original, key) ? original : own, key, original);
+      return typeof member === 'function' ? member.bind(original) : member;
+    },
+  });
+}
+
+function restored(value: unknown, walk: Walk): unknown {
+  if (Array.isArray(value)) return value.map((item) => restored(item, walk));
+  if (!isPlainObject(value)) return value;
+  const index = value[SEALED];
+  if (typeof index === 'number') return walk.sealed[index];
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [unescapeKey(key), restored(item, walk)]));
+}
