@@ -40,7 +40,8 @@ export function instanceToJson(target: Class, value: unknown): unknown {
 
 /** `value` itself wherever class-transformer treats it rightly, so that a @Transform sees the user's own objects. */
 function prepared(value: unknown, declared: Class | undefined, walk: Walk): unknown {
-  if (typeof value !== 'object' || value === null || value instanceof Date || walk.open.has(value)) return value;
+  if (typeof value !== 'object' || value === null || walk.open.has(value)) return value;
+  if (value instanceof Date || Buffer.isBuffer(value)) return value;
   walk.open.add(value);
   const result = preparedObject(value, declared, walk);
   walk.open.delete(value);
