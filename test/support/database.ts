@@ -1,7 +1,7 @@
-import { randomBytes } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
 import pg from 'pg';
 import { afterAll, beforeAll, inject, type TestContext } from 'vitest';
+import { nameDatabase, queryOnce } from './scratch.js';
 
 export { SEED } from './seed.js';
 
@@ -19,20 +19,19 @@ export const hasPostgis: boolean = server.hasPostgis;
 
 /** Gives the calling file or `describe` an empty database, which exists from `beforeAll` to `afterAll`. */
 export function useDatabase(): { readonly pool: pg.Pool; readonly url: string } {
-  const name = server.databasePrefix + randomBytes(4).toString('hex');
-  const url = Object.assign(new URL(serverUrl), { pathname: `/${name}` }).href;
+  const { name, url } = nameDatabase(server);
   const pool = new pg.Pool({ connectionString: url });
   // Tests end backends on purpose. A client that is checked out gets no listener here: that is the product's job.
   pool.on('error', () => {});
 
-  beforeAll(() => administer(`CREATE DATABASE ${name} TEMPLATE template0`));
+  beforeAll(() => queryOnce(serverUrl, `CREATE DATABASE ${name} TEMPLATE template0`));
   afterAll(async () => {
     // `end` waits for every client, so one that was never released would hang it.
     await waitFor(() => pool.totalCount === pool.idleCount);
     const leaked = pool.totalCount - pool.idleCount;
     if (leaked > 0) throw new Error(`${leaked} connection(s) were never given back to the pool.`);
     if (!pool.ending) await pool.end();
-    await administer(`DROP DATABASE ${name} WITH (FORCE)`);
+    await queryOnce(serverUrl, `DROP DATABASE ${name} WITH (FORCE)`);
   });
   return { pool, url };
 }
@@ -60,14 +59,4 @@ function lacks(context: Pick<TestContext, 'skip'>, reason: string): void {
 
 async function waitFor(condition: () => boolean): Promise<void> {
   for (let attempt = 0; attempt < 500 && !condition(); attempt++) await setTimeout(10);
-}
-
-async function administer(sql: string): Promise<void> {
-  const client = new pg.Client(serverUrl);
-  await client.connect();
-  try {
-    await client.query(sql);
-  } finally {
-    await client.end();
-  }
 }

@@ -21,17 +21,24 @@ const chores = {
     rmSync(directory, { recursive: true, force: true, maxRetries: 10 });
   },
 
-  async dropDatabases({ url, prefix }) {
-    const { Client } = await import('pg');
-    const client = new Client(url);
-    await client.connect();
-    const { rows } = await client.query('SELECT datname FROM pg_database WHERE starts_with(datname, $1)', [prefix]);
-    for (const { datname } of rows) {
-      await client.query(`DROP DATABASE IF EXISTS ${client.escapeIdentifier(datname)} WITH (FORCE)`);
-    }
-    await client.end();
-  },
+  dropDatabases: ({ url, prefix }) =>
+    connected(url, async (client) => {
+      const { rows } = await client.query('SELECT datname FROM pg_database WHERE starts_with(datname, $1)', [prefix]);
+      for (const { datname } of rows) {
+        await client.query(`DROP DATABASE IF EXISTS ${client.escapeIdentifier(datname)} WITH (FORCE)`);
+      }
+    }),
+
+  dropSchema: ({ url, schema }) =>
+    connected(url, (client) => client.query(`DROP SCHEMA IF EXISTS ${client.escapeIdentifier(schema)} CASCADE`)),
 };
+
+async function connected(url, work) {
+  const { Client } = await import('pg');
+  const client = new Client(url);
+  await client.connect();
+  await work(client).finally(() => client.end());
+}
 
 const { chore, ...details } = await json(process.stdin);
 await chores[chore](details);

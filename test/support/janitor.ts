@@ -8,7 +8,8 @@ export type Owner = { uid?: number; gid?: number };
 
 type Chore =
   | { chore: 'removeWorkspace'; directory: string; owner: Owner; pgCtl?: string }
-  | { chore: 'dropDatabases'; url: string; prefix: string };
+  | { chore: 'dropDatabases'; url: string; prefix: string }
+  | { chore: 'dropSchema'; url: string; schema: string };
 
 /**
  * Has `chore` done when this process ends, even by Ctrl-C or SIGKILL. Gives a function that does it now and waits for
