@@ -1,0 +1,4 @@
+import * as pgstruct from 'pgstruct';
+import roundTrip from './round-trip.cjs';
+
+await roundTrip(pgstruct);

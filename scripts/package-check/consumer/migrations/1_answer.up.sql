@@ -1,0 +1,1 @@
+CREATE TABLE migrated AS SELECT 42 AS answer;
