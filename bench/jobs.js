@@ -1,0 +1,88 @@
+import { datasets } from './datasets.js';
+
+const READERS = ['pgstruct', 'pg', 'postgres', 'drizzle', 'typeorm', 'pg-promise'];
+const WRITERS = [
+  ...['pgstruct-copy', 'pgstruct-bulk', 'postgres', 'postgres-pipelined', 'pg-values', 'pg-unnest'],
+  ...['drizzle', 'typeorm', 'pg-promise', 'text-copy', 'copy-floor'],
+];
+/** These write 1,000 rows a statement, at a rate that does not depend on the total, and would take most of the run. */
+const ON_A_FIFTH = ['pg-values', 'pg-unnest', 'drizzle', 'typeorm', 'pg-promise'];
+const VARIANTS = {
+  sparse: 'NULLs and non-ASCII text',
+  wide: '50 columns',
+  json: '`@Json` class',
+  cities: 'cities with geometry',
+};
+
+/** `ours` is to be at least `times` as fast as `peer`. */
+const faster = (ours, times, peer) => ({ ours, peer, atLeast: times });
+/** `ours` is to take at most `times` the time of `peer`. */
+const within = (ours, times, peer) => ({ ours, peer, atMost: times });
+
+export const count = (value) => Math.round(value).toLocaleString('en-US');
+
+/** The jobs for a main table of `size` rows. One round calls `operation` on `rows` rows, `perCall` at a time. */
+export function jobsFor(size) {
+  const job = (id, title, operation, details) => {
+    const { rows = size } = details;
+    return { id, title, operation, dataset: 'people', rows, perCall: rows, targets: [], onAFifth: [], ...details };
+  };
+
+  const smallWrites = ['insert', 'upsert'].map((operation) =>
+    job(`${operation}-10`, `${operation}, 10 rows a call`, operation, {
+      rows: size / 20,
+      perCall: 10,
+      contenders: ['pgstruct-bulk', 'pg-values', 'postgres'],
+      targets: [within('pgstruct-bulk', 1.5, 'pg-values')],
+    }),
+  );
+
+  const variants = Object.entries(VARIANTS).flatMap(([dataset, name]) => {
+    const rows = datasets[dataset].size(size);
+    const variant = (verb, operation, contenders) =>
+      job(`${verb}-${dataset}`, `${name}: ${verb}, ${count(rows)} rows`, operation, { dataset, rows, contenders });
+    return [
+      variant('select', 'range', ['pgstruct', 'pg', 'postgres']),
+      variant('insert', 'insert', ['pgstruct-copy', 'pgstruct-bulk', 'postgres', 'text-copy']),
+    ];
+  });
+
+  return [
+    job('select-1000', 'select, 1,000 rows a query', 'range', {
+      rows: size / 2,
+      perCall: 1000,
+      contenders: [...READERS, 'drain-floor'],
+      targets: [faster('pgstruct', 3, 'pg'), faster('pgstruct', 1.4, 'postgres')],
+    }),
+    job('select-all', `select, ${count(size)} rows`, 'range', {
+      contenders: [...READERS, 'drain-floor'],
+      targets: [faster('pgstruct', 2.2, 'pg'), faster('pgstruct', 1.2, 'postgres')],
+    }),
+    job('select-one', 'selectOne by key', 'one', {
+      rows: size / 50,
+      perCall: 1,
+      contenders: [...READERS, 'pgstruct-prepare', 'pg-named'],
+      targets: [faster('pgstruct', 0.95, 'pg'), faster('pgstruct-prepare', 0.95, 'postgres')],
+    }),
+    job('insert', `insert, ${count(size)} rows`, 'insert', {
+      contenders: WRITERS,
+      onAFifth: ON_A_FIFTH,
+      targets: [
+        faster('pgstruct-copy', 3, 'postgres'),
+        within('pgstruct-copy', 1.25, 'copy-floor'),
+        faster('pgstruct-bulk', 1.8, 'postgres'),
+      ],
+    }),
+    job('upsert', `upsert, ${count(size)} rows, half the keys stored`, 'upsert', {
+      contenders: WRITERS,
+      onAFifth: ON_A_FIFTH,
+      targets: [
+        faster('pgstruct-copy', 1.8, 'postgres'),
+        within('pgstruct-copy', 1.25, 'copy-floor'),
+        faster('pgstruct-bulk', 1.5, 'postgres'),
+      ],
+    }),
+    ...smallWrites,
+    ...variants,
+  ];
+}

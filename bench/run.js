@@ -1,0 +1,95 @@
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { parseArgs } from 'node:util';
+import { startServer } from '../test/support/server.ts';
+import { chart } from './chart.js';
+import { contenders } from './contenders/index.js';
+import { jobsFor } from './jobs.js';
+import { measureJob, measureMemory } from './measure.js';
+import { jobSection, memorySection, targetSection, withResults } from './report.js';
+import { Tables } from './tables.js';
+
+const JOBS = [...jobsFor(0).map((job) => job.id), 'memory'];
+const HELP = `npm run bench -- [options]
+
+With no options, runs everything and rewrites the results in docs/performance.md.
+
+  --job a,b     only these jobs: ${JOBS.join(', ')}
+  --only a,b    only these contenders: ${Object.keys(contenders).join(', ')}
+  --rounds n    rounds to take the median of (default 5)
+  --rows n      rows in the main table, a multiple of 1000 (default 200000); the memory run has 25 times as many
+  --profile     after the timed rounds, write a CPU profile of one more round of pgstruct
+  --smoke       everything once, on 2000 rows, to see that it works; the page goes to .scratch/`;
+
+function refuse(problem) {
+  console.error(`${problem}\n\n${HELP}`);
+  process.exit(2);
+}
+
+function readOptions() {
+  const [string, boolean] = [{ type: 'string' }, { type: 'boolean' }];
+  const options = {
+    job: string,
+    only: string,
+    rounds: string,
+    rows: string,
+    profile: boolean,
+    smoke: boolean,
+    help: boolean,
+  };
+  try {
+    return parseArgs({ options }).values;
+  } catch (error) {
+    refuse(error.message);
+  }
+}
+
+function chosen(list, known) {
+  const names = list?.split(',') ?? known;
+  for (const name of names) if (!known.includes(name)) refuse(`There is no "${name}".`);
+  return names;
+}
+
+const options = readOptions();
+if (options.help) {
+  console.log(HELP);
+  process.exit();
+}
+const size = Number(options.rows ?? (options.smoke ? 2000 : 200_000));
+const rounds = Number(options.rounds ?? (options.smoke ? 1 : 5));
+if (!(size > 0 && size % 1000 === 0)) refuse('--rows must be a multiple of 1000.');
+if (!(Number.isInteger(rounds) && rounds > 0)) refuse('--rounds must be a whole number, at least 1.');
+const jobIds = chosen(options.job, JOBS);
+const contenderIds = chosen(options.only, Object.keys(contenders));
+const jobs = jobsFor(size)
+  .map((job) => ({ ...job, contenders: job.contenders.filter((id) => contenderIds.includes(id)) }))
+  .filter((job) => jobIds.includes(job.id) && job.contenders.length > 0);
+const withMemory = jobIds.includes('memory') && contenderIds.some((id) => id.startsWith('pgstruct'));
+if (jobs.length === 0 && !withMemory) refuse('None of these contenders takes part in these jobs.');
+
+// Vacuums and checkpoints would land in the time of whoever happens to be running.
+const server = await startServer({ settings: { autovacuum: false, max_wal_size: '8GB', checkpoint_timeout: '1h' } });
+const tables = await Tables.open(server.url, size);
+const bench = { url: server.url, tables, rounds, profile: options.profile };
+
+const results = [];
+for (const job of jobs) {
+  results.push({ job, rates: await measureJob(job, bench) });
+  console.log(`\n${jobSection(results.at(-1))}`);
+}
+const sizes = withMemory ? await measureMemory(size * 25, bench) : undefined;
+if (sizes) console.log(`\n${memorySection(sizes)}`);
+console.log(`\n${targetSection(results, sizes)}\n\nTook ${Math.round(process.uptime())} s.`);
+
+const serverVersion = await tables.serverVersion();
+await tables.close();
+await server.stop();
+
+if (!options.job && !options.only) {
+  // Only the standard run may publish its figures.
+  const folder = Object.keys(options).length === 0 ? 'docs' : '.scratch';
+  const page = readFileSync('docs/performance.md', 'utf8');
+  mkdirSync(folder, { recursive: true });
+  writeFileSync(`${folder}/performance.md`, withResults(page, { results, sizes, serverVersion }));
+  writeFileSync(`${folder}/performance.svg`, chart(results));
+  console.log(`Wrote ${folder}/performance.md and ${folder}/performance.svg.`);
+}
