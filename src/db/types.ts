@@ -56,6 +56,8 @@ export interface Session {
   readonly direct: boolean;
   /** Aborted, with the `AbortError` as reason, when the call is stopped. Absent when nothing can stop it. */
   readonly signal: AbortSignal | undefined;
+  /** Aborted, with the error to report as reason, once the connection is gone. */
+  readonly lost: AbortSignal;
   status(): Promise<TransactionStatus>;
   /** Runs any number of statements without parameters, in one round trip; gives a result for each. */
   script(text: string): Promise<TextResult[]>;
@@ -87,13 +89,7 @@ export interface Session {
 }
 
 export type WriteOperation =
-  | 'insert'
-  | 'bulkInsert'
-  | 'bulkUpsert'
-  | 'bulkUpdate'
-  | 'bulkDelete'
-  | 'copyInsert'
-  | 'copyUpsert';
+  'insert' | 'bulkInsert' | 'bulkUpsert' | 'bulkUpdate' | 'bulkDelete' | 'copyInsert' | 'copyUpsert';
 
 /** A result as pg gives it, with values already parsed. */
 export interface ParsedResult {

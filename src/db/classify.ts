@@ -1,0 +1,69 @@
+import { PgStructError } from '../errors.js';
+
+const SOCKET_CODES = new Set([
+  'ECONNABORTED',
+  'ECONNREFUSED',
+  'ECONNRESET',
+  'EHOSTUNREACH',
+  'ENETDOWN',
+  'ENETUNREACH',
+  'ENOTFOUND',
+  'EAI_AGAIN',
+  'EPIPE',
+  'ETIMEDOUT',
+]);
+
+/** Shut down, crashed, starting up, database dropped, idle too long (twice), too many connections. */
+const CONNECTION_STATES = new Set(['57P01', '57P02', '57P03', '57P04', '57P05', '25P03', '53300']);
+const OWN_CONNECTION_CODES = new Set(['CONNECTION_LOST', 'CONNECTION_FAILED', 'COMMIT_UNKNOWN', 'LOCK_LOST']);
+
+function codeOf(error: unknown): string | undefined {
+  const code = (error as { code?: unknown } | null | undefined)?.code;
+  return typeof code === 'string' ? code : undefined;
+}
+
+/** The SQLSTATE of an error that the server sent, from whichever copy of pg; otherwise `undefined`. */
+export function sqlState(error: unknown): string | undefined {
+  const code = codeOf(error);
+  return code !== undefined && /^[0-9A-Z]{5}$/.test(code) && !SOCKET_CODES.has(code) ? code : undefined;
+}
+
+/** The error and the causes under it. An abort's cause is the caller's reason, which says nothing of this call. */
+function* chain(error: unknown): Generator<unknown> {
+  for (let depth = 0; error instanceof Error && depth < 10; depth++) {
+    yield error;
+    if (error.name === 'AbortError') return;
+    error = error.cause;
+  }
+}
+
+/**
+ * Whether the server could not be reached or the connection was lost. A write that ends so may or may not have
+ * been stored, unless it was part of a transaction that never reached COMMIT.
+ */
+export function isConnectionError(error: unknown): boolean {
+  for (const link of chain(error)) {
+    const code = codeOf(link);
+    if (code === undefined) continue;
+    if (SOCKET_CODES.has(code) || CONNECTION_STATES.has(code)) return true;
+    if (link instanceof PgStructError && OWN_CONNECTION_CODES.has(code)) return true;
+    // 08P01 is also what a wrong number of parameters gets, and then the connection lives.
+    if (code.startsWith('08') && (code !== '08P01' || (link as { severity?: string }).severity === 'FATAL'))
+      return true;
+  }
+  return false;
+}
+
+/** Whether the transaction was rolled back for a serialization failure or a deadlock, so that a rerun may succeed. */
+export function isRetryable(error: unknown): boolean {
+  return [...chain(error)].some((link) => sqlState(link) === '40001' || sqlState(link) === '40P01');
+}
+
+/** Whether a unique index or primary key refused a row; with `constraint`, that very one. */
+export function isUniqueViolation(error: unknown, constraint?: string): boolean {
+  return [...chain(error)].some(
+    (link) =>
+      sqlState(link) === '23505' &&
+      (constraint === undefined || (link as { constraint?: string }).constraint === constraint),
+  );
+}

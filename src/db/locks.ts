@@ -1,0 +1,169 @@
+import { createHash } from 'node:crypto';
+import { invalidArgument, PgStructError } from '../errors.js';
+import type { Link } from './link.js';
+import type { LinkSession } from './link-session.js';
+import { performIn } from './perform.js';
+import { type Pinned, pin } from './pin.js';
+import { defaultsOf, scopeOf } from './scope.js';
+import { armStop, onAnyAbort } from './stop.js';
+import type { CallOptions, Db } from './types.js';
+
+/** A 64-bit integer, or a string, which stands for the first 8 bytes of its SHA-256 as a signed big-endian integer. */
+export type LockKey = number | bigint | string;
+
+/** A held advisory lock. `await using` releases it. */
+export interface Lock extends AsyncDisposable {
+  /**
+   * Releases a session lock, and rejects with `LOCK_LOST` if it was no longer held. A transaction's lock stays until
+   * the transaction ends. Safe to call twice.
+   */
+  release(): Promise<void>;
+}
+
+interface HeldLock extends Lock {
+  readonly lost: AbortSignal;
+}
+
+/** The session locks that pgstruct holds on each connection; a key is there once for each hold. */
+const sessionLocks = new WeakMap<Link, bigint[]>();
+
+function toInteger(key: LockKey): bigint {
+  if (typeof key === 'string') return createHash('sha256').update(key).digest().readBigInt64BE();
+  if (Number.isSafeInteger(key) || (typeof key === 'bigint' && BigInt.asIntN(64, key) === key)) return BigInt(key);
+  throw invalidArgument('A lock key must be a string, a safe integer or a bigint that fits in 64 bits.');
+}
+
+function lockLost(cause: unknown): PgStructError {
+  return new PgStructError(
+    'LOCK_LOST',
+    'The advisory lock was lost with its connection, so others may have held it meanwhile.\n' +
+      'Behind a transaction pooler, take the lock inside transact.',
+    { cause },
+  );
+}
+
+/** Calls one of the server's advisory lock functions. The waiting ones give void, which is printed as nothing. */
+async function callLockFunction(session: LinkSession, name: string, id: bigint): Promise<boolean> {
+  const [result] = await session.probe(`SELECT pg_catalog.${name}('${id}'::pg_catalog.int8)`);
+  return result?.rows[0]?.[0] !== 'f';
+}
+
+async function takeSessionLock(session: LinkSession, name: string, id: bigint, held: bigint[]): Promise<boolean> {
+  try {
+    const taken = await callLockFunction(session, name, id);
+    if (taken) held.push(id);
+    return taken;
+  } catch (error) {
+    // A cancel can land just after the grant, and a session lock outlives a failed statement.
+    if (!held.includes(id)) {
+      await session.cleanUp(
+        `SELECT pg_catalog.pg_advisory_unlock('${id}'::pg_catalog.int8) FROM pg_catalog.pg_locks
+         WHERE locktype = 'advisory' AND pid = pg_catalog.pg_backend_pid() AND granted AND objsubid = 1
+           AND (classid::pg_catalog.int8 << 32) | objid::pg_catalog.int8 = '${id}'`,
+      );
+    }
+    throw error;
+  }
+}
+
+function heldLock(pinned: Pinned, key: LockKey, unlock: (session: LinkSession) => Promise<void>): HeldLock {
+  const { link, lane } = pinned.scope;
+  let releasing: Promise<void> | undefined;
+  const letGo = async (): Promise<void> => {
+    unlisten();
+    try {
+      await performIn({ link, lane }, { kind: 'unlock', key }, undefined, unlock);
+    } catch (error) {
+      link.tainted = true;
+      throw link.lostError ? lockLost(link.lostError) : error;
+    } finally {
+      await pinned.release();
+    }
+  };
+  // A dead connection must not keep its place in the pool until somebody thinks of the lock.
+  const unlisten = onAnyAbort([pinned.lost], () => pinned.release());
+  const release = (): Promise<void> => {
+    if (releasing) return releasing.catch(() => {});
+    releasing = letGo();
+    return releasing;
+  };
+  return { lost: pinned.lost, release, [Symbol.asyncDispose]: release };
+}
+
+async function take(db: Db, key: LockKey, kind: 'lock' | 'tryLock', options: CallOptions = {}) {
+  const id = toInteger(key);
+  const prefix = kind === 'lock' ? 'pg_advisory' : 'pg_try_advisory';
+  const stop = armStop(options.timeout ?? defaultsOf(db, scopeOf(db))?.timeout, options.signal);
+  const within = { signal: stop.signal, timeout: 0 };
+  let pinned: Pinned | undefined;
+  let result: HeldLock | undefined;
+  try {
+    pinned = await pin(db, within);
+    const held = sessionLocks.get(pinned.scope.link) ?? [];
+    sessionLocks.set(pinned.scope.link, held);
+    let forSession = true;
+    const taken = await performIn(pinned.scope, { kind, key }, within, async (session) => {
+      forSession = (await session.status()) === 'idle';
+      if (forSession) return takeSessionLock(session, `${prefix}_lock`, id, held);
+      // Under a savepoint, so that giving up the wait leaves the transaction usable.
+      return session.atomically(() => callLockFunction(session, `${prefix}_xact_lock`, id));
+    });
+    if (!taken) return undefined;
+    const unlock = async (session: LinkSession): Promise<void> => {
+      if (!forSession) return;
+      held.splice(held.indexOf(id), 1);
+      if (!(await callLockFunction(session, 'pg_advisory_unlock', id))) throw lockLost(undefined);
+    };
+    result = heldLock(pinned, key, unlock);
+    // There is nothing to hold on to: the transaction has the connection, and its end frees the lock.
+    if (!forSession) await result.release();
+    return result;
+  } finally {
+    stop.disarm();
+    if (result === undefined) await pinned?.release();
+  }
+}
+
+/**
+ * Waits for an advisory lock. In a transaction it is held until that ends. Otherwise it is a session lock, held
+ * until `release`, and on a pool it keeps a connection to itself for that long.
+ */
+export async function lock(db: Db, key: LockKey, options?: CallOptions): Promise<Lock> {
+  return (await take(db, key, 'lock', options)) as Lock;
+}
+
+/** Like `lock`, but gives `undefined` at once if another session holds the lock. */
+export function tryLock(db: Db, key: LockKey, options?: CallOptions): Promise<Lock | undefined> {
+  return take(db, key, 'tryLock', options);
+}
+
+/**
+ * Runs `callback` under an advisory lock. Its signal is aborted if the lock's connection is lost, and the call then
+ * rejects with `LOCK_LOST` even if the callback returns. `timeout` limits the wait for the lock; `signal` does too,
+ * and is passed on to the callback's.
+ */
+export async function withLock<T>(
+  db: Db,
+  key: LockKey,
+  callback: (signal: AbortSignal) => T | Promise<T>,
+  options?: CallOptions,
+): Promise<T> {
+  if (typeof callback !== 'function') throw invalidArgument('Call it as withLock(db, key, callback, options?).');
+  const held = (await take(db, key, 'lock', options)) as HeldLock;
+  const controller = new AbortController();
+  const unlisten = onAnyAbort([held.lost, options?.signal], (reason) =>
+    controller.abort(held.lost.aborted ? lockLost(reason) : reason),
+  );
+  let result: T;
+  try {
+    result = await callback(controller.signal);
+  } catch (error) {
+    await held.release().catch(() => {});
+    throw held.lost.aborted ? lockLost(error) : error;
+  } finally {
+    unlisten();
+  }
+  await held.release();
+  if (held.lost.aborted) throw lockLost(held.lost.reason);
+  return result;
+}

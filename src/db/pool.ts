@@ -1,0 +1,190 @@
+import pg, { type Pool, type PoolClient, type PoolConfig } from 'pg';
+import { isConnectionError } from './classify.js';
+import type { AnyClient } from './driver.js';
+import { linkOf } from './link.js';
+import { perform } from './perform.js';
+import { plainQuery } from './plain-query.js';
+import { type ResolvedPoolConfig, resolvePoolConfig } from './pool-config.js';
+import { connectFailure, setPoolDefaults } from './scope.js';
+import { backOff, checkMilliseconds, checkRetries, raceSignal } from './stop.js';
+import type { CallOptions } from './types.js';
+
+/** How long an idle connection has to answer its check. */
+const CHECK_TIMEOUT_MS = 5000;
+
+/** What `createPool` adds to pg's config. */
+export interface PoolOptions {
+  /** The default `timeout` of pgstruct's calls on this pool and its connections, in milliseconds. */
+  readonly timeout?: number | undefined;
+  /** The default of `prepare`. */
+  readonly prepare?: boolean | undefined;
+  /** A connection idle for longer than this many milliseconds is checked before use. Default: 1000. */
+  readonly checkAfter?: number | undefined;
+  /** How often to try again, with back-off, when the server cannot be reached. Default: 3. */
+  readonly retries?: number | undefined;
+  /** Runs on each new connection before its first use. If it throws, the connection is closed and the call fails. */
+  readonly onConnect?: ((client: PoolClient) => unknown) | undefined;
+  /** Hears of each failed try to connect, failed check and error of an idle connection. What it throws is ignored. */
+  readonly onFailure?: ((error: unknown) => unknown) | undefined;
+}
+
+/** A pool's state now, and its counts since it was made. */
+export interface PoolStats {
+  readonly max: number;
+  readonly total: number;
+  readonly idle: number;
+  readonly waiting: number;
+  /** Connections made. */
+  readonly opened: number;
+  /** Connections handed out. */
+  readonly acquired: number;
+  /** The time that callers have waited for them, all together. */
+  readonly waitMs: number;
+  /** What `onFailure` hears of. */
+  readonly failures: number;
+}
+
+/** A `pg.Pool` with three more methods. */
+export interface ManagedPool extends Pool {
+  /** Resolves if the server answers on one of the pool's connections. */
+  ping(options?: CallOptions): Promise<void>;
+  /** Closes the idle connections now, and the others when they come back. The pool stays open. */
+  reset(): Promise<void>;
+  stats(): PoolStats;
+}
+
+interface Age {
+  readonly generation: number;
+  readonly expiresAt: number;
+  idleSince: number | undefined;
+}
+
+type ConnectCallback = (error: Error | undefined, client: PoolClient | undefined, done: PoolClient['release']) => void;
+
+class CheckedPool extends pg.Pool implements ManagedPool {
+  readonly #options: PoolOptions;
+  readonly #ages = new WeakMap<PoolClient, Age>();
+  readonly #counts = { opened: 0, acquired: 0, waitMs: 0, failures: 0 };
+  #generation = 0;
+
+  constructor({ config, jitterMs }: ResolvedPoolConfig, options: PoolOptions) {
+    const defaults = { timeout: options.timeout, prepare: options.prepare };
+    const onConnect = async (client: PoolClient): Promise<void> => {
+      linkOf(client as unknown as AnyClient).defaults = defaults;
+      // pg-pool listens only while a connection is idle; a loss under the caller's hands must not end the process.
+      client.on('error', () => {});
+      await config.onConnect?.(client);
+      await options.onConnect?.(client);
+    };
+    super({ ...config, onConnect: (client) => onConnect(client as PoolClient) });
+    this.#options = options;
+    setPoolDefaults(this, defaults);
+
+    const lifetimeMs = (config.maxLifetimeSeconds || Infinity) * 1000;
+    this.on('error', (error) => this.#report(error));
+    this.on('connect', (client) => {
+      this.#counts.opened++;
+      const expiresAt = performance.now() + lifetimeMs - Math.random() * jitterMs;
+      this.#ages.set(client, { generation: this.#generation, expiresAt, idleSince: undefined });
+    });
+  }
+
+  override connect(): Promise<PoolClient>;
+  override connect(callback: ConnectCallback): void;
+  override connect(callback?: ConnectCallback): Promise<PoolClient> | undefined {
+    const connecting = this.#acquire();
+    if (callback === undefined) return connecting;
+    connecting.then(
+      (client) => callback(undefined, client, client.release),
+      (error) => callback(error, undefined, () => {}),
+    );
+    return undefined;
+  }
+
+  async ping(options?: CallOptions): Promise<void> {
+    await perform(this, { kind: 'other', name: 'ping' }, options, (session) => session.probe(''));
+  }
+
+  async reset(): Promise<void> {
+    this.#generation++;
+    const idle = Array.from({ length: Math.max(0, this.idleCount - this.waitingCount) }, () => super.connect());
+    await Promise.allSettled(idle.map(async (connecting) => (await connecting).release(true)));
+  }
+
+  stats(): PoolStats {
+    const { totalCount: total, idleCount: idle, waitingCount: waiting } = this;
+    return { max: this.options.max, total, idle, waiting, ...this.#counts };
+  }
+
+  async #acquire(): Promise<PoolClient> {
+    const start = performance.now();
+    const { retries = 3, checkAfter = 1000 } = this.#options;
+    for (let tried = 0; ; ) {
+      let client: PoolClient;
+      try {
+        client = await super.connect();
+      } catch (error) {
+        if (this.ending) throw error;
+        this.#report(error);
+        // After pg-pool's own time limit, the caller has waited as long as they were willing to.
+        const waitedOut = performance.now() - start >= (this.options.connectionTimeoutMillis || Infinity) - 5;
+        if (tried >= retries || waitedOut || !isConnectionError(connectFailure(error))) throw error;
+        await backOff(3 + tried++);
+        continue;
+      }
+      const age = this.#ages.get(client) as Age;
+      const now = performance.now();
+      const { idleSince } = age;
+      // A new connection is always used, so each turn of this loop ends it or shrinks the pool.
+      const fit =
+        idleSince === undefined ||
+        (!this.#isOld(age) && (now - idleSince <= checkAfter || (await this.#answers(client))));
+      if (fit) return this.#handOut(client, age, start);
+      client.release(true);
+    }
+  }
+
+  #handOut(client: PoolClient, age: Age, start: number): PoolClient {
+    this.#counts.acquired++;
+    this.#counts.waitMs += performance.now() - start;
+    const { release } = client;
+    client.release = (error) => {
+      age.idleSince = performance.now();
+      release(error || this.#isOld(age) || undefined);
+    };
+    return client;
+  }
+
+  #isOld(age: Age): boolean {
+    return age.generation !== this.#generation || performance.now() >= age.expiresAt;
+  }
+
+  async #answers(client: PoolClient): Promise<boolean> {
+    const link = linkOf(client as unknown as AnyClient);
+    try {
+      await raceSignal(plainQuery(link, ''), AbortSignal.timeout(CHECK_TIMEOUT_MS));
+      return true;
+    } catch (error) {
+      link.destroy(error);
+      this.#report(error);
+      return false;
+    }
+  }
+
+  #report(error: unknown): void {
+    this.#counts.failures++;
+    (async () => this.#options.onFailure?.(error))().catch(() => {});
+  }
+}
+
+/**
+ * Makes a `pg.Pool` with safe defaults: an idle connection's error never ends the process, a long-idle connection
+ * is checked before use, and connections are renewed over time. With no server named, it takes `DATABASE_URL`, and
+ * then the `PG*` variables. It connects on first use; the caller ends it with `end()`.
+ */
+export function createPool(urlOrConfig?: string | PoolConfig, options: PoolOptions = {}): ManagedPool {
+  checkMilliseconds('timeout', options.timeout);
+  checkMilliseconds('checkAfter', options.checkAfter);
+  checkRetries(options.retries ?? 0);
+  return new CheckedPool(resolvePoolConfig(urlOrConfig), options);
+}

@@ -1,0 +1,110 @@
+import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { AbortError, invalidArgument } from '../errors.js';
+
+/** The longest delay that a timer can hold; a longer one would fire at once. */
+const MAX_TIMEOUT = 2 ** 31 - 1;
+
+/** A call's signals and timeout as one signal, whose reason is always an `AbortError`. */
+export interface Stop {
+  readonly signal: AbortSignal | undefined;
+  /** Removes the timer and the listeners. Safe to call twice. */
+  disarm(): void;
+}
+
+const NEVER: Stop = { signal: undefined, disarm() {} };
+
+export function checkMilliseconds(name: string, value: number | undefined): void {
+  if (value === undefined || (typeof value === 'number' && value >= 0)) return;
+  throw invalidArgument(`The option ${name} must be a number of milliseconds, 0 or more.`);
+}
+
+function abortErrorOf(signal: AbortSignal): AbortError {
+  const cause: unknown = signal.reason;
+  return cause instanceof AbortError ? cause : new AbortError('ABORTED', 'The call was aborted.', { cause });
+}
+
+/** Arms a stop. Throws at once if a signal is aborted already. Costs nothing when there is nothing to watch. */
+export function armStop(timeout: number | undefined, signal?: AbortSignal, inherited?: AbortSignal): Stop {
+  checkMilliseconds('timeout', timeout);
+  const timed = timeout !== undefined && timeout > 0 && timeout <= MAX_TIMEOUT;
+  if (!timed && !signal && !inherited) return NEVER;
+
+  const sources = [signal, inherited].filter((source) => !!source);
+  for (const source of sources) {
+    if (typeof source.addEventListener !== 'function')
+      throw invalidArgument('The option signal must be an AbortSignal.');
+    if (source.aborted) throw abortErrorOf(source);
+  }
+  const controller = new AbortController();
+  // Every call in a transaction listens to the transaction's signal.
+  setMaxListeners(0, controller.signal);
+  const forward = (event: Event): void => controller.abort(abortErrorOf(event.target as AbortSignal));
+  for (const source of sources) source.addEventListener('abort', forward);
+  const timer = timed
+    ? setTimeout(() => controller.abort(new AbortError('TIMEOUT', `The call took longer than ${timeout} ms.`)), timeout)
+    : undefined;
+  return {
+    signal: controller.signal,
+    disarm() {
+      clearTimeout(timer);
+      for (const source of sources) source.removeEventListener('abort', forward);
+    },
+  };
+}
+
+/** Settles as `promise` does, or rejects with the signal's reason first. The work itself goes on. */
+export function raceSignal<T>(promise: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (signal === undefined) return promise;
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    if (signal.aborted) abort();
+    else signal.addEventListener('abort', abort, { once: true });
+    promise.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}
+
+/** Waits before try `attempt + 1`: a random time in the upper half of 10 ms doubled per attempt, at most 1 s. */
+export async function backOff(attempt: number, signal?: AbortSignal): Promise<void> {
+  const ceiling = Math.min(1000, 10 * 2 ** attempt);
+  try {
+    await sleep(ceiling * (0.5 + Math.random() / 2), undefined, { signal });
+  } catch (error) {
+    throw signal?.aborted ? abortErrorOf(signal) : error;
+  }
+}
+
+/** Calls `listener` once, with the reason of the first signal that is or gets aborted. Gives the undo. */
+export function onAnyAbort(signals: readonly (AbortSignal | undefined)[], listener: (reason: unknown) => unknown) {
+  const unlisten = (): void => {
+    for (const signal of signals) signal?.removeEventListener('abort', onAbort);
+  };
+  const onAbort = (): void => {
+    unlisten();
+    listener(signals.find((signal) => signal?.aborted)?.reason);
+  };
+  if (signals.some((signal) => signal?.aborted)) onAbort();
+  else for (const signal of signals) signal?.addEventListener('abort', onAbort);
+  return unlisten;
+}
+
+/** A stop for tidying up: it fires some time after the first of `signals` does. */
+export function armGrace(signals: readonly (AbortSignal | undefined)[], milliseconds: number): Stop {
+  const controller = new AbortController();
+  let timer: NodeJS.Timeout | undefined;
+  const unlisten = onAnyAbort(signals, (reason) => {
+    timer = setTimeout(() => controller.abort(reason), milliseconds);
+  });
+  return {
+    signal: controller.signal,
+    disarm() {
+      unlisten();
+      clearTimeout(timer);
+    },
+  };
+}
+
+export function checkRetries(retries: number): void {
+  if (Number.isInteger(retries) && retries >= 0) return;
+  throw invalidArgument('The option retries must be a whole number, 0 or more.');
+}

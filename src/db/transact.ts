@@ -1,0 +1,127 @@
+import { invalidArgument } from '../errors.js';
+import { isRetryable } from './classify.js';
+import type { Lane } from './lane.js';
+import { type Pinned, pin } from './pin.js';
+import { scopeOf } from './scope.js';
+import { armStop, backOff, checkRetries, onAnyAbort, type Stop } from './stop.js';
+import { type BeginOptions, OpenTransaction, prepareToBegin, type Transaction } from './transaction.js';
+import type { Db } from './types.js';
+
+const DEFAULT_RETRIES = 3;
+
+/** Options of `transact`. */
+export interface TransactionOptions extends BeginOptions {
+  /** How often the callback may be run again after a serialization failure or deadlock. Default: 3. */
+  readonly retries?: number | undefined;
+}
+
+/**
+ * Begins a transaction, or a savepoint if `db` is in one. The caller must commit or roll back, which `await using`
+ * does by itself; a pool's connection is held until then, or until the signal, the timeout or its loss.
+ */
+export async function begin(db: Db, options: BeginOptions = {}): Promise<Transaction> {
+  const origin = prepareToBegin(options, begin);
+  const stop = armStop(options.timeout, options.signal, scopeOf(db)?.signal);
+  let pinned: Pinned;
+  try {
+    pinned = await pin(db, { signal: stop.signal, timeout: options.timeout });
+  } catch (error) {
+    stop.disarm();
+    throw error;
+  }
+  let unlisten = (): void => {};
+  const disarm = (): void => {
+    stop.disarm();
+    unlisten();
+  };
+  const lane = pinned.scope.lane.current();
+  const transaction = await OpenTransaction.open({
+    pinned,
+    lane,
+    stop: { signal: stop.signal, disarm },
+    options,
+    origin,
+  });
+  // On a client of the caller's, a rollback behind their back would let their next statement commit by itself.
+  if (pinned.pooled) unlisten = onAnyAbort([stop.signal, pinned.lost], () => transaction.rollback().catch(() => {}));
+  return transaction;
+}
+
+/** Rejects as soon as the transaction cannot succeed, without waiting for a callback that sleeps. */
+function untilInterrupted<T>(running: Promise<T>, signals: readonly (AbortSignal | undefined)[]): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const unlisten = onAnyAbort(signals, reject);
+    running.then(resolve, reject).finally(unlisten);
+  });
+}
+
+interface Attempt<T> {
+  readonly callback: (tx: Transaction) => T | Promise<T>;
+  readonly options: TransactionOptions;
+  readonly signal: AbortSignal | undefined;
+  readonly origin: Error | undefined;
+  outermost: boolean;
+}
+
+async function runCallback<T>(pinned: Pinned, lane: Lane, attempt: Attempt<T>): Promise<T> {
+  const { callback, options, signal, origin } = attempt;
+  const stop: Stop = { signal, disarm() {} };
+  const transaction = await OpenTransaction.open({ pinned, lane, stop, options, origin });
+  attempt.outermost = !transaction.nested;
+  let result: T;
+  try {
+    const running = (async () => callback(transaction))();
+    // A callback can reach a shared connection by other handles too, so there the transaction must outlast it.
+    result = await (pinned.pooled ? untilInterrupted(running, [signal, pinned.lost]) : running);
+  } catch (error) {
+    await transaction.rollback().catch(() => {});
+    throw error;
+  }
+  await (transaction.endedByHand ? transaction.outcome() : transaction.commit());
+  return result;
+}
+
+async function runAttempt<T>(db: Db, attempt: Attempt<T>): Promise<T> {
+  const pinned = await pin(db, { signal: attempt.signal, timeout: attempt.options.timeout });
+  const { lane, check } = pinned.scope;
+  if (pinned.pooled) return runCallback(pinned, lane, attempt);
+  try {
+    return await lane.current().nest(attempt.signal, (inner) => {
+      check?.('turn');
+      return runCallback(pinned, inner, attempt);
+    });
+  } finally {
+    await pinned.release();
+  }
+}
+
+/**
+ * Runs `callback` in a transaction: commits when it returns, and rolls back and rethrows when it throws. Inside
+ * another transaction it is a savepoint, and several at once run in turn. The outermost transaction runs the
+ * callback again after a serialization failure or deadlock, so keep other side effects out of it, or set `retries: 0`.
+ */
+export async function transact<T>(
+  db: Db,
+  callback: (tx: Transaction) => T | Promise<T>,
+  options: TransactionOptions = {},
+): Promise<T> {
+  const inherited = scopeOf(db)?.signal;
+  if (typeof callback !== 'function') throw invalidArgument('Call it as transact(db, callback, options?).');
+  const { retries = DEFAULT_RETRIES } = options;
+  checkRetries(retries);
+  const origin = prepareToBegin(options, transact);
+  const stop = armStop(options.timeout, options.signal, inherited);
+  try {
+    for (let tried = 0; ; tried++) {
+      const attempt: Attempt<T> = { callback, options, origin, signal: stop.signal, outermost: false };
+      try {
+        return await runAttempt(db, attempt);
+      } catch (error) {
+        if (!attempt.outermost || tried >= retries || !isRetryable(error)) throw error;
+      }
+      await backOff(tried, stop.signal);
+    }
+  } finally {
+    stop.disarm();
+  }
+}

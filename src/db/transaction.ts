@@ -1,0 +1,291 @@
+import type { QueryConfig } from 'pg';
+import { invalidArgument, PgStructError } from '../errors.js';
+import { quoteIdentifier } from '../sql/quote.js';
+import { commit, rollBack, transactionAborted } from './commit.js';
+import { SETTLE_MS } from './interrupt.js';
+import type { Lane } from './lane.js';
+import type { Link } from './link.js';
+import type { LinkSession } from './link-session.js';
+import { performIn } from './perform.js';
+import { type Pinned, passQuery, type Queries } from './pin.js';
+import { uniqueName } from './read/statement-cache.js';
+import { inTransaction, type Scope, setScope } from './scope.js';
+import { armGrace, checkMilliseconds, type Stop } from './stop.js';
+import { modesSql, requireIsolation, type TransactionModes } from './transaction-modes.js';
+
+/** Options of `begin`. */
+export interface BeginOptions extends TransactionModes {
+  /** Stops whatever runs in the transaction, and rolls it back. */
+  readonly signal?: AbortSignal | undefined;
+  /** In milliseconds, for the whole transaction. */
+  readonly timeout?: number | undefined;
+  /** The default of `prepare` for calls in the transaction. */
+  readonly prepare?: boolean | undefined;
+  /** Emits a process warning, with where the transaction began, if it is open for longer than this many milliseconds. */
+  readonly warnAfter?: number | undefined;
+}
+
+/** An open transaction or savepoint, usable wherever `db` is. Once finished, it refuses work. */
+export interface Transaction extends Queries, AsyncDisposable {
+  /** Commits. Rejects, and has rolled back, unless the work is stored; `COMMIT_UNKNOWN` is the one case of doubt. */
+  commit(): Promise<void>;
+  /** Rolls back. Does nothing once the transaction is finished, so it is safe in `finally`. */
+  rollback(): Promise<void>;
+  /** Marks a point to come back to, and gives its name. */
+  savepoint(name?: string): Promise<string>;
+  /** Undoes the work since a savepoint of this handle, also after an error. The savepoint stays. */
+  rollbackTo(name: string): Promise<void>;
+}
+
+/** The open transactions of each connection, the outermost first. */
+const stacks = new WeakMap<Link, OpenTransaction[]>();
+
+function finished(): PgStructError {
+  return new PgStructError(
+    'TRANSACTION_FINISHED',
+    'This transaction is finished and takes no more work. Is an await missing on a call inside it?',
+  );
+}
+
+function warnIfLeftOpen(milliseconds: number, origin: Error): NodeJS.Timeout {
+  const detail = `It began\n${origin.stack?.split('\n').slice(1).join('\n')}`;
+  const warning = { type: 'PgStructWarning', code: 'PGSTRUCT_LONG_TRANSACTION', detail };
+  const warn = (): void =>
+    process.emitWarning(`A transaction has been open for more than ${milliseconds} ms.`, warning);
+  return setTimeout(warn, Math.min(milliseconds, 2 ** 31 - 1)).unref();
+}
+
+/** Checks the options before anything is sent, and notes the caller's place while it is still on the stack. */
+export function prepareToBegin(options: BeginOptions, caller: (...args: never[]) => unknown): Error | undefined {
+  modesSql(options);
+  checkMilliseconds('warnAfter', options.warnAfter);
+  if (!options.warnAfter) return undefined;
+  const origin = new Error();
+  Error.captureStackTrace(origin, caller);
+  return origin;
+}
+
+export interface Opening {
+  /** Released when the transaction ends. */
+  readonly pinned: Pinned;
+  readonly lane: Lane;
+  /** Disarmed when the transaction ends. */
+  readonly stop: Stop;
+  readonly options: BeginOptions;
+  readonly origin: Error | undefined;
+}
+
+export class OpenTransaction implements Transaction {
+  readonly #pinned: Pinned;
+  readonly #stop: Stop;
+  /** For the user's calls. */
+  readonly #scope: Scope;
+  /** For the transaction's own statements, which go on when the user's are refused. */
+  readonly #control: Scope;
+  readonly #stack: OpenTransaction[];
+  readonly #since = performance.now();
+  readonly #savepoints: string[] = [];
+  /** The savepoint that stands for this transaction, if it is nested. */
+  #savepoint: string | undefined;
+  #nested: boolean;
+  #ending: Promise<void> | undefined;
+  #ended = false;
+  #warning: NodeJS.Timeout | undefined;
+
+  /** Begins. If that fails, all that `opening` holds is let go. */
+  static async open(opening: Opening): Promise<OpenTransaction> {
+    const transaction = new OpenTransaction(opening);
+    try {
+      await transaction.#begin(opening);
+    } catch (error) {
+      transaction.#close();
+      throw error;
+    }
+    return transaction;
+  }
+
+  private constructor({ pinned, lane, stop, options }: Opening) {
+    const { link, pool, prepare } = pinned.scope;
+    this.#pinned = pinned;
+    this.#stop = stop;
+    this.#stack = stacks.get(link) ?? [];
+    stacks.set(link, this.#stack);
+    this.#nested = this.#stack.length > 0 || inTransaction(link);
+    this.#control = { link, lane, pool };
+    this.#scope = {
+      ...this.#control,
+      signal: stop.signal,
+      prepare: options.prepare ?? prepare,
+      check: (when) => this.#check(when),
+    };
+    setScope(this, this.#scope);
+  }
+
+  /** Whether a savepoint stands for this transaction. */
+  get nested(): boolean {
+    return this.#nested;
+  }
+
+  /** Whether `commit` or `rollback` has been called on this handle. */
+  get endedByHand(): boolean {
+    return this.#ending !== undefined;
+  }
+
+  /** Settles as the commit or rollback that has been asked for does. */
+  async outcome(): Promise<void> {
+    await this.#ending;
+  }
+
+  readonly query: Queries['query'] = (sql: string | QueryConfig, values?: unknown[]) =>
+    passQuery(this.#scope, sql, values);
+
+  async commit(): Promise<void> {
+    if (this.#ending || this.#ended) throw this.#interruption() ?? finished();
+    this.#ending = this.#commit();
+    await this.#ending;
+  }
+
+  async rollback(): Promise<void> {
+    if (this.#ending) return this.#ending.catch(() => {});
+    this.#ending = this.#rollback();
+    await this.#ending;
+  }
+
+  async savepoint(name: string = uniqueName()): Promise<string> {
+    const sql = `SAVEPOINT ${quoteIdentifier(name)}`;
+    await performIn(this.#scope, { kind: 'savepoint', name }, undefined, (session) => session.script(sql));
+    this.#savepoints.push(name);
+    return name;
+  }
+
+  async rollbackTo(name: string): Promise<void> {
+    this.#check('call');
+    const position = this.#savepoints.lastIndexOf(name);
+    if (position < 0) throw invalidArgument(`This transaction has no savepoint "${name}". Make one with savepoint().`);
+    const sql = `ROLLBACK TO ${quoteIdentifier(name)}`;
+    await performIn(this.#scope, { kind: 'rollbackTo', name }, undefined, async (session) => {
+      this.#requireInnermost();
+      await session.script(sql);
+    });
+    this.#savepoints.length = position + 1;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.rollback();
+  }
+
+  async #begin({ options, origin }: Opening): Promise<void> {
+    const call = { kind: 'begin', nested: this.#nested } as const;
+    await performIn(this.#control, call, { signal: this.#stop.signal }, async (session) => {
+      this.#nested = (await session.status()) !== 'idle';
+      if (!this.#nested) return session.begin(undefined, modesSql(options));
+      await requireIsolation(session, options);
+      this.#savepoint = uniqueName();
+      // The server gives the outer transaction its own mode back when the savepoint ends.
+      await session.begin(this.#savepoint, options.readOnly ? '; SET TRANSACTION READ ONLY' : '');
+    });
+    this.#stack.push(this);
+    if (origin && options.warnAfter) this.#warning = warnIfLeftOpen(options.warnAfter, origin);
+  }
+
+  #interruption(): unknown {
+    return this.#stop.signal?.aborted ? this.#stop.signal.reason : this.#control.link.lostError;
+  }
+
+  #check(when: 'call' | 'turn'): void {
+    if (this.#ended || (this.#ending && when === 'call')) throw this.#interruption() ?? finished();
+    this.#requireOpen();
+  }
+
+  /** Without this, statements after a hand-written COMMIT or ROLLBACK would each commit by themselves. */
+  #requireOpen(): void {
+    if (this.#control.link.client.getTransactionStatus?.() !== 'I') return;
+    throw new PgStructError(
+      'TRANSACTION_FINISHED',
+      'The transaction was ended by SQL run inside it. Leave COMMIT and ROLLBACK to transact or to the handle.',
+    );
+  }
+
+  #requireInnermost(): void {
+    if (this.#stack.at(-1) === this) return;
+    throw new PgStructError(
+      'TRANSACTION_LEFT_OPEN',
+      'A transaction begun inside this one is still open. Commit it or roll it back first.',
+    );
+  }
+
+  async #commit(): Promise<void> {
+    const call = { kind: 'commit', nested: this.#nested } as const;
+    try {
+      await performIn(this.#control, call, { signal: this.#stop.signal, since: this.#since }, (session) =>
+        this.#finish(session),
+      );
+    } catch (error) {
+      // The commit has failed, and only the server's state is left to put right.
+      await this.#undo(undefined);
+      throw error;
+    } finally {
+      this.#close();
+    }
+  }
+
+  async #finish(session: LinkSession): Promise<void> {
+    if (this.#ended) throw finished();
+    session.assertUsable();
+    const status = await session.status();
+    this.#requireOpen();
+    this.#requireInnermost();
+    if (status === 'failed') throw transactionAborted(session.link);
+    if (this.#savepoint === undefined) await commit(session);
+    else await session.release(this.#savepoint);
+    // Before the lane is left, so that a call queued behind this one is refused.
+    this.#end();
+  }
+
+  async #rollback(): Promise<void> {
+    try {
+      await this.#undo({ kind: 'rollback', nested: this.#nested });
+    } finally {
+      this.#close();
+    }
+  }
+
+  async #undo(call: { readonly kind: 'rollback'; readonly nested: boolean } | undefined): Promise<void> {
+    if (this.#ended) return;
+    const { link } = this.#control;
+    // Work that is still in the lane gets some time after an abort or a loss, and then the connection goes.
+    const { signal } = this.#stop;
+    const patience = armGrace([signal, link.lost], SETTLE_MS);
+    try {
+      await performIn(
+        this.#control,
+        call,
+        { signal: patience.signal, timeout: 0, since: this.#since },
+        async (session) => {
+          if (!this.#ended) await rollBack(session, this.#savepoint);
+          this.#end();
+        },
+      );
+    } catch (error) {
+      if (!patience.signal?.aborted) throw error;
+      link.destroy(error);
+    } finally {
+      patience.disarm();
+    }
+  }
+
+  /** Marks this transaction and those inside it as over on the server. */
+  #end(): void {
+    this.#ended = true;
+    const position = this.#stack.indexOf(this);
+    if (position < 0) return;
+    for (const inner of this.#stack.splice(position).slice(1)) inner.#close();
+  }
+
+  #close(): void {
+    this.#end();
+    clearTimeout(this.#warning);
+    this.#stop.disarm();
+    void this.#pinned.release();
+  }
+}

@@ -1,0 +1,37 @@
+import type { DriverConnection, JsClient } from '../driver.js';
+
+/** pg's Connection as a cancel request uses it. */
+interface CancelConnection extends DriverConnection {
+  connect(portOrPath: number | string, host?: string): void;
+  requestSsl(): void;
+  cancel(processId: number | null, secretKey: number | null): void;
+}
+
+/**
+ * Asks the server, on a socket of its own and with the client's TLS settings, to cancel what the client is running.
+ * Resolves when that socket has closed, which the server does only after it has signalled the backend. Never
+ * rejects. `signal` closes the socket early.
+ */
+export function sendCancelRequest(client: JsClient, signal: AbortSignal): Promise<void> {
+  const Connection = client.connection.constructor as new (config: object) => CancelConnection;
+  const connection = new Connection({ ssl: client.ssl, sslNegotiation: client.sslNegotiation });
+  return new Promise((resolve) => {
+    const close = (): void => {
+      connection.stream.destroy();
+    };
+    const send = (): void => connection.cancel(client.processID, client.secretKey);
+    signal.addEventListener('abort', close, { once: true });
+    connection.on('error', close);
+    connection.once('end', () => {
+      signal.removeEventListener('abort', close);
+      resolve();
+    });
+    connection.once('sslconnect', send);
+    connection.once('connect', () => {
+      if (!client.ssl) send();
+      else if (client.sslNegotiation !== 'direct') connection.requestSsl();
+    });
+    if (client.host.startsWith('/')) connection.connect(`${client.host}/.s.PGSQL.${client.port}`);
+    else connection.connect(client.port, client.host);
+  });
+}

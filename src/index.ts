@@ -1,0 +1,56 @@
+export type { Row, WriteOptions, WriteResult } from './bulk/index.js';
+export { buildInsert, buildUpsert, bulkDelete, bulkInsert, bulkUpdate, bulkUpsert, insert } from './bulk/index.js';
+export { copyInsert, copyUpsert } from './copy/index.js';
+export type {
+  BeginOptions,
+  CallOptions,
+  Db,
+  Lock,
+  LockKey,
+  ManagedPool,
+  PoolOptions,
+  PoolStats,
+  TraceEvent,
+  Transaction,
+  TransactionOptions,
+} from './db/index.js';
+export {
+  begin,
+  createPool,
+  isConnectionError,
+  isRetryable,
+  isUniqueViolation,
+  lock,
+  logTraces,
+  transact,
+  tryLock,
+  withLock,
+} from './db/index.js';
+export type { Class, ColumnOptions, FieldDecorator, TableOptions } from './decorators/index.js';
+export { Column, Composite, Embedded, Ignore, Joined, Json, mapClass, Table } from './decorators/index.js';
+export {
+  AbortError,
+  MappingError,
+  NoRowsError,
+  PgStructError,
+  ScanError,
+  TooManyRowsError,
+  WriteError,
+} from './errors.js';
+export type { Params, SelectOptions, Sql, StreamOptions } from './scan/index.js';
+export {
+  exec,
+  scanAll,
+  select,
+  selectColumn,
+  selectFirst,
+  selectOne,
+  selectRecords,
+  selectValue,
+  stream,
+} from './scan/index.js';
+export { checkSchema } from './schema/index.js';
+export type { ColumnInfo, Scanner } from './values/index.js';
+export { JSON_NULL, scanners } from './values/index.js';
+export type { WildcardOptions } from './wildcard/index.js';
+export { Fields, Wildcard } from './wildcard/index.js';

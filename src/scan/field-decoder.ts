@@ -1,0 +1,99 @@
+import { type Class, jsonToInstance, type MappedColumn, mappingOf } from '../decorators/index.js';
+import {
+  type Decoder,
+  decoderFor,
+  elementType,
+  isJsonType,
+  type PgType,
+  parseComposite,
+  typeLabel,
+  ValueError,
+} from '../values/index.js';
+import { attributeError } from './cell-error.js';
+import { generatedReader } from './generated-reader.js';
+import { plainReader, type RowReader } from './plain-reader.js';
+import { type Match, planInstances, type RowPlan } from './plan.js';
+
+const ANONYMOUS_RECORD = 2249;
+
+/** Refuses at the first value and not before, since `NULL AS theme` has the type text and does no harm. */
+function refusal(reason: string, remedy: string): Decoder {
+  return {
+    text() {
+      throw new ValueError('INVALID_VALUE', reason, remedy);
+    },
+  };
+}
+
+function jsonClassDecoder(target: Class, { text, binary }: Decoder): Decoder {
+  return {
+    text: (value) => jsonToInstance(target, text(value)),
+    binary: binary && ((bytes, start, end) => jsonToInstance(target, binary(bytes, start, end))),
+  };
+}
+
+function compositeDecoder(target: Class, type: PgType, match: Match): Decoder {
+  if (type.oid === ANONYMOUS_RECORD) {
+    return refusal(
+      'the row value has no named type, so the server does not say what its fields are',
+      'Select a whole row of a table or view, or cast the value to a composite type. Or use to_jsonb with @Json.',
+    );
+  }
+  if (type.kind !== 'composite') {
+    return refusal(
+      `the field is declared @Composite, and ${typeLabel(type)} is no composite type`,
+      'Remove @Composite.',
+    );
+  }
+  const mapping = mappingOf(target);
+  const { attributes } = type;
+  const names = attributes.map(({ name }) => name);
+  const inner = match === 'position' ? 'subset' : match;
+  const plan = planInstances(mapping, names, inner);
+  const { reader } = typedReader(plan, attributes, inner);
+  return {
+    text(text) {
+      const cells = parseComposite(text);
+      if (cells.length !== Math.max(attributes.length, 1)) {
+        const reason = `the row value has ${cells.length} fields, and ${typeLabel(type)} has ${attributes.length}`;
+        throw new ValueError('MALFORMED_VALUE', reason, 'If the type was being altered, run the query again.');
+      }
+      try {
+        return reader.text(cells);
+      } catch (failure) {
+        throw attributeError({ owner: mapping.name, slots: plan.slots }, failure);
+      }
+    },
+  };
+}
+
+/** Reads a column of `type` for a field, with its scanner, `@Json` class or `@Composite` class applied. */
+function fieldDecoder(field: MappedColumn | undefined, column: string, type: PgType, match: Match): Decoder {
+  const { composite, json, scanner } = field ?? {};
+  if (composite) return decoderFor(type, { column, leaf: (element) => compositeDecoder(composite(), element, match) });
+  if (json && !isJsonType(elementType(type))) {
+    return refusal(
+      'the field is declared @Json, which needs json or jsonb',
+      'Cast the column to jsonb, or remove @Json.',
+    );
+  }
+  const target = json?.target;
+  if (target === undefined) return decoderFor(type, { column, scanner });
+  return decoderFor(type, { column, leaf: (element) => jsonClassDecoder(target(), decoderFor(element, { column })) });
+}
+
+/** The reader for a plan, given its columns' types, and which columns it expects in binary form. */
+export function typedReader(
+  plan: RowPlan,
+  columns: readonly { readonly name: string; readonly type: PgType }[],
+  match: Match,
+): { reader: RowReader; binary: boolean[] } {
+  const decoders = columns.map(({ name, type }, index) => {
+    const slot = plan.slots[index];
+    return slot && fieldDecoder(slot.column, name, type, match);
+  });
+  return {
+    reader: generatedReader(plan, decoders) ?? plainReader(plan, decoders),
+    binary: decoders.map((decoder) => decoder?.binary !== undefined),
+  };
+}

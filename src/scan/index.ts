@@ -1,0 +1,6 @@
+export { scanText } from './collector.js';
+export type { Params, Sql } from './parameters.js';
+export type { Match } from './plan.js';
+export { scanAll } from './scan-all.js';
+export type { SelectOptions, StreamOptions } from './select.js';
+export { exec, select, selectColumn, selectFirst, selectOne, selectRecords, selectValue, stream } from './select.js';

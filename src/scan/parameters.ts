@@ -1,0 +1,159 @@
+import { type CallOptions, checkParameterCount, Lru, type WireValue } from '../db/index.js';
+import { type Class, fieldEncoder, isPlainObject, type MappedColumn, mappingOf, valueAt } from '../decorators/index.js';
+import { invalidArgument, PgStructError } from '../errors.js';
+import { type NumberedSql, numberParameters } from '../sql/named-parameters.js';
+import { didYouMean } from '../suggest.js';
+import { builtinType, type Encoder, encoderFor, type PgType, typeLabel, ValueError } from '../values/index.js';
+
+/** SQL as a string, or with its values as query builders and `buildInsert` give it. */
+export type Sql = string | { readonly text: string; readonly values?: readonly unknown[] | undefined };
+
+/** An array for `$1`, `$2`, …, or an object for `@name`. An instance of a mapped class is encoded as its fields are. */
+export type Params = readonly unknown[] | object;
+
+const UNKNOWN = builtinType(705) as PgType;
+const OPTION_NAMES = new Set(['signal', 'timeout', 'prepare', 'match', 'batchSize']);
+const MAX_CACHED_LENGTH = 20_000;
+const NO_NAMES: Omit<NumberedSql, 'text'> = { names: [], positional: true };
+
+const numbered = new Lru<string, NumberedSql>(500);
+const encoders = new WeakMap<PgType, Encoder>();
+
+function numberedSql(text: string): NumberedSql {
+  if (!text.includes('@')) return { ...NO_NAMES, text };
+  let result = numbered.get(text);
+  if (result === undefined) {
+    result = numberParameters(text);
+    if (text.length <= MAX_CACHED_LENGTH) numbered.set(text, result);
+  }
+  return result;
+}
+
+function encoderOf(type: PgType, field: MappedColumn | undefined): Encoder {
+  if (field?.scanner || field?.json || field?.composite) return fieldEncoder(field, type, { parameter: true });
+  let encoder = encoders.get(type);
+  if (encoder === undefined) {
+    encoder = encoderFor(type, { parameter: true });
+    encoders.set(type, encoder);
+  }
+  return encoder;
+}
+
+function missingParameter(message: string): PgStructError {
+  return new PgStructError('MISSING_PARAMETER', message);
+}
+
+/** A statement with `$n` placeholders and a value for each. */
+export class BoundSql {
+  readonly text: string;
+  readonly values: readonly unknown[];
+  readonly #names: readonly string[];
+  readonly #fields: readonly (MappedColumn | undefined)[];
+
+  constructor(
+    text: string,
+    values: readonly unknown[],
+    names: readonly string[] = [],
+    fields: readonly (MappedColumn | undefined)[] = [],
+  ) {
+    this.text = text;
+    this.values = values;
+    this.#names = names;
+    this.#fields = fields;
+    checkParameterCount(values.length);
+    // pg sends undefined as NULL, which turns a misspelt property into a query that quietly matches nothing.
+    const unset = values.indexOf(undefined);
+    if (unset >= 0) throw missingParameter(`The parameter ${this.#label(unset)} is undefined. Pass null for NULL.`);
+  }
+
+  /** Encodes each value by the type that the server gives its parameter. */
+  encode(types: readonly PgType[] | undefined): WireValue[] {
+    if (types && types.length !== this.values.length) {
+      throw new PgStructError(
+        'PARAMETER_COUNT',
+        `The statement has ${types.length} parameters, and ${this.values.length} values were given.`,
+      );
+    }
+    return this.values.map((value, index) => {
+      if (value === null) return null;
+      const type = types?.[index] ?? UNKNOWN;
+      try {
+        return encoderOf(type, this.#fields[index]).text(value);
+      } catch (error) {
+        throw error instanceof ValueError ? this.#refusal(index, type, error) : error;
+      }
+    });
+  }
+
+  #label(index: number): string {
+    return this.#names.length > 0 ? `@${this.#names[index]}` : `$${index + 1}`;
+  }
+
+  #refusal(index: number, type: PgType, { code, reason, remedy, cause }: ValueError): PgStructError {
+    const label = this.#label(index);
+    const untyped = type.name === 'text' || type === UNKNOWN;
+    const remedies = [remedy, untyped && `If another type is meant, cast it in the SQL, as in ${label}::jsonb.`];
+    const message = `The parameter ${label} (${typeLabel(type)}) cannot be sent: ${reason}.\n${remedies.filter(Boolean).join(' ')}`;
+    return new PgStructError(code, message.trimEnd(), { cause, field: this.#fields[index]?.field });
+  }
+}
+
+function bindPositional(text: string, values: readonly unknown[]): BoundSql {
+  const { names, positional } = numberedSql(text);
+  // Left alone, the server reads `id = @id` as `id = abs(id)`, which is true of nearly every row.
+  if (names.length > 0 && !positional) {
+    throw missingParameter(
+      `The SQL has the placeholder @${names[0]}, and no object with that name was given.\n` +
+        'Pass the parameters as an object. For the absolute value, write abs(x) or "@ x".',
+    );
+  }
+  // A copy has no holes, and stays as it was while the call waits for its connection.
+  return new BoundSql(text, [...values]);
+}
+
+function bindNamed(sql: string, params: object): BoundSql {
+  const { text, names, positional } = numberedSql(sql);
+  if (names.length === 0) {
+    if (looksLikeOptions(params))
+      throw invalidArgument('Options go after the parameters. Pass [] where there are none.');
+    return new BoundSql(text, []);
+  }
+  if (positional) throw invalidArgument('The SQL mixes $1 and @name placeholders. Use one kind.');
+  const columns = isPlainObject(params) ? [] : mappingOf(params.constructor as Class).columns;
+  const fields = names.map(
+    (name) =>
+      columns.find((column) => column.field === name) ??
+      (name in params ? undefined : columns.find((column) => column.name === name)),
+  );
+  const values = names.map((name, index) => {
+    const value = valueAt(params, fields[index]?.path ?? [name]);
+    if (value !== undefined || fields[index] || Object.hasOwn(params, name)) return value;
+    throw missingParameter(`No value was given for the placeholder @${name}.${didYouMean(name, Object.keys(params))}`);
+  });
+  return new BoundSql(text, values, names, fields);
+}
+
+function looksLikeOptions(params: unknown): params is CallOptions {
+  const keys = isPlainObject(params) ? Object.keys(params) : [];
+  return keys.length > 0 && keys.every((key) => OPTION_NAMES.has(key));
+}
+
+/** Checks a call's SQL and parameters, and numbers any `@name` placeholders. */
+export function bindSql(sql: Sql, params: Params | undefined): BoundSql {
+  const text: unknown = typeof sql === 'string' ? sql : sql?.text;
+  if (typeof text !== 'string') {
+    throw invalidArgument('The SQL must be a string or { text, values }. Check the order of the arguments.');
+  }
+  const own = typeof sql === 'string' ? undefined : sql.values;
+  if (own !== undefined && params !== undefined && !(Array.isArray(params) && params.length === 0)) {
+    throw invalidArgument(
+      'The SQL has values of its own. Pass [] or undefined as the parameters, and options after that.',
+    );
+  }
+  const given: unknown = own ?? params ?? [];
+  if (Array.isArray(given)) return bindPositional(text, given);
+  if (Object.prototype.toString.call(given) === '[object Object]') return bindNamed(text, given as object);
+  throw invalidArgument(
+    'The parameters must be an array for $1, or an object for @name. Put a single value in an array.',
+  );
+}
