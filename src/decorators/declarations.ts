@@ -1,7 +1,7 @@
 import 'reflect-metadata';
 import { MappingError } from '../errors.js';
 import type { Naming } from './naming.js';
-import type { ColumnOptions } from './options.js';
+import type { ColumnOptions } from './option-types.js';
 import type { Class } from './types.js';
 
 // tsc hands standard decorators a metadata object only if this symbol exists. esbuild and SWC fall back on the same one.

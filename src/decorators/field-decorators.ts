@@ -1,6 +1,7 @@
 import { classLabel, type FieldDeclaration, invalidMapping, openDeclarations } from './declarations.js';
 import { registerInnerType } from './json-types.js';
-import { COLUMN_RULES, type ColumnOptions, checkAgreement, checkOptions, checkTarget, NAME } from './options.js';
+import type { ColumnOptions } from './option-types.js';
+import { COLUMN_RULES, checkAgreement, checkOptions, checkTarget, NAME } from './options.js';
 import type { Class } from './types.js';
 
 type MemberContext = (

@@ -1,6 +1,7 @@
 import { classLabel, invalidMapping, isClass, openDeclarations } from './declarations.js';
 import type { FieldDecorator } from './field-decorators.js';
-import { checkOptions, isPlainObject, NAME, TABLE_RULES, type TableOptions } from './options.js';
+import type { TableOptions } from './option-types.js';
+import { checkOptions, isPlainObject, NAME, TABLE_RULES } from './options.js';
 import type { FieldName } from './types.js';
 
 type AnyClass<T extends object = object> = abstract new () => T;

@@ -1,0 +1,94 @@
+import { statSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { type Class, isPlainObject, mappingOf, tableDeclaredBy } from '../decorators/index.js';
+import { MappingError } from '../errors.js';
+import { checkSchema } from '../schema/index.js';
+import { type Command, EXIT, URL_OPTION, usageError } from './command.js';
+
+/** `pgstruct check`: compares the classes that modules export with the database. */
+export const checkCommand: Command = {
+  name: 'check',
+  summary: 'Compare the classes that a module exports with the database',
+  arguments: '<module...>',
+  details: [
+    'Checks every exported class that has @Table, and exits with 1 if it finds a problem.',
+    'The module is imported, so its top-level code runs. TypeScript is loaded through tsx, if the project has it.',
+  ].join('\n'),
+  options: URL_OPTION,
+  async run(context) {
+    if (context.positionals.length === 0) throw usageError('Name the module that exports your classes.');
+    const exported: unknown[] = [];
+    for (const file of context.positionals) {
+      const found = exportsOf(await load(file)).filter(tableDeclaredBy);
+      if (found.length === 0) throw usageError(`${file} exports no class with @Table, so there is nothing to check.`);
+      exported.push(...found);
+    }
+    const classes = withOwnTable([...new Set(exported as Class[])]);
+    const problems = await checkSchema(context.pool(), classes, { signal: context.signal });
+    for (const { message } of problems) context.print(message);
+    const count = (n: number, one: string, many: string) => `${n} ${n === 1 ? one : many}`;
+    const found = problems.length === 0 ? 'no problems' : count(problems.length, 'problem', 'problems');
+    context.print(`Checked ${count(classes.length, 'class', 'classes')}: ${found}.`);
+    return problems.length === 0 ? EXIT.ok : EXIT.failed;
+  },
+};
+
+async function load(file: string): Promise<Record<string, unknown>> {
+  const path = resolve(file);
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) throw usageError(`There is no file ${file}.`);
+  const isTypeScript = /\.[cm]?tsx?$/.test(path);
+  const hasTsx = isTypeScript && !hasLoader() && (await registerTsx(path));
+  try {
+    return await import(pathToFileURL(path).href);
+  } catch (error) {
+    // A Node that strips types takes the file, and then stumbles over its decorators.
+    const unread = error instanceof SyntaxError || Object(error).code === 'ERR_UNKNOWN_FILE_EXTENSION';
+    if (!isTypeScript || hasTsx || !unread) throw error;
+    throw usageError(
+      `Node cannot load ${file} by itself (${(error as Error).message}).\n` +
+        'Install tsx in the project, name a loader in NODE_OPTIONS, or check the compiled JavaScript.',
+    );
+  }
+}
+
+/** Whether Node was started with something that may be the user's own choice of compiler. */
+function hasLoader(): boolean {
+  const flags = [...process.execArgv, process.env.NODE_OPTIONS ?? ''].join(' ');
+  return /(^|\s)(--import|--loader|--experimental-loader|--require|-r)[\s=]/.test(flags);
+}
+
+async function registerTsx(from: string): Promise<boolean> {
+  let loader: string;
+  try {
+    loader = createRequire(from).resolve('tsx');
+  } catch {
+    return false;
+  }
+  await import(pathToFileURL(loader).href);
+  return true;
+}
+
+/** A default export may be a list or an object of classes. So is what a CommonJS module gives. */
+function exportsOf(module: Record<string, unknown>): unknown[] {
+  const nested = Array.isArray(module.default) || isPlainObject(module.default) ? Object.values(module.default) : [];
+  return [...Object.values(module), ...nested];
+}
+
+/** A base class or a part of another class may have a `@Table` without a name only to set options. */
+function withOwnTable(classes: readonly Class[]): Class[] {
+  const isPartOf = (part: Class, whole: Class): boolean => {
+    if (whole.prototype instanceof part) return true;
+    try {
+      const { embedded, columns } = mappingOf(whole);
+      const parts = [...embedded.map(({ target }) => target), ...columns.map(({ composite }) => composite?.())];
+      return part !== whole && parts.includes(part);
+    } catch (error) {
+      // checkSchema reports it.
+      if (error instanceof MappingError) return false;
+      throw error;
+    }
+  };
+  return classes.filter((each) => tableDeclaredBy(each) === 'named' || !classes.some((all) => isPartOf(each, all)));
+}
