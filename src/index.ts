@@ -49,6 +49,7 @@ export {
   selectValue,
   stream,
 } from './scan/index.js';
+export type { SchemaProblem } from './schema/index.js';
 export { checkSchema } from './schema/index.js';
 export type { ColumnInfo, Scanner } from './values/index.js';
 export { JSON_NULL, scanners } from './values/index.js';
