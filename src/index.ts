@@ -1,4 +1,4 @@
-export type { Row, WriteOptions, WriteResult } from './bulk/index.js';
+export type { BuiltStatement, DeleteResult, Progress, Row, WriteOptions, WriteResult } from './bulk/index.js';
 export { buildInsert, buildUpsert, bulkDelete, bulkInsert, bulkUpdate, bulkUpsert, insert } from './bulk/index.js';
 export { copyInsert, copyUpsert } from './copy/index.js';
 export type {

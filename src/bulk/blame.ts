@@ -1,0 +1,116 @@
+// Traces a server error back to the input. The server names no row for a statement with parameters, so the row is
+// found by writing parts of the input again, in work that is always rolled back.
+import { sqlState } from '../db/index.js';
+import { type Violation, violatedColumns } from '../db/table-catalog.js';
+import type { Session } from '../db/types.js';
+import { isJsonType } from '../values/index.js';
+import type { SentField, WritePlan } from './plan.js';
+import { inputSql } from './source.js';
+
+/** pg's `DatabaseError`, with what a write adds to it. */
+export interface ServerError extends Error, Violation {
+  readonly detail?: string | undefined;
+  readonly where?: string | undefined;
+  readonly dataType?: string | undefined;
+  rowIndex?: number;
+  field?: string;
+}
+
+/** Bad data, a constraint, a view's check option, a policy, a trigger's RAISE, a value too large for an index. */
+const ROW_STATES = /^(22|23|44|42501|P0001|54000)/;
+
+/** Whether the error is the server's, and of a kind that one row can cause. */
+export function isAboutARow(error: unknown): error is ServerError {
+  const state = sqlState(error) ?? '';
+  // A missing privilege shares its code with a policy's refusal.
+  if (state === '42501') return (error as { routine?: string }).routine === 'ExecWithCheckOptions';
+  // A type's parser may call bad input a syntax error or, as PostGIS does, an internal one.
+  return (ROW_STATES.test(state) || ['42601', 'XX000'].includes(state)) && !(error as { position?: string }).position;
+}
+
+function isSameFault(a: ServerError, b: unknown): boolean {
+  if (sqlState(a) !== sqlState(b) || a.message !== (b as ServerError).message) return false;
+  // Only these details show the key alone. Others show defaults too, which differ from run to run.
+  return !['23503', '23505'].includes(sqlState(a) as string) || a.detail === (b as ServerError).detail;
+}
+
+/** Rows that can be written again. */
+export interface Replay {
+  readonly from: number;
+  readonly to: number;
+  /** Given an empty range, it runs the same statements on no rows. */
+  write(from: number, to: number): Promise<unknown>;
+  /** The row's cells as the server's text; `undefined` for one that is not given. */
+  texts(rowIndex: number): Promise<(string | null | undefined)[]>;
+}
+
+async function failureOf(session: Session, work: () => Promise<unknown>): Promise<unknown> {
+  try {
+    await session.atomically(work);
+    return undefined;
+  } catch (error) {
+    session.signal?.throwIfAborted();
+    return error;
+  }
+}
+
+/** Halves the range until one row is left. A half that goes in stays in, since the fault may be a clash with it. */
+async function findRow(session: Session, error: ServerError, replay: Replay): Promise<number | undefined> {
+  let { from, to } = replay;
+  const fails = async (end: number) => isSameFault(error, await failureOf(session, () => replay.write(from, end)));
+  // A statement-level trigger refuses any rows, and none.
+  if (sqlState(error) === 'P0001' && (await fails(from))) return undefined;
+  if (to - from === 1) return from;
+  while (to - from > 1) {
+    const middle = from + Math.floor((to - from) / 2);
+    if (await fails(middle)) to = middle;
+    else from = middle;
+  }
+  return (await fails(to)) ? from : undefined;
+}
+
+/** Tries each cell alone against its column's type. */
+async function findCell(session: Session, plan: WritePlan, error: ServerError, texts: (string | null | undefined)[]) {
+  for (const field of plan.fields) {
+    const text = texts[field.index];
+    if (text === undefined) continue;
+    const { type, typeSql } = field.column;
+    const cast = isJsonType(type) ? `$1::text::${typeSql}` : inputSql('$1::text', typeSql);
+    const failure = await failureOf(session, () => session.query(`SELECT ${cast}`, [text]));
+    if (sqlState(failure) === sqlState(error) && (failure as ServerError).constraint === error.constraint) return field;
+  }
+  return undefined;
+}
+
+async function fieldOfConstraint(
+  session: Session,
+  plan: WritePlan,
+  error: ServerError,
+): Promise<SentField | undefined> {
+  const columns = await violatedColumns(session, plan.table, error);
+  return columns.length === 1 ? plan.fields.find((field) => field.column.name === columns[0]) : undefined;
+}
+
+const UNDO = Symbol('undo');
+
+/**
+ * Gives a server error its `rowIndex` and `field`, as far as they can be known. The failed work must be rolled back
+ * already. This stores nothing and never throws. `owned` tells that no caller's transaction surrounds it.
+ */
+export async function blame(session: Session, plan: WritePlan, error: unknown, owned: boolean, replay?: Replay) {
+  if (!isAboutARow(error)) return;
+  const search = async (): Promise<never> => {
+    const constrained = error.field === undefined && (await fieldOfConstraint(session, plan, error));
+    if (constrained) error.field = constrained.name;
+    if (replay === undefined) throw UNDO;
+    if (owned) await session.script('SET CONSTRAINTS ALL IMMEDIATE');
+    const rowIndex = await findRow(session, error, replay);
+    if (rowIndex === undefined) throw UNDO;
+    error.rowIndex = rowIndex;
+    const cell = error.table === undefined && (await findCell(session, plan, error, await replay.texts(rowIndex)));
+    if (cell) error.field = cell.name;
+    throw UNDO;
+  };
+  // Whatever stops the search, the caller is owed the first error.
+  await session.atomically(search).catch(() => {});
+}

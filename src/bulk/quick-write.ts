@@ -1,0 +1,66 @@
+// A small write in one round trip: a guard that proves the cached plan current, and the statement behind it.
+import { sqlState } from '../db/index.js';
+import type { Session, TextResult } from '../db/types.js';
+import { PgStructError } from '../errors.js';
+import { isUnguarded, mindsDuplicates, stepsFor } from './apply.js';
+import { CHUNK_BYTES, encodeChunk } from './array-parameters.js';
+import type { WritePlan } from './plan.js';
+import { guardSql, isStale, steadyPlan } from './plan-cache.js';
+import type { WriteRequest } from './request.js';
+import { Shapes } from './shapes.js';
+import type { Source } from './source.js';
+import type { Step } from './step.js';
+import { type AnyResult, Tally } from './tally.js';
+import { isPlainUpsert } from './upsert-sql.js';
+
+/** With more rows, the round trips that this saves are not worth the risk of encoding them twice. */
+const MAX_ROWS = 2000;
+
+/** A write that is ready to send, and that leaves nothing to check between its statement and the commit. */
+export interface QuickWrite {
+  readonly plan: WritePlan;
+  readonly source: Source;
+  readonly step: Step;
+}
+
+/** Gives `undefined` where the write needs the full route. */
+export function prepareQuick(session: Session, request: WriteRequest, rows: readonly object[]): QuickWrite | undefined {
+  const { returning, onProgress, duplicates } = request.options;
+  if (!session.direct || rows.length > MAX_ROWS || returning || onProgress || duplicates === 'error') return undefined;
+  try {
+    const plan = steadyPlan(session, request);
+    if (plan === undefined || isUnguarded(plan)) return undefined;
+    const shapes = new Shapes(plan);
+    const source = encodeChunk(plan, rows, { from: 0, to: rows.length, maxBytes: CHUNK_BYTES, binary: true, shapes });
+    if (source.count < rows.length) return undefined;
+    // A plain upsert finds duplicates by failing on them, at no cost to rows that have none.
+    const plain = plan.action === 'upsert' && plan.key !== undefined && isPlainUpsert(plan, plan.key, shapes);
+    const [step, another] = stepsFor(plan, source, rows.length > 1 && mindsDuplicates(plan) && !plain);
+    return step && !another && !step.mayFail ? { plan, source, step } : undefined;
+  } catch (error) {
+    // The rows may fit the table as it is now.
+    if (error instanceof PgStructError) return undefined;
+    throw error;
+  }
+}
+
+/** Sends the write, all or nothing. Gives `undefined`, with nothing stored, if it needs the full route after all. */
+export async function writeQuick(
+  session: Session,
+  request: WriteRequest,
+  { plan, source, step }: QuickWrite,
+  owned: boolean,
+): Promise<AnyResult | undefined> {
+  const statements = [{ text: guardSql(request, plan) }, { text: step.text, values: source.values }];
+  let result: TextResult | undefined;
+  try {
+    if (owned) [, result] = await session.batch(statements);
+    else result = (await session.atomically(() => session.batch(statements)))[1];
+  } catch (error) {
+    if (isStale(error) || sqlState(error) === '21000') return undefined;
+    throw error;
+  }
+  const tally = new Tally(plan);
+  tally.add(step, result as TextResult);
+  return tally.finish(session, request, source.count);
+}

@@ -1,0 +1,129 @@
+import type { Call, WriteOperation } from '../db/types.js';
+import { checkOptions, type Mapping, mappingOf, NAME, type Rule } from '../decorators/index.js';
+import { invalidArgument, MappingError } from '../errors.js';
+import { parseTableName, type TableName } from '../sql/quote.js';
+import { didYouMean } from '../suggest.js';
+import type { WriteOptions } from './types.js';
+
+/** What a write does to the table, whichever way its rows travel. */
+export type Action = 'insert' | 'upsert' | 'update' | 'delete';
+
+type Operation = WriteOperation | 'buildInsert' | 'buildUpsert';
+
+/** A call's arguments, checked as far as that is possible without the database. */
+export interface WriteRequest {
+  readonly operation: Operation;
+  readonly action: Action;
+  /** Absent when the table is given by name. */
+  readonly mapping: Mapping | undefined;
+  readonly table: TableName;
+  readonly options: WriteOptions;
+}
+
+const isNames = (value: unknown): value is string[] => Array.isArray(value) && value.every(NAME.accepts);
+const oneOf = (...allowed: unknown[]): Rule => ({
+  accepts: (value) => allowed.includes(value),
+  expected: allowed.map((each) => (typeof each === 'string' ? `'${each}'` : each)).join(' or '),
+});
+const CHECKED_BY_PERFORM: Rule = { accepts: () => true, expected: '' };
+
+const RULES: Record<keyof WriteOptions, Rule> = {
+  table: NAME,
+  key: { accepts: (value) => isNames(value) && value.length > 0, expected: 'an array of one or more field names' },
+  keyWhere: { accepts: NAME.accepts, expected: 'a condition in SQL' },
+  update: { accepts: isNames, expected: 'an array of field names' },
+  onConflict: oneOf('ignore'),
+  duplicates: oneOf('last', 'first', 'error'),
+  skipUnchanged: oneOf(true, false),
+  overrideIdentity: oneOf(true, false),
+  returning: {
+    accepts: (value) => typeof value === 'boolean' || (isNames(value) && value.length > 0),
+    expected: 'true, or an array of one or more field names',
+  },
+  onProgress: { accepts: (value) => typeof value === 'function', expected: 'a function' },
+  signal: CHECKED_BY_PERFORM,
+  timeout: CHECKED_BY_PERFORM,
+  prepare: CHECKED_BY_PERFORM,
+};
+
+function operation(action: Action, ...without: (keyof WriteOptions)[]) {
+  const rules = Object.entries(RULES).filter(([name]) => !(without as string[]).includes(name));
+  return { action, rules: Object.fromEntries(rules) };
+}
+
+const UPDATING = ['update', 'skipUnchanged'] as const;
+const RUNNING = ['onProgress', 'signal', 'timeout', 'prepare'] as const;
+
+const OPERATIONS: Record<Operation, ReturnType<typeof operation>> = {
+  insert: operation('insert', ...UPDATING, 'key', 'keyWhere', 'onConflict', 'duplicates', 'returning', 'onProgress'),
+  bulkInsert: operation('insert', ...UPDATING),
+  copyInsert: operation('insert', ...UPDATING),
+  buildInsert: operation('insert', ...UPDATING, ...RUNNING, 'duplicates'),
+  bulkUpsert: operation('upsert', 'onConflict'),
+  copyUpsert: operation('upsert', 'onConflict'),
+  buildUpsert: operation('upsert', 'onConflict', ...RUNNING),
+  bulkUpdate: operation('update', 'onConflict', 'overrideIdentity'),
+  bulkDelete: operation('delete', ...UPDATING, 'onConflict', 'overrideIdentity'),
+};
+
+/** Checks a call's target and options. An option that the call would not act on is an error. */
+export function requestFor(name: Operation, target: unknown, given: object | undefined): WriteRequest {
+  const { action, rules } = OPERATIONS[name];
+  const options: WriteOptions = checkOptions(name, given, rules, invalidArgument);
+  if (typeof target !== 'function' && !NAME.accepts(target)) {
+    throw invalidArgument(`${name} takes a class or a table's name first. Check the order of the arguments.`);
+  }
+  const mapping = typeof target === 'string' ? undefined : mappingOf(target as Mapping['target']);
+  const tableName = options.table ?? (mapping ? undefined : (target as string));
+  const table = tableName === undefined ? mapping?.table : parseTableName(tableName);
+  if (table === undefined) {
+    throw new MappingError(
+      'NO_TABLE',
+      `${mapping?.name} names no table.\nAdd @Table('name'), or pass the option table.`,
+    );
+  }
+  if (action === 'insert' && (options.key || options.keyWhere) && !options.onConflict && !options.duplicates) {
+    throw invalidArgument(`${name} has no use for a key without onConflict: 'ignore'. To update stored rows, upsert.`);
+  }
+  return { operation: name, action, mapping, table, options };
+}
+
+/** The call as traces and the mock see it. */
+export function callOf(request: WriteRequest, rows: Iterable<object> | AsyncIterable<object>): Call {
+  return {
+    kind: 'write',
+    operation: request.operation as WriteOperation,
+    table: request.table,
+    target: request.mapping?.target,
+    rows,
+    returning: Boolean(request.options.returning),
+  };
+}
+
+/** A copy of the `rows` argument, which a retry can go through again. */
+export function listRows(request: WriteRequest, rows: unknown): object[] {
+  if (typeof rows === 'object' && rows !== null && Symbol.iterator in rows) return [...(rows as Iterable<object>)];
+  let remedy = 'Put a single row in an array.';
+  if (Symbol.asyncIterator in Object(rows)) remedy = 'For a stream, use copyInsert or copyUpsert.';
+  else if (rows instanceof Promise) remedy = 'Is an await missing?';
+  throw invalidArgument(`${request.operation} takes its rows as an array or other iterable. ${remedy}`);
+}
+
+/** The fields that an option's list names, in its order. The name of an embedded object stands for all its fields. */
+export function pickFields<Field extends { readonly name: string }>(
+  owner: string,
+  option: string,
+  names: readonly string[],
+  fields: readonly Field[],
+): Field[] {
+  const picked = names.flatMap((name) => {
+    const exact = fields.filter((field) => field.name === name);
+    const found = exact.length > 0 ? exact : fields.filter((field) => field.name.startsWith(`${name}.`));
+    if (found.length > 0) return found;
+    const known = fields.map((field) => field.name);
+    throw invalidArgument(
+      `The option ${option} names "${name}", which ${owner} does not have.${didYouMean(name, known)}`,
+    );
+  });
+  return [...new Set(picked)];
+}

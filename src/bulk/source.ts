@@ -1,0 +1,72 @@
+// The input rows as a relation on the server, always aliased `s`. Its columns have names that no table is likely to
+// share, because `keyWhere` and defaults are written with bare column names.
+import type { TableColumn } from '../db/table-catalog.js';
+import type { WireValue } from '../db/types.js';
+import { baseType, elementType } from '../values/index.js';
+import type { SentField } from './plan.js';
+import type { Shapes } from './shapes.js';
+
+/** The column with a row's index in the input. */
+export const ORDINAL = '"#row"';
+
+/** The column with a row's shape, which is NULL where that is the first row's. */
+export const SHAPE = '"#shape"';
+
+/** The column with a field's values, of the column's type without its domains. An `undefined` cell is NULL. */
+export const cellColumn = (field: SentField): string => `"#${field.index}"`;
+
+/** Input rows that a statement can select from: parameters, or a staging table. */
+export interface Source {
+  /** A SELECT with the columns above. It may lack fields that no row gives, and `SHAPE` if all rows are alike. */
+  readonly sql: string;
+  readonly values: readonly WireValue[];
+  /** The index of its first row in the input. */
+  readonly first: number;
+  readonly count: number;
+  readonly shapes: Shapes;
+  /** A staging table is cheap to scan twice, and gives its rows in no certain order. */
+  readonly staged: boolean;
+  /** Narrows the rows to those with an index from `from` up to `to`, after duplicates are settled. */
+  readonly range?: { readonly from: number; readonly to: number };
+}
+
+/** The shape of the row `s`. */
+export function shapeSql(shapes: Shapes): string {
+  return shapes.uniform ? `'${shapes.first}'` : `coalesce(s.${SHAPE}, '${shapes.first}')`;
+}
+
+/** Whether the row gives the field. */
+export function givenSql(shapes: Shapes, field: SentField, shape = shapeSql(shapes)): string {
+  return shapes.varies(field) ? `(substr(${shape}, ${field.index + 1}, 1) = '1')` : String(shapes.some(field));
+}
+
+/** `value` where the row gives the field, and `otherwise` where it does not. */
+export function ifGivenSql(shapes: Shapes, field: SentField, value: string, otherwise: string, shape?: string): string {
+  if (!shapes.varies(field)) return shapes.some(field) ? value : otherwise;
+  return `CASE WHEN ${givenSql(shapes, field, shape)} THEN ${value} ELSE ${otherwise} END`;
+}
+
+const LENGTH_CHECKED = new Set(['varchar', 'bpchar', 'bit', 'varbit']);
+
+/** Reads `text` as a value of `typeSql` the way COPY would, by the type's input function with its modifier. */
+export function inputSql(text: string, typeSql: string): string {
+  return `(SELECT v FROM json_to_record(json_build_object('v', ${text})) AS cell (v ${typeSql}))`;
+}
+
+/** Makes of `value`, which is text or of the column's type, what the column would store, short of its domains. */
+export function storedSql(value: string, column: TableColumn): string {
+  const { sql, bareSql, typmod } = column.base;
+  const element = elementType(column.type);
+  const name = element.schema === 'pg_catalog' && typmod >= 0 ? element.name : '';
+  // The fields of an interval column decide what a bare number means, and a cast does not pass them on.
+  if (name === 'interval') return inputSql(`(${value})::text`, sql);
+  if (!LENGTH_CHECKED.has(name)) return `(${value})::${sql}`;
+  // An explicit cast to varchar(n) truncates, where an assignment raises.
+  if (baseType(column.type).kind === 'array') return inputSql(`(${value})::text`, sql);
+  return `pg_catalog."${name}"((${value})::${bareSql}, ${typmod}, false)`;
+}
+
+/** The column's default, or NULL, as the column would store it. */
+export function defaultSql(column: TableColumn): string {
+  return storedSql(column.defaultSql ?? 'NULL', column);
+}

@@ -1,0 +1,108 @@
+import type { CallOptions } from '../db/types.js';
+import type { Class, FieldName } from '../decorators/index.js';
+import type { JSON_NULL } from '../values/index.js';
+
+/** A class, or the name of a table whose rows are keyed by column name. */
+export type Target<T extends object> = Class<T> | string;
+
+/** What stands in for the class when a table is given by name. */
+export type Columns = Record<string, unknown>;
+
+type Atom = string | number | bigint | boolean | symbol | Date | Uint8Array | null | undefined;
+
+type Cell<V> = unknown extends V
+  ? V
+  : V extends Buffer
+    ? Uint8Array
+    : V extends Atom
+      ? V
+      : V extends readonly (infer Element)[]
+        ? readonly Cell<Element>[]
+        : V | Row<V>;
+
+/** An instance of `T`, or a plain object with any of its fields. A field left out is `undefined`. */
+export type Row<T> = string extends keyof T
+  ? object
+  : { readonly [K in FieldName<T>]?: Cell<T[K]> | typeof JSON_NULL | undefined };
+
+/** A field's name, or the dotted path of one that is embedded. */
+export type FieldPath<T> = string extends keyof T
+  ? string
+  : { [K in FieldName<T>]: K | (T[K] extends Atom | readonly unknown[] ? never : `${K}.${string}`) }[FieldName<T>];
+
+/** `true` for every field, or a list of them. */
+export type Returning<T> = boolean | readonly FieldPath<T>[] | undefined;
+
+/** What became of one input row. */
+export type Outcome = 'inserted' | 'updated' | 'skipped';
+
+/** How far a write has come. */
+export interface Progress {
+  /** The input rows sent so far. */
+  readonly rows: number;
+  /** `merging` comes once all rows are in a staging table, and `done` just before the commit. */
+  readonly phase: 'sending' | 'merging' | 'done';
+}
+
+/** Options of a write. `R` is the type of `returning`, which decides what the result holds. */
+export interface WriteOptions<T = Columns, R extends Returning<T> = Returning<T>> extends CallOptions {
+  /** The table, instead of the one in `@Table`. */
+  readonly table?: string | undefined;
+  /** The fields that identify a row. The default is the primary key. */
+  readonly key?: readonly FieldPath<T>[] | undefined;
+  /** The predicate of a partial unique index. It is SQL, so keep user input out of it. */
+  readonly keyWhere?: string | undefined;
+  /** The fields that an upsert or update sets. The default is all but the key, the primary key and `insertOnly`. */
+  readonly update?: readonly FieldPath<T>[] | undefined;
+  /** Makes an insert skip rows that conflict: on `key` if that is given, otherwise on any unique index. */
+  readonly onConflict?: 'ignore' | undefined;
+  /** Which row wins when one key is in the input twice. The default is `'last'`. */
+  readonly duplicates?: 'last' | 'first' | 'error' | undefined;
+  /** Leaves a row alone if its stored values are identical to the new ones. */
+  readonly skipUnchanged?: boolean | undefined;
+  /** Allows inserting a value into a `GENERATED ALWAYS AS IDENTITY` column. */
+  readonly overrideIdentity?: boolean | undefined;
+  /** Adds `rows` and `outcomes` to the result. */
+  readonly returning?: R;
+  /** Called as the work advances. If it throws, the write is undone. */
+  readonly onProgress?: ((progress: Progress) => void) | undefined;
+}
+
+/** The three add up to the number of input rows. */
+export interface Counts {
+  inserted: number;
+  updated: number;
+  skipped: number;
+}
+
+type Head<Path> = Path extends `${infer First}.${string}` ? First : Path;
+
+/** What `returning` gives for one row. */
+export type Returned<T, R> = R extends readonly (infer Path)[] ? Pick<T, Head<Path> & keyof T> : T;
+
+/**
+ * What a write gives. With `returning`, index `i` of `rows` and `outcomes` belongs to input row `i`, and a row is
+ * `undefined` where nothing is stored for it.
+ */
+export type WriteResult<T = Columns, R = undefined> = R extends false | undefined
+  ? Counts
+  : Counts & { rows: (Returned<T, R> | undefined)[]; outcomes: Outcome[] };
+
+/** What `bulkDelete` gives. With `returning`, `rows[i]` is what input row `i` deleted, if anything. */
+export type DeleteResult<T = Columns, R = undefined> = R extends false | undefined
+  ? { deleted: number }
+  : { deleted: number; rows: (Returned<T, R> | undefined)[] };
+
+type Without<T, R extends Returning<T>, Names extends keyof WriteOptions> = Omit<WriteOptions<T, R>, Names>;
+
+/** The options that mean something to an insert. */
+export type InsertOptions<T, R extends Returning<T>> = Without<T, R, 'update' | 'skipUnchanged'>;
+
+/** The options that mean something to an upsert. */
+export type UpsertOptions<T, R extends Returning<T>> = Without<T, R, 'onConflict'>;
+
+/** The options that mean something to an update. */
+export type UpdateOptions<T, R extends Returning<T>> = Without<T, R, 'onConflict' | 'overrideIdentity'>;
+
+/** The options that mean something to a delete. */
+export type DeleteOptions<T, R extends Returning<T>> = Omit<UpdateOptions<T, R>, 'update' | 'skipUnchanged'>;

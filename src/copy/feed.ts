@@ -1,0 +1,144 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { onAnyAbort } from '../db/stop.js';
+import { invalidArgument, WriteError } from '../errors.js';
+
+const POLL_MS = 250;
+const IDLE_POLL_MS = 10;
+/** How many polls in a row must find the source still and somebody waiting for its connection. */
+const PATIENCE = 8;
+
+/** The rows of a COPY: an iterable, an async iterable or an object stream. */
+export type CopySource<Row> = Iterable<Row> | AsyncIterable<Row>;
+
+interface NodeStream {
+  destroy(): void;
+  on(event: string, listener: () => void): unknown;
+  once(event: string, listener: () => void): unknown;
+  off(event: string, listener: () => void): unknown;
+  readonly closed?: boolean;
+}
+
+const ignore = (): void => {};
+
+function isNodeStream(source: object): source is NodeStream {
+  const { destroy, on } = source as Partial<NodeStream>;
+  return typeof destroy === 'function' && typeof on === 'function';
+}
+
+/** The error for a source that waits for the connection that waits for it. */
+function sourceUsesConnection(): WriteError {
+  return new WriteError(
+    'SOURCE_USES_CONNECTION',
+    'The source has stalled while another query needs the connection that it is being copied into.\n' +
+      'A COPY holds its connection until it ends. Read the source on another one, or read it into an array first.',
+  );
+}
+
+/** A source, read one row ahead and only once. */
+export class Feed {
+  /** The row that is next to be written. */
+  row: unknown;
+  /** The index of `row`; once `done`, the number of rows. */
+  index = -1;
+  done = false;
+  readonly #source: object;
+  #iterator: Iterator<unknown> | AsyncIterator<unknown> | undefined;
+  #waiting = false;
+  #failure: { readonly error: unknown } | undefined;
+
+  /** Reads nothing yet. */
+  constructor(call: string, source: unknown) {
+    if (
+      typeof source !== 'object' ||
+      source === null ||
+      !(Symbol.iterator in source || Symbol.asyncIterator in source)
+    ) {
+      const remedy =
+        source instanceof Promise ? ' Is an await missing?' : typeof source === 'function' ? ' Call the function.' : '';
+      throw invalidArgument(`${call} takes its rows as an iterable, an async iterable or an object stream.${remedy}`);
+    }
+    this.#source = source;
+    // A stream that fails before it is read would end the process. It keeps the error, and reading it throws that.
+    if (isNodeStream(source)) source.on('error', ignore);
+  }
+
+  /** Moves on to the next row. Gives a promise only if the source is asynchronous. */
+  advance(): Promise<void> | undefined {
+    const source = this.#source as CopySource<unknown>;
+    this.#iterator ??= Symbol.asyncIterator in source ? source[Symbol.asyncIterator]() : source[Symbol.iterator]();
+    const next = this.#iterator.next();
+    if (typeof (next as Promise<unknown>).then !== 'function') return this.#take(next as IteratorResult<unknown>);
+    this.#waiting = true;
+    return (next as Promise<IteratorResult<unknown>>).then(this.#take, this.#fail);
+  }
+
+  /**
+   * Settles as `work` does, which reads this feed. Rejects sooner if one of `signals` aborts, or if the source stands
+   * still while `isContended`.
+   */
+  watch<T>(work: Promise<T>, isContended: () => boolean, signals: readonly (AbortSignal | undefined)[]): Promise<T> {
+    let stop = ignore;
+    const watching = new Promise<T>((resolve, reject) => {
+      let seen = this.index;
+      let polls = 0;
+      const timer = setInterval(() => {
+        polls = this.#waiting && this.index === seen && isContended() ? polls + 1 : 0;
+        seen = this.index;
+        if (polls >= PATIENCE) reject(sourceUsesConnection());
+      }, POLL_MS);
+      const unlisten = onAnyAbort(signals, reject);
+      stop = () => {
+        clearInterval(timer);
+        unlisten();
+      };
+      work.then(resolve, reject);
+    });
+    return watching.finally(stop);
+  }
+
+  /** Waits until the connection is not `isBusy` with a query that the source began. */
+  async awaitIdle(isBusy: () => boolean, signals: readonly (AbortSignal | undefined)[]): Promise<void> {
+    for (let waited = 0; isBusy(); waited += IDLE_POLL_MS) {
+      for (const signal of signals) signal?.throwIfAborted();
+      if (waited >= PATIENCE * POLL_MS) throw sourceUsesConnection();
+      await sleep(IDLE_POLL_MS);
+    }
+  }
+
+  /** Whether this error came out of the source, and so says nothing of the write. */
+  threw(error: unknown): boolean {
+    return this.#failure !== undefined && this.#failure.error === error;
+  }
+
+  /** Lets the source free what it holds. It waits for that, unless the source is stuck. Never throws. */
+  async close(): Promise<void> {
+    const source = this.#source;
+    if (isNodeStream(source)) {
+      if (!this.done) source.destroy();
+      if (source.closed) setImmediate(() => source.off('error', ignore));
+      else source.once('close', () => source.off('error', ignore));
+    }
+    if (this.done) return;
+    const closing = (async () => {
+      // Never read, a generator or a web stream is closed through an iterator all the same.
+      if (!isNodeStream(source))
+        this.#iterator ??= (source as Partial<AsyncIterable<unknown>>)[Symbol.asyncIterator]?.();
+      await this.#iterator?.return?.();
+    })().catch(ignore);
+    if (!this.#waiting) await closing;
+  }
+
+  readonly #take = (result: IteratorResult<unknown>): undefined => {
+    this.#waiting = false;
+    this.index++;
+    this.done = result.done === true;
+    this.row = result.value;
+    return undefined;
+  };
+
+  readonly #fail = (error: unknown): never => {
+    this.#waiting = false;
+    this.#failure = { error };
+    throw error;
+  };
+}

@@ -1,0 +1,1 @@
+export { copyInsert, copyUpsert } from './calls.js';

@@ -1,0 +1,153 @@
+import { isAboutARow } from '../bulk/blame.js';
+import type { SentField, WritePlan } from '../bulk/plan.js';
+import type { Report } from '../bulk/progress.js';
+import { cellColumn } from '../bulk/source.js';
+import type { Staging } from '../bulk/staging.js';
+import { copyIn, isBusy, type SendChunk } from '../db/copy-in.js';
+import type { LinkSession } from '../db/link-session.js';
+import { ByteWriter } from '../values/index.js';
+import { copyPosition } from './error-context.js';
+import type { Feed } from './feed.js';
+import { binaryFormat, type Lead, type RowFormat, textFormat } from './row-format.js';
+
+/** One write per row would be four times slower, and larger chunks gain nothing. */
+const CHUNK_BYTES = 64 * 1024;
+
+/** Where one COPY puts its rows. */
+interface Destination {
+  /** What stands between COPY and FROM. */
+  readonly sql: string;
+  /** As an error's context names it and its columns. */
+  readonly table: string;
+  readonly columns: readonly string[];
+  readonly fields: readonly SentField[];
+  /** Appends the current row; `false` if this destination or the format cannot take it. */
+  write(format: RowFormat, out: ByteWriter): boolean;
+}
+
+/** Streams a feed's rows to the server, through as few COPY statements as their shapes and values allow. */
+export class Sender {
+  readonly #session: LinkSession;
+  readonly #plan: WritePlan;
+  readonly #feed: Feed;
+  readonly #report: Report;
+  readonly #cells: unknown[];
+  #cellsIndex = -1;
+  /** Once a row has needed text, so do all after it: each change of format costs a statement. */
+  #binary = true;
+
+  /** The feed must stand at its first row. */
+  constructor(session: LinkSession, plan: WritePlan, feed: Feed, report: Report) {
+    this.#session = session;
+    this.#plan = plan;
+    this.#feed = feed;
+    this.#report = report;
+    this.#cells = plan.fields.map(() => undefined);
+  }
+
+  /**
+   * Copies rows into the table itself while they leave the same defaults to the server as the current row does.
+   * Gives the number stored, or `undefined` if COPY cannot express the current row.
+   */
+  async toTable(): Promise<number | undefined> {
+    const { table, tableSql, fields: all } = this.#plan;
+    const feed = this.#feed;
+    const cells = this.#read();
+    // For a column with no default, NULL says the same as leaving it out.
+    const isFree = ({ column }: SentField) => column.defaultSql === undefined && column.canInsert;
+    const fields = all.filter((field) => cells[field.index] !== undefined || isFree(field));
+    if (fields.length === 0) return undefined;
+    const bound = all
+      .filter((field) => !isFree(field))
+      .map((field) => ({ index: field.index, given: fields.includes(field) }));
+    return this.#copy({
+      sql: `${tableSql} (${fields.map((field) => field.columnSql).join(', ')})`,
+      table: table.name,
+      columns: fields.map((field) => field.column.name),
+      fields,
+      write: (format, out) => {
+        this.#read();
+        for (const { index, given } of bound) if ((cells[index] !== undefined) !== given) return false;
+        return format.row(out, cells, feed.index, undefined);
+      },
+    });
+  }
+
+  /** Copies all remaining rows into a staging table. */
+  async toStaging(staging: Staging): Promise<void> {
+    const { fields } = this.#plan;
+    const feed = this.#feed;
+    const lead: Lead = { rowIndex: 0, shape: null };
+    const destination: Destination = {
+      sql: staging.sql,
+      table: staging.name,
+      columns: fields.map((field) => cellColumn(field).slice(1, -1)),
+      fields,
+      write: (format, out) => {
+        const cells = this.#read();
+        lead.rowIndex = feed.index;
+        lead.shape = staging.shapes.add(cells, feed.index);
+        return format.row(out, cells, feed.index, lead);
+      },
+    };
+    while (!feed.done) await this.#copy(destination);
+  }
+
+  #read(): readonly unknown[] {
+    const { row, index } = this.#feed;
+    if (index !== this.#cellsIndex) this.#plan.read(row, index, this.#cells);
+    this.#cellsIndex = index;
+    return this.#cells;
+  }
+
+  /** Runs one COPY, from the current row up to the first that it cannot take. */
+  async #copy(destination: Destination): Promise<number> {
+    const session = this.#session;
+    const feed = this.#feed;
+    const out = new ByteWriter(CHUNK_BYTES + 4096);
+    const format = this.#open(destination, out);
+    const first = feed.index;
+    // A source that left a cursor open on this connection would keep the COPY from ever starting.
+    await feed.awaitIdle(() => isBusy(session), [session.signal, session.lost]);
+    try {
+      return await copyIn(session, `COPY ${destination.sql} FROM STDIN (FORMAT ${format.name})`, (send, ended) =>
+        feed.watch(this.#pump(destination, format, out, send, ended), session.hasWaiters, [ended]),
+      );
+    } catch (error) {
+      if (!isAboutARow(error) || feed.threw(error)) throw error;
+      const position = copyPosition(error.where, destination.table, destination.columns);
+      const field = destination.fields[destination.columns.indexOf(position?.column as string)];
+      if (position) error.rowIndex = first + position.line - 1;
+      if (field) error.field = field.name;
+      throw error;
+    }
+  }
+
+  /** Chooses the format by writing the current row in it. */
+  #open(destination: Destination, out: ByteWriter): RowFormat {
+    const format = (this.#binary ? binaryFormat : textFormat)(this.#plan, destination.fields);
+    format.begin(out);
+    if (destination.write(format, out)) return format;
+    this.#binary = false;
+    out.length = 0;
+    return this.#open(destination, out);
+  }
+
+  async #pump(destination: Destination, format: RowFormat, out: ByteWriter, send: SendChunk, ended: AbortSignal) {
+    const feed = this.#feed;
+    do {
+      if (out.length >= CHUNK_BYTES) {
+        await send(out.take());
+        this.#report(feed.index + 1, 'sending');
+      }
+      const waiting = feed.advance();
+      if (waiting) {
+        await waiting;
+        ended.throwIfAborted();
+      }
+    } while (!feed.done && destination.write(format, out));
+    format.end(out);
+    await send(out.take());
+    this.#report(feed.index, 'sending');
+  }
+}
