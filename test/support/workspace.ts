@@ -23,11 +23,10 @@ export class Workspace {
   constructor(binaries?: string) {
     const parent = [tmpdir(), '/tmp'].find((path) => path.length <= LONGEST_PARENT && this.#canUse(path));
     if (!parent) throw new Error('Set TMPDIR to a short path that every user may enter.');
-    this.directory = fs.mkdtempSync(join(parent, 'pgstruct-'));
-    this.own('.');
-
     const installed = binaries ?? embeddedBinaries();
     const needsCopy = !binaries && !this.#canUse(join(installed, 'postgres'));
+
+    this.directory = fs.mkdtempSync(join(parent, 'pgstruct-'));
     this.#binaries = needsCopy ? this.path('native/bin') : installed;
     this.remove = cleanUpAtExit({
       chore: 'removeWorkspace',
@@ -35,6 +34,7 @@ export class Workspace {
       owner: this.#owner,
       pgCtl: this.binary('pg_ctl'),
     });
+    this.own('.');
     if (needsCopy) this.copy(dirname(installed), 'native');
   }
 
