@@ -17,7 +17,7 @@ import {
 } from 'pgstruct';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { useDatabase } from '../support/database.js';
-import { ROUTES, twice } from './routes.js';
+import { agreeing, ROUTES, twice } from '../support/routes.js';
 
 const { pool, url } = useDatabase();
 
@@ -48,13 +48,7 @@ beforeAll(() =>
 );
 
 describe.each(Object.entries(ROUTES))('%s', (_, open) => {
-  const both = async (read) => {
-    const { db, options } = await open(url);
-    const [first, second] = await twice(() => read(db, options));
-    expect(second).toStrictEqual(first);
-    expect(await selectValue(db, 'SELECT 1')).toBe(1);
-    return first;
-  };
+  const both = agreeing(open, url);
 
   test('rows become true instances, each with its own initial values', async () => {
     const users = await both((db, options) => select(User, db, ALL, [], options));
@@ -137,16 +131,7 @@ describe.each(Object.entries(ROUTES))('%s', (_, open) => {
   });
 
   test('odd column names are inert as code and harmless as keys', async () => {
-    const names = [
-      'order',
-      'CamelCase',
-      'we"ird',
-      '__proto__',
-      "a'); x",
-      'constructor',
-      '\\"];throw 1//',
-      '\u2028`',
-    ];
+    const names = ['order', 'CamelCase', 'we"ird', '__proto__', "a'); x", 'constructor', '\\"];throw 1//', '\u2028`'];
     const sql = `SELECT ${names.map((name, n) => `'{"n":${n}}'::json AS "${name.replaceAll('"', '""')}"`).join()}`;
     const { db, options } = await open(url);
     for (const [record] of await twice(() => selectRecords(db, sql, [], options))) {

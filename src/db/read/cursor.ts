@@ -1,7 +1,9 @@
+import { PgStructError } from '../../errors.js';
 import type { JsClient } from '../driver.js';
 import type { LinkSession } from '../link-session.js';
 import { converse } from '../wire/exchange.js';
 import { Request } from '../wire/request.js';
+import { canDescribe } from './describe.js';
 import { DirectRead } from './direct-read.js';
 import { type FetchOptions, fetchRows, formatsFor } from './fetch.js';
 import { uniqueName } from './statement-cache.js';
@@ -52,6 +54,12 @@ export class Cursor<Sink extends RowSink> {
   }
 
   #open(session: LinkSession, client: JsClient): Promise<Sink> {
+    if (!canDescribe(this.#reading.text)) {
+      throw new PgStructError(
+        'TOO_MANY_PARAMETERS',
+        'A stream takes at most 32,767 parameters. Pass a list as one array.',
+      );
+    }
     const portal = this.#portal;
     return new DirectRead(session, client, this.#reading).described(portal, async (wire, bound) => {
       const { request, shape, sink, binary } = bound;

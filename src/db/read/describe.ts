@@ -5,6 +5,14 @@ import type { Wire } from '../wire/exchange.js';
 import { type Description, Request } from '../wire/request.js';
 import type { Shape, TypedColumn } from './types.js';
 
+/**
+ * pg reads the count in a ParameterDescription as signed, and past 32,767 it throws where nothing can catch it.
+ * A statement must mention each of its parameters, so the text tells.
+ */
+export function canDescribe(text: string): boolean {
+  return text.length < 32_768 || !/\$0*32768/.test(text);
+}
+
 /** Reaches the catalog inside an open exchange. It uses the unnamed statement. */
 export function sourceOfWire(wire: Wire): CatalogSource {
   return {

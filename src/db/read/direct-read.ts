@@ -10,9 +10,10 @@ import type { LinkSession } from '../link-session.js';
 import type { WireValue } from '../types.js';
 import { converse, type Wire } from '../wire/exchange.js';
 import { type Execution, Request } from '../wire/request.js';
-import { oidsOf, sameParameters, shapeOf, sourceOfWire } from './describe.js';
+import { canDescribe, oidsOf, sameParameters, shapeOf, sourceOfWire } from './describe.js';
 import { fetchRows, formatsFor, newRequest, requireExactFloats, show } from './fetch.js';
 import { encodeOnGuess, tryEncode } from './guess.js';
+import { feedText, parameterTypes } from './plain-read.js';
 import { type Prepared, uniqueName } from './statement-cache.js';
 import { hasTextFloats, SHOW_FLOAT_DIGITS } from './text-output.js';
 import type { Reading, ReadResult, RowSink, Shape } from './types.js';
@@ -46,6 +47,7 @@ export class DirectRead<Sink extends RowSink> {
   async run(): Promise<ReadResult<Sink>> {
     const reading = this.#reading;
     const cache = this.#session.link.statements;
+    if (!canDescribe(reading.text)) return this.#runUndescribed();
     if (this.#session.prepare) {
       const prepared = cache.prepared(reading.text);
       const values = prepared?.shape.stable ? tryEncode(reading, prepared.shape) : undefined;
@@ -96,6 +98,22 @@ export class DirectRead<Sink extends RowSink> {
       if (done) return done.value;
       await this.#session.types(unknown);
     }
+  }
+
+  /** The plain route's way, for a statement with more parameters than pg can hear described. */
+  async #runUndescribed(): Promise<ReadResult<Sink>> {
+    const reading = this.#reading;
+    const values = reading.encode(await parameterTypes(this.#session, reading.text));
+    const request = new Request().parse(reading.text).bind({ values });
+    const description = request.describe('P');
+    const execution = request.execute();
+    await this.#converse((wire) => wire.send(request.sync()));
+    const result = { columns: description.columns, rows: execution.rows };
+    return this.#finish(
+      undefined,
+      await feedText(this.#session, (columns) => reading.open(columns), result),
+      execution,
+    );
   }
 
   /** Gives `undefined` if the guess was wrong and nothing has happened. */

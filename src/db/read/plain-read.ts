@@ -13,7 +13,7 @@ import type { Reading, ReadResult, RowSink } from './types.js';
 const PREPARABLE = /^(?:\(|(?:select|insert|update|delete|merge|values|with|table)\b)/i;
 
 /** Asks for the parameters' types in one round trip, which leaves nothing behind and suits a transaction pooler. */
-async function parameterTypes(session: LinkSession, text: string): Promise<PgType[] | undefined> {
+export async function parameterTypes(session: LinkSession, text: string): Promise<PgType[] | undefined> {
   const [statement, ...more] = splitStatements(text);
   if (statement === undefined || more.length > 0 || !PREPARABLE.test(statement.text)) return undefined;
   const name = uniqueName();
