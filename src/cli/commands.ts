@@ -1,0 +1,22 @@
+import { checkCommand } from './check.js';
+import type { Command } from './command.js';
+import { generateCommand } from './generate.js';
+import { initCommand } from './init.js';
+import { baselineCommand, downCommand, redoCommand, resolveCommand, upCommand } from './migrate.js';
+import { createCommand } from './migrate-create.js';
+import { statusCommand } from './migrate-status.js';
+
+/** In the order that help lists them. */
+export const COMMANDS: readonly Command[] = [
+  upCommand,
+  downCommand,
+  redoCommand,
+  statusCommand,
+  createCommand,
+  baselineCommand,
+  resolveCommand,
+  initCommand,
+  { ...initCommand, name: 'init', summary: 'The same as migrate init' },
+  checkCommand,
+  generateCommand,
+];

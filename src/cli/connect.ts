@@ -1,0 +1,22 @@
+import type { Pool } from 'pg';
+import { createPool } from '../db/index.js';
+import { usageError } from './command.js';
+
+/** A pool for `--url`, else `DATABASE_URL`, else the `PG*` variables. No error of this repeats the URL. */
+export function openPool(option: string | undefined): Pool {
+  // An empty --url is a shell variable that was not set. To fall back would be to work on another database.
+  const url = option ?? (process.env.DATABASE_URL || undefined);
+  if (url !== undefined) checkUrl(url, option === undefined ? 'DATABASE_URL' : '--url');
+  else if (!process.env.PGHOST && !process.env.PGDATABASE) {
+    throw usageError('No database is named. Pass --url postgres://user@host/database, or set DATABASE_URL.');
+  }
+  return createPool({ connectionString: url, fallback_application_name: 'pgstruct' });
+}
+
+function checkUrl(url: string, origin: string): void {
+  // pg reads nearly anything as a URL, and would then look up a piece of the password as the host.
+  const rest = /^(?:postgres|postgresql|pg|socket):(?:\/\/[^/?#]*)?(.*)$/is.exec(url)?.[1];
+  if (rest === undefined) throw usageError(`${origin} must be a URL, such as postgres://user@host:5432/database.`);
+  if (!/^[^=]*@/.test(rest) && URL.canParse(url.replace('@/', '@localhost/'))) return;
+  throw usageError(`${origin} is not a valid URL. Percent-encode any / ? # or @ in the password: %2F %3F %23 %40.`);
+}

@@ -1,0 +1,78 @@
+import { mkdir, writeFile } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import { listMigrationFiles, type MigrationFile, readMigrationFile } from '../migrate/directory.js';
+import { parseFileName } from '../migrate/file-names.js';
+import { readSections } from '../migrate/sections.js';
+import { compareVersions, inVersionOrder } from '../migrate/version.js';
+import { type Command, EXIT, usageError } from './command.js';
+import { JSON_OPTION, onlySource, readSettings, SOURCE_OPTIONS, withFiles } from './migrate-settings.js';
+
+export const createCommand: Command = {
+  name: 'migrate create',
+  arguments: '<name>',
+  summary: 'Write a new, empty migration',
+  details: 'It is numbered and laid out like the newest one in the folder. The first one gets a UTC timestamp.',
+  options: { ...SOURCE_OPTIONS, ...JSON_OPTION },
+  async run(context) {
+    const words = context.positionals
+      .join(' ')
+      .normalize()
+      .replace(/\.sql$/i, '')
+      .match(/[\p{L}\p{M}\p{N}]+/gu);
+    if (!words) throw usageError('Name the migration, as in: pgstruct migrate create add_users');
+    const { dir } = withFiles(onlySource(await readSettings(context)));
+    await mkdir(dir, { recursive: true });
+    const files = await draft(dir, words.join('_'), inVersionOrder(await listMigrationFiles(dir)));
+    for (const [path, content] of files) await writeFile(path, content, { flag: 'wx' });
+    const paths = files.map(([path]) => path);
+    context.print(context.flag('json') ? JSON.stringify({ files: paths }, null, 2) : paths.join('\n'));
+    return EXIT.ok;
+  },
+};
+
+async function draft(
+  dir: string,
+  name: string,
+  existing: readonly MigrationFile[],
+): Promise<[path: string, content: string][]> {
+  const model = existing.findLast((file) => file.role === 'up');
+  const modelName = basename(model?.path ?? '');
+  const version = nextVersion(existing.at(-1));
+  const folder = model ? dirname(model.path) : dir;
+  const engine = model?.engine === 'postgres' ? '.postgres' : '';
+  const prefix = /^v/i.exec(modelName)?.[0] ?? '';
+  const stem = `${prefix}${version}${/^v?[\d.]+(-|__)\D/i.exec(modelName)?.[1] ?? '_'}${name}${engine}`;
+
+  let files: [string, string][];
+  if (/^forward-/i.test(modelName)) {
+    files = ['forward', 'reverse'].map((direction) => [`${direction}-${version}-${name}${engine}.sql`, '']);
+  } else if (/\.up\./i.test(modelName)) {
+    files = ['up', 'down'].map((direction) => [`${stem}.${direction}.sql`, '']);
+  } else {
+    const tern = model && readSections(await readMigrationFile(model.path), model.path, 'up').up.tern;
+    files = [[`${stem}.sql`, tern ? '\n\n---- create above / drop below ----\n\n' : '--- !Up\n\n\n--- !Down\n\n']];
+  }
+  // Digits at the start of a name can pass for more of a date.
+  if (compareVersions(parseFileName(files[0]?.[0] ?? '')?.version ?? '0', version) !== 0) {
+    throw usageError('That name would be read as part of the version. Begin it with a letter.');
+  }
+  return files.map(([file, content]) => [join(folder, file), content]);
+}
+
+/** Always above the newest version, even if that one is dated in the future. */
+function nextVersion(newest: MigrationFile | undefined): string {
+  const now = new Date();
+  const stamp = now.toISOString().replace(/\D/g, '');
+  if (!newest) return stamp.slice(0, 14);
+  const parts = newest.version.split('.');
+  const last = parts.pop() as string;
+  const next = BigInt(last) + 1n;
+  if (parts.length > 0) return [...parts, next].join('.');
+
+  const isDate = /^(19|20)\d\d[01]\d[0-3]\d/.test(last) && last.length <= stamp.length;
+  const isUnixTime = /^1\d{9}(\d{3})*$/.test(last);
+  const clock = isDate ? stamp : isUnixTime ? String(now.getTime()).padEnd(last.length, '0') : '0';
+  const timed = BigInt(clock.slice(0, last.length));
+  const padded = /^\D*(0\d*)/.exec(basename(newest.path))?.[1] ?? '';
+  return String(timed > next ? timed : next).padStart(padded.length, '0');
+}

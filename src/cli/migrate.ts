@@ -1,0 +1,157 @@
+// The migrate commands that change a database.
+import { nameMigration } from '../migrate/comparison.js';
+import { baseline, redo, resolveMigration, rollback } from '../migrate/maintenance.js';
+import { migrateWithin } from '../migrate/migrate.js';
+import type { MigrationEvent, MigrationStep, RunOptions } from '../migrate/types.js';
+import { requireVersion } from '../migrate/version.js';
+import { type Command, type Context, EXIT, usageError } from './command.js';
+import {
+  onlySource,
+  readCount,
+  readSettings,
+  type Settings,
+  WRITE_OPTIONS,
+  withFiles,
+  withOptionalFiles,
+} from './migrate-settings.js';
+
+const VERBS: Readonly<Record<MigrationStep['action'], readonly [todo: string, doing: string, done: string]>> = {
+  up: ['apply', 'Applying', 'Applied'],
+  down: ['undo', 'Undoing', 'Undid'],
+  snapshot: ['load the snapshot of', 'Loading the snapshot of', 'Loaded the snapshot of'],
+  mark: ['record', 'Recording', 'Recorded'],
+  unmark: ['forget', 'Forgetting', 'Forgot'],
+};
+
+const UNDO_OPTIONS = {
+  to: { value: 'version', help: 'Undo every version above this one; 0 undoes everything' },
+  steps: { value: 'n', help: 'Undo the last n applied (default: 1)' },
+};
+
+export const upCommand: Command = {
+  name: 'migrate up',
+  summary: 'Apply the pending migrations',
+  details: 'It never undoes anything, and it waits for background migrations too.',
+  options: {
+    to: { value: 'version', help: 'Stop at this version' },
+    steps: { value: 'n', help: 'Apply only the next n' },
+    'out-of-order': { help: 'Also apply a migration that is older than an applied one' },
+    ...WRITE_OPTIONS,
+  },
+  run: (context) =>
+    change(context, async (settings, options) => {
+      const { to, steps } = readRange(context);
+      const which =
+        to === undefined && steps === undefined
+          ? { namespaces: settings.sources.map(withFiles) }
+          : { ...withFiles(onlySource(settings)), to };
+      const all = { ...options, ...which, outOfOrder: context.flag('out-of-order') };
+      const result = await migrateWithin(context.pool(), all, { steps, upOnly: true });
+      return { steps: [...result.steps, ...(await result.background).steps] };
+    }),
+};
+
+export const downCommand: Command = {
+  name: 'migrate down',
+  summary: 'Undo the migration applied last, or more',
+  details: 'Where a file is gone or its up part was edited, the down SQL stored with the migration is used.',
+  options: { ...UNDO_OPTIONS, ...WRITE_OPTIONS },
+  run: (context) =>
+    change(context, (settings, options) =>
+      rollback(context.pool(), {
+        ...options,
+        ...withOptionalFiles(context, onlySource(settings)),
+        ...readRange(context),
+      }),
+    ),
+};
+
+export const redoCommand: Command = {
+  name: 'migrate redo',
+  summary: 'Undo the migration applied last, and apply it as it is now',
+  options: { ...UNDO_OPTIONS, ...WRITE_OPTIONS },
+  run: (context) =>
+    change(context, (settings, options) =>
+      redo(context.pool(), { ...options, ...withFiles(onlySource(settings)), ...readRange(context) }),
+    ),
+};
+
+export const baselineCommand: Command = {
+  name: 'migrate baseline',
+  summary: 'Record migrations as applied, without running them',
+  details: 'For a database that another tool, or a person, has brought to that version.',
+  options: { to: { value: 'version', help: 'The newest version that the database has (required)' }, ...WRITE_OPTIONS },
+  run: (context) =>
+    change(context, (settings, options) => {
+      const { to } = readRange(context);
+      if (to === undefined) throw usageError('Pass --to with the newest version that the database already has.');
+      return baseline(context.pool(), { ...options, ...withFiles(onlySource(settings)), to });
+    }),
+};
+
+export const resolveCommand: Command = {
+  name: 'migrate resolve',
+  arguments: '<version>',
+  summary: 'Settle a dirty, edited or missing migration',
+  details: 'It changes only the history. Put the database right first, then say what is true of it.',
+  options: {
+    applied: { help: 'The database has all of the migration as it is now' },
+    pending: { help: 'The database has none of it' },
+    ...WRITE_OPTIONS,
+  },
+  run: (context) =>
+    change(context, (settings, options) => {
+      if (context.positionals.length !== 1) throw usageError('Name one version to resolve.');
+      if (context.flag('applied') === context.flag('pending')) throw usageError('Pass either --applied or --pending.');
+      const version = requireVersion(context.positionals[0], 'The argument');
+      const as = context.flag('applied') ? 'applied' : 'pending';
+      return resolveMigration(context.pool(), {
+        ...options,
+        ...withOptionalFiles(context, onlySource(settings)),
+        version,
+        as,
+      });
+    }),
+};
+
+function readRange(context: Context): { to?: string; steps?: number } {
+  const to = context.text('to');
+  const steps = readCount(context, 'steps', 1);
+  if (to === undefined) return steps === undefined ? {} : { steps };
+  if (steps !== undefined) throw usageError('Pass either --to or --steps, not both.');
+  return { to: requireVersion(to, '--to') };
+}
+
+/** Runs a change with progress on standard error, and prints its result. */
+async function change(
+  context: Context,
+  work: (settings: Settings, options: RunOptions) => Promise<{ steps: readonly MigrationStep[] }>,
+): Promise<number> {
+  const settings = await readSettings(context);
+  const dryRun = context.flag('dry-run');
+  const seconds = readCount(context, 'lock-timeout', 0);
+  const { steps } = await work(settings, {
+    table: settings.table,
+    dryRun,
+    lockTimeout: seconds === undefined ? undefined : seconds * 1000,
+    signal: context.signal,
+    onEvent: (event) => reportProgress(context, event),
+  });
+  if (context.flag('json')) context.print(JSON.stringify({ dryRun, steps }, null, 2));
+  else if (steps.length === 0) context.print('Nothing to do.');
+  else if (dryRun) context.print(steps.map((step) => `Would ${describe(step, 0)}`).join('\n'));
+  else context.print(`Done: ${steps.length} ${steps.length === 1 ? 'step' : 'steps'}.`);
+  return EXIT.ok;
+}
+
+function reportProgress(context: Context, event: MigrationEvent): void {
+  if (event.type === 'waiting') context.note('Waiting for another runner to finish');
+  if (event.type === 'start') context.note(describe(event.step, 1));
+  if (event.type !== 'done') return;
+  const ran = event.step.action !== 'mark' && event.step.action !== 'unmark';
+  context.note(`${describe({ ...event.step, file: undefined }, 2)}${ran ? ` in ${event.durationMs} ms` : ''}`);
+}
+
+function describe(step: MigrationStep, tense: 0 | 1 | 2): string {
+  return `${VERBS[step.action][tense]} ${nameMigration(step.namespace, step)}${step.file ? ` from ${step.file}` : ''}`;
+}

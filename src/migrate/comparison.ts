@@ -1,0 +1,97 @@
+import { type History, type HistoryRow, storedDown } from './history.js';
+import { DEFAULT_NAMESPACE, type Line, type Loaded } from './source.js';
+import { normalizeText } from './text-file.js';
+import type { AppliedMigration, NamespaceStatus } from './types.js';
+import { compareVersions, indexByVersion, inVersionOrder } from './version.js';
+
+/** One namespace's migrations held against its history. Rows are in the order of applying. */
+export interface Comparison {
+  readonly line: Line;
+  readonly rows: readonly HistoryRow[];
+  readonly migrationOf: (version: string) => Loaded | undefined;
+  readonly rowOf: (version: string) => HistoryRow | undefined;
+  /** The migrations that have no row, in version order. */
+  readonly pending: readonly Loaded[];
+  /** Clean rows that have no migration, and no snapshot that took its place. */
+  readonly missing: readonly HistoryRow[];
+  readonly changed: readonly HistoryRow[];
+  readonly dirty: readonly HistoryRow[];
+  /** Rows that are dirty only because a runner is at work on them. */
+  readonly running: readonly HistoryRow[];
+}
+
+export function compare(line: Line, history: History): Comparison {
+  const rows = history.rows.filter((row) => row.namespace === line.namespace);
+  const migrationOf = indexByVersion(line.migrations);
+  const rowOf = indexByVersion(rows);
+  const clean = rows.filter((row) => !row.dirty);
+  const inSnapshot = (row: HistoryRow): boolean =>
+    line.snapshots.some((snapshot) => compareVersions(row.version, snapshot.version) <= 0);
+  const atWork = (row: HistoryRow): boolean =>
+    history.busy[migrationOf(row.version)?.background ? 'background' : 'foreground'];
+  return {
+    line,
+    rows,
+    migrationOf,
+    rowOf,
+    pending: line.migrations.filter((migration) => !rowOf(migration.version)),
+    missing: clean.filter((row) => !migrationOf(row.version) && !inSnapshot(row)),
+    changed: clean.filter((row) => isEdited(row, migrationOf(row.version))),
+    dirty: rows.filter((row) => row.dirty && !atWork(row)),
+    running: rows.filter((row) => row.dirty && atWork(row)),
+  };
+}
+
+/** Whether the migration would do what was done when the row was written, as far as that can be known. */
+export function hasSameUp(row: HistoryRow, migration: Loaded): boolean {
+  return row.checksum === null || row.checksum === migration.checksum;
+}
+
+function isEdited(row: HistoryRow, migration: Loaded | undefined): boolean {
+  if (!migration) return false;
+  // A row from a snapshot alone has nothing of the migration to compare.
+  if (row.checksum === null && row.down_sql === null) return false;
+  return !hasSameUp(row, migration) || normalizeText(row.down_sql ?? '') !== normalizeText(storedDown(migration) ?? '');
+}
+
+export function highestVersion(rows: readonly HistoryRow[]): string | undefined {
+  return inVersionOrder(rows).at(-1)?.version;
+}
+
+/** `3 (add_users)`, with the namespace unless it is the default one. */
+export function nameMigration(namespace: string, { version, name }: Pick<Loaded, 'version' | 'name'>): string {
+  return `${version}${name && ` (${name})`}${namespace === DEFAULT_NAMESPACE ? '' : ` of "${namespace}"`}`;
+}
+
+export function toStatus(comparison: Comparison): NamespaceStatus {
+  const { line, rows, missing, changed, dirty, running, migrationOf } = comparison;
+  const applied = rows.filter((row) => !row.dirty);
+  const version = highestVersion(applied);
+  const snapshotsAhead = line.snapshots.filter(
+    (snapshot) =>
+      !migrationOf(snapshot.version) && (version === undefined || compareVersions(snapshot.version, version) > 0),
+  );
+  const pending = inVersionOrder([...comparison.pending, ...snapshotsAhead.slice(-1)]);
+  const unfinished = pending.length + dirty.length + running.length > 0;
+  return {
+    namespace: line.namespace,
+    state: missing.length > 0 ? 'ahead' : unfinished ? 'behind' : 'equal',
+    version,
+    applied: toEntries(applied),
+    pending: pending.map((migration) => ({ version: migration.version, name: migration.name })),
+    missing: toEntries(missing),
+    changed: toEntries(changed),
+    dirty: toEntries(dirty),
+    running: toEntries(running),
+  };
+}
+
+function toEntries(rows: readonly HistoryRow[]): AppliedMigration[] {
+  return inVersionOrder(rows).map((row) => ({
+    version: row.version,
+    name: row.name,
+    appliedAt: new Date(row.applied_at),
+    durationMs: row.duration_ms ?? undefined,
+    repaired: row.repaired,
+  }));
+}

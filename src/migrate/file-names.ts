@@ -1,0 +1,65 @@
+import { parseVersion } from './version.js';
+
+export type FileRole = 'up' | 'down' | 'snapshot';
+
+/** What a file's name says about it. */
+export interface FileName {
+  readonly version: string;
+  readonly name: string;
+  readonly role: FileRole;
+  readonly engine: 'postgres' | 'other' | undefined;
+}
+
+const POSTGRES = /^(postgres|postgresql|pg|pgsql|psql)$/i;
+const OTHER_ENGINES = new Set(
+  `cassandra clickhouse cockroach cockroachdb crdb db2 duckdb firebird h2 hsqldb mariadb mssql mysql oracle redshift
+   snowflake spanner sqlite sqlite3 sqlserver tidb`.split(/\s+/),
+);
+
+const NAME = '(?:[-_. ]+(?<name>.*))?$';
+const TIME = String.raw`[-_T](?<time>\d\d[-_.]?\d\d[-_.]?\d\d)`;
+const DASHED_DATE = new RegExp(String.raw`^(?<date>(?:19|20)\d\d[-_][01]\d[-_][0-3]\d)(?:${TIME})?${NAME}`);
+const DATE_AND_TIME = new RegExp(String.raw`^(?<date>(?:19|20)\d\d[01]\d[0-3]\d)${TIME}${NAME}`);
+const FLYWAY = /^v(?<number>\d+(?:[._]\d+)*)__(?<name>.*)$/i;
+const NUMBERED = new RegExp(String.raw`^v?(?<number>\d+(?:\.\d+)*)${NAME}`, 'i');
+
+export function isSqlFile(fileName: string): boolean {
+  return /\.sql$/i.test(fileName);
+}
+
+export function namesPostgres(word: string): boolean {
+  return POSTGRES.test(word);
+}
+
+/** Reads the name of a `.sql` file; `undefined` if it follows no convention. */
+export function parseFileName(fileName: string): FileName | undefined {
+  const parts = fileName.split('.').slice(0, -1);
+  let role: FileRole | undefined;
+  let engine: FileName['engine'];
+  for (; parts.length > 1; parts.pop()) {
+    const suffix = parts.at(-1)?.toLowerCase() ?? '';
+    if (!role && (suffix === 'up' || suffix === 'down' || suffix === 'snapshot')) role = suffix;
+    else if (!engine && namesPostgres(suffix)) engine = 'postgres';
+    else if (!engine && OTHER_ENGINES.has(suffix)) engine = 'other';
+    else break;
+  }
+
+  let stem = parts.join('.');
+  const prefix = /^(forward|reverse)-/i.exec(stem)?.[0];
+  if (prefix !== undefined) {
+    if (role) return undefined;
+    role = prefix.toLowerCase() === 'forward-' ? 'up' : 'down';
+    stem = stem.slice(prefix.length);
+  }
+  const identity = parseStem(stem);
+  return identity && { ...identity, role: role ?? 'up', engine };
+}
+
+/** The version and name in `0007_add_users`, `v0.0.10`, `V1_2__users` or `2024-03-10-093000_users`. */
+export function parseStem(stem: string): Pick<FileName, 'version' | 'name'> | undefined {
+  const match = DASHED_DATE.exec(stem) ?? DATE_AND_TIME.exec(stem) ?? FLYWAY.exec(stem) ?? NUMBERED.exec(stem);
+  const { date, time = '000000', number = '', name = '' } = match?.groups ?? {};
+  const version = parseVersion(date ? (date + time).replace(/\D/g, '') : number.replaceAll('_', '.'));
+  // macOS spells accents in file names differently from other systems.
+  return version === undefined ? undefined : { version, name: name.normalize() };
+}

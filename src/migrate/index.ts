@@ -1,0 +1,18 @@
+export { MigrationError } from './errors.js';
+export { baseline, resolveMigration, rollback } from './maintenance.js';
+export { migrate } from './migrate.js';
+export { migrationStatus } from './status.js';
+export type {
+  BaselineOptions,
+  MigrateOptions,
+  MigrateResult,
+  Migration,
+  MigrationDb,
+  MigrationEvent,
+  MigrationResult,
+  MigrationStep,
+  NamespaceStatus,
+  ResolveOptions,
+  RollbackOptions,
+  StatusOptions,
+} from './types.js';

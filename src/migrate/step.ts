@@ -1,0 +1,254 @@
+import { type Session, sqlState, transact } from '../db/index.js';
+import { AbortError } from '../errors.js';
+import type { SqlStatement } from '../sql/statements.js';
+import { nameMigration } from './comparison.js';
+import { dirtyAdvice } from './conflicts.js';
+import { withSession } from './connection.js';
+import { locate, MigrationError, type SqlLocation } from './errors.js';
+import type { HistoryTable } from './history.js';
+import type { Step } from './plan.js';
+import type { Runner } from './runner-lock.js';
+import type { Script } from './sections.js';
+import { customSettingsIn, readSessionState, restoreSessionState, type SessionState } from './session-state.js';
+import { type Body, isScript, type Loaded } from './source.js';
+import { prepareScript, type Runnable } from './statements.js';
+import type { MigrationDb, MigrationStep } from './types.js';
+
+export interface StepContext {
+  readonly runner: Runner;
+  readonly table: HistoryTable;
+  readonly signal: AbortSignal | undefined;
+  readonly repair: boolean;
+}
+
+/** A step whose SQL has been split and found fit to run. */
+export interface ReadyStep {
+  readonly step: Step;
+  readonly summary: MigrationStep;
+  readonly body: Body | undefined;
+  readonly runnable: Runnable | undefined;
+}
+
+/** Throws if the step's SQL has to be refused. */
+export function prepareStep(step: Step): ReadyStep {
+  const { action, namespace } = step;
+  const { version, name } = 'row' in step ? step.row : step.migration;
+  const runsUp = action === 'up' || action === 'snapshot';
+  const body = runsUp ? step.migration.up : action === 'down' ? step.body : undefined;
+  const inFile = runsUp ? step.migration.inFiles : action === 'down' && step.inFile;
+  return {
+    step,
+    summary: {
+      action: action === 'accept' ? 'mark' : action,
+      namespace,
+      version,
+      name,
+      file: inFile ? body?.label : undefined,
+    },
+    body,
+    runnable: body && isScript(body) ? prepareScript(body) : undefined,
+  };
+}
+
+/** Carries out steps that change the history alone, all or none of them. */
+export function amendHistory(steps: readonly Step[], { runner, table, signal }: StepContext): Promise<void> {
+  return withSession(runner.db, signal, (session) =>
+    session.atomically(async () => {
+      for (const step of steps) {
+        if (step.action === 'mark') await table.insert(session, step.namespace, step.migration, step.method);
+        if (step.action === 'accept') await table.accept(session, step.row, step.migration);
+        if (step.action === 'unmark') await table.remove(session, step.row);
+      }
+    }),
+  );
+}
+
+/**
+ * One run of a migration's body. The row is made dirty first and put right last. In a transaction nobody sees that;
+ * outside one, it is what a failure or a killed process leaves behind.
+ */
+export class Execution {
+  readonly #ready: ReadyStep;
+  readonly #body: Body;
+  readonly #context: StepContext;
+  readonly #start = performance.now();
+  #location: SqlLocation | undefined;
+  #leftDirty = false;
+
+  constructor(ready: ReadyStep, body: Body, context: StepContext) {
+    this.#ready = ready;
+    this.#body = body;
+    this.#context = context;
+  }
+
+  /** Runs the step, and leaves the session as it found it. */
+  async run(): Promise<void> {
+    const { runner } = this.#context;
+    const { step } = this.#ready;
+    const hooks = step.action === 'up' ? `${step.migration.check} ${step.migration.repair}` : '';
+    const text = isScript(this.#body) ? this.#body.sql : String(this.#body.run);
+    const before = await this.#use(runner.db, (session) =>
+      readSessionState(session, customSettingsIn(`${text} ${hooks}`)),
+    );
+    runner.spoil();
+    try {
+      await (this.#body.transaction ? this.#runInTransaction(before) : this.#runBare(before));
+    } catch (error) {
+      await this.#tidy(before);
+      throw this.#explain(error);
+    }
+  }
+
+  #runInTransaction(before: SessionState): Promise<void> {
+    return this.#transact(async (db) => {
+      await this.#send(db, this.#ready.runnable?.modes ?? []);
+      if (this.#context.runner.canWatchClient) {
+        // Or the statement of a killed runner would run to its end, for nothing, with all its locks held.
+        await this.#use(db, (session) => session.script('SET LOCAL client_connection_check_interval = 1000'));
+      }
+      await this.#open(db);
+      await this.#runBody(db);
+      // Deferred triggers are part of the migration, and must see its settings.
+      await this.#use(db, (session) => session.script('SET CONSTRAINTS ALL IMMEDIATE'));
+      await this.#use(db, (session) => this.#record(session, before));
+    });
+  }
+
+  async #runBare(before: SessionState): Promise<void> {
+    const { db } = this.#context.runner;
+    await this.#transact((transaction) => this.#open(transaction));
+    this.#leftDirty = true;
+    await this.#runBody(db);
+    if ((await this.#use(db, (session) => session.status())) !== 'idle') {
+      throw new Error('It began a transaction and did not end it.');
+    }
+    // The work is done, so an abort now must not leave it dirty.
+    await withSession(db, undefined, (session) => this.#record(session, before));
+  }
+
+  async #open(db: MigrationDb): Promise<void> {
+    const { step } = this.#ready;
+    const { table } = this.#context;
+    if (step.action === 'down') await this.#use(db, (session) => table.markDirty(session, step.row));
+    if (step.action === 'up') {
+      await this.#use(db, (session) => table.insert(session, step.namespace, step.migration, 'run'));
+    }
+    if (step.action === 'snapshot') {
+      await this.#use(db, async (session) => {
+        for (const migration of step.covers) await table.insert(session, step.namespace, migration, 'snapshot');
+      });
+    }
+    if (step.action === 'up' || step.action === 'snapshot') await this.#check(db, step.migration);
+  }
+
+  async #check(db: MigrationDb, migration: Loaded): Promise<void> {
+    let problems = await listProblems(db, migration);
+    if (problems.length === 0) return;
+    const { namespace, version } = this.#ready.summary;
+    const repairing = migration.repair !== undefined && this.#context.repair;
+    if (repairing) {
+      const report = await migration.repair(db, problems);
+      const repaired = isListOfStrings(report) ? report : problems;
+      problems = await listProblems(db, migration);
+      if (problems.length === 0) {
+        return this.#use(db, (session) => this.#context.table.noteRepairs(session, { namespace, version }, repaired));
+      }
+    }
+    const advice = repairing
+      ? 'Its repair did not mend these, and was rolled back.'
+      : `Put that right${migration.repair ? ', or let the migration do so with the option repair: true' : ''}.`;
+    const shown = problems.slice(0, 20).map((problem) => `- ${problem}\n`);
+    if (problems.length > shown.length) shown.push(`- and ${problems.length - shown.length} more\n`);
+    throw new MigrationError(
+      'MIGRATION_CHECK_FAILED',
+      `Migration ${nameMigration(namespace, migration)} was not run, because its check found:\n${shown.join('')}${advice}`,
+      { namespace, version, problems },
+    );
+  }
+
+  async #runBody(db: MigrationDb): Promise<void> {
+    if (isScript(this.#body)) await this.#send(db, this.#ready.runnable?.statements ?? []);
+    else await this.#body.run(db);
+  }
+
+  /** One statement at a time, because most of the server's errors come with no position. */
+  #send(db: MigrationDb, statements: readonly SqlStatement[]): Promise<void> {
+    return this.#use(db, async (session) => {
+      for (const statement of statements) {
+        try {
+          await session.script(statement.text);
+        } catch (error) {
+          this.#location = locateFailure(this.#body as Script, statement, error);
+          throw error;
+        }
+      }
+    });
+  }
+
+  async #record(session: Session, before: SessionState): Promise<void> {
+    const { step, summary } = this.#ready;
+    const { table } = this.#context;
+    // First, because the migration's role or search path may not reach the history.
+    await restoreSessionState(session, before);
+    if (step.action === 'down') await table.remove(session, step.row);
+    if (step.action === 'up') await table.finish(session, summary, Math.round(performance.now() - this.#start));
+  }
+
+  async #tidy(before: SessionState): Promise<void> {
+    const { namespace, version } = this.#ready.summary;
+    const { db } = this.#context.runner;
+    try {
+      await withSession(db, undefined, async (session) => {
+        if ((await session.status()) !== 'idle') await session.script('ROLLBACK');
+        await restoreSessionState(session, before);
+        // A function that ran COMMIT has committed the dirty row with it.
+        const { rows } = await this.#context.table.read(session);
+        this.#leftDirty = rows.some((row) => row.dirty && row.namespace === namespace && row.version === version);
+      });
+    } catch {
+      await db.release({ destroy: true });
+    }
+  }
+
+  #explain(cause: unknown): unknown {
+    if (cause instanceof AbortError || (cause instanceof MigrationError && !this.#leftDirty)) return cause;
+    const { namespace, version } = this.#ready.summary;
+    const location = this.#location;
+    const reason = cause instanceof Error ? cause.message : String(cause);
+    const name = `Migration ${nameMigration(namespace, this.#ready.summary)}`;
+    let outcome = `${name} failed, and its transaction was rolled back.`;
+    if (this.#leftDirty) outcome = `${name} stopped part-way, and is now dirty. ${dirtyAdvice(namespace, version)}`;
+    else if ((cause as { code?: unknown } | null)?.code === 'COMMIT_UNKNOWN')
+      outcome = `${name} may be run again safely.`;
+    else if (sqlState(cause) === '25001')
+      outcome += ' To run it outside one, add the line "-- pgstruct: no-transaction".';
+    const message = `${location ? '' : `${this.#body.label}: `}${reason}\n${outcome}`;
+    return new MigrationError('MIGRATION_FAILED', message, { cause, namespace, version, location });
+  }
+
+  #transact(work: (db: MigrationDb) => Promise<void>): Promise<void> {
+    const { runner, signal } = this.#context;
+    return transact(runner.db, work, { signal, timeout: 0, retries: 0 });
+  }
+
+  #use<T>(db: MigrationDb, work: (session: Session) => Promise<T>): Promise<T> {
+    this.#context.runner.assertHeld();
+    return withSession(db, this.#context.signal, work);
+  }
+}
+
+async function listProblems(db: MigrationDb, { check }: Loaded): Promise<readonly string[]> {
+  const problems: unknown = check ? await check(db) : [];
+  if (isListOfStrings(problems)) return problems;
+  throw new TypeError('Its check must return an array of strings, which is empty if all is well.');
+}
+
+function isListOfStrings(value: unknown): value is readonly string[] {
+  return Array.isArray(value) && value.every((item) => typeof item === 'string');
+}
+
+/** Where the server points, or else where the statement begins. The server counts characters, from 1. */
+function locateFailure({ label, source }: Script, { text, offset }: SqlStatement, error: unknown): SqlLocation {
+  const position = Number((error as { position?: unknown } | null)?.position ?? 1);
+  return locate(label, source, offset + [...text].slice(0, position - 1).join('').length);
+}
