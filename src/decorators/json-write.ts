@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { instanceToPlain } from 'class-transformer';
 import { ValueError } from '../values/index.js';
-import { classLabel } from './declarations.js';
+import { classLabel, isClass } from './declarations.js';
 import { defineKey, escapeKey, isReserved, unescapeKey } from './json-keys.js';
 import { innerTypesOf } from './json-types.js';
 import { isPlainObject } from './options.js';
@@ -61,17 +61,17 @@ function preparedObject(value: object, declared: Class | undefined, walk: Walk):
     return new Map([...value].map(([key, item]) => [escapeKey(key), prepared(item, declared, walk)]));
   }
 
-  const plain = isPlainObject(value);
-  const isDeclared = declared !== undefined && (plain || value instanceof declared);
-  if (!isDeclared && keepsItsOwnJson(value)) {
+  const isInstance = declared !== undefined && value instanceof declared;
+  if (!isInstance && keepsItsOwnJson(value)) {
     walk.needsRestoring = true;
     return standIn(value, Object.getPrototypeOf(value), new Map([[SEALED, walk.sealed.push(value) - 1]]));
   }
 
-  const prototype = isDeclared && plain ? declared.prototype : Object.getPrototypeOf(value);
-  const innerTypes = plain && !isDeclared ? undefined : innerTypesOf(prototype.constructor);
+  // Any other object that stands where a class is declared is written by that class's rules.
+  let changed = declared !== undefined && !isInstance;
+  const prototype = changed ? declared?.prototype : Object.getPrototypeOf(value);
+  const innerTypes = isClass(prototype?.constructor) ? innerTypesOf(prototype.constructor) : undefined;
   const entries = new Map<string, unknown>();
-  let changed = isDeclared && plain;
   for (const [key, item] of Object.entries(value)) {
     // class-transformer would call it, and store what it returns.
     if (typeof item === 'function') {
@@ -96,6 +96,7 @@ function keepsItsOwnJson(value: object): boolean {
 function standIn(original: object, prototype: object | null, entries: ReadonlyMap<string, unknown>): object {
   const own: object = Object.create(prototype);
   for (const [key, item] of entries) defineKey(own, key, item);
+  if (isPlainObject(original) && !entries.has(SEALED)) return own;
   return new Proxy(own, {
     get(_, key) {
       if (Object.hasOwn(own, key) || key === 'constructor') return Reflect.get(own, key);

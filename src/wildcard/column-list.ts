@@ -67,7 +67,7 @@ export function columnList(root: Mapping, options: unknown): string {
         joins: [...source.joins, join],
         prefix: `${path}.`,
         classes: [...source.classes, target],
-        whole: pick.includes(path) || !pick.some((each) => each.startsWith(`${path}.`)),
+        whole: isPicked(path) || !pick.some((each) => each.startsWith(`${path}.`)),
       });
     }
   };
