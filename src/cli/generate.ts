@@ -1,5 +1,6 @@
 import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { isHistoryTableSql } from '../migrate/history.js';
 import { generateClasses } from '../schema/index.js';
 import { type Command, EXIT, URL_OPTION, usageError } from './command.js';
 
@@ -25,7 +26,7 @@ export const generateCommand: Command = {
     const classes = await generateClasses(context.pool(), {
       tables: context.positionals,
       schema: context.text('schema'),
-      except: ['pgstruct_migrations'],
+      except: isHistoryTableSql,
       signal: context.signal,
     });
     const source = `${HEADER}\n${classes}`;

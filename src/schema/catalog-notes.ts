@@ -1,5 +1,8 @@
 import type { Session } from '../db/index.js';
-import type { ListedTable } from '../db/table-catalog.js';
+import type { TableName } from '../sql/quote.js';
+
+/** Makes an SQL condition about a table, given an expression for its OID. */
+export type TableCondition = (oidSql: string) => string;
 
 /** What the catalog says of a table or a composite type for people to read. */
 export interface RowNotes {
@@ -27,19 +30,24 @@ FROM pg_catalog.pg_type t LEFT JOIN pg_catalog.pg_enum e ON e.enumtypid = t.oid
 WHERE t.oid = $1
 ORDER BY e.enumsortorder`;
 
-const OWN_TABLES_SQL = `
-SELECT n.nspname, c.relname, pg_table_is_visible(c.oid)
+const ownTablesSql = (except: TableCondition): string => `
+SELECT n.nspname, c.relname
 FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
 WHERE c.relkind IN ('r', 'p', 'f') AND NOT c.relispartition AND c.relpersistence <> 't'
   AND CASE WHEN $1::text IS NULL THEN n.nspname = ANY (current_schemas(false)) ELSE n.nspname = $1 END
   AND EXISTS (SELECT FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped)
   AND NOT EXISTS (SELECT FROM pg_catalog.pg_depend WHERE classid = c.tableoid AND objid = c.oid AND deptype = 'e')
-ORDER BY 3 DESC, 1, 2`;
+  AND NOT ${except('c.oid')}
+ORDER BY pg_table_is_visible(c.oid) DESC, 1, 2`;
 
 /** The tables of a schema, or of those on the search path, without partitions, extensions' own and empty shells. */
-export async function ownTables(session: Session, schema: string | undefined): Promise<ListedTable[]> {
-  const { rows } = await session.query(OWN_TABLES_SQL, [schema ?? null]);
-  return rows.map(([space, name, visible]) => ({ schema: `${space}`, name: `${name}`, visible: visible === 't' }));
+export async function ownTables(
+  session: Session,
+  schema: string | undefined,
+  except: TableCondition,
+): Promise<TableName[]> {
+  const { rows } = await session.query(ownTablesSql(except), [schema ?? null]);
+  return rows.map(([space, name]) => ({ schema: `${space}`, name: `${name}` }));
 }
 
 /** The `pg_class` row that holds the attributes of a composite type. */

@@ -2,26 +2,26 @@ import { type CallOptions, type Db, perform } from '../db/index.js';
 import { readTable, type TableInfo, tableLabel } from '../db/table-catalog.js';
 import { PgStructError } from '../errors.js';
 import { parseTableName } from '../sql/quote.js';
-import { ownTables } from './catalog-notes.js';
+import { ownTables, type TableCondition } from './catalog-notes.js';
 import { ModuleWriter } from './module-writer.js';
 
 /** Which tables `generateClasses` writes classes for. */
 export interface GenerateOptions extends CallOptions {
-  /** Tables or views, as `name` or `schema.name`. If there is none: every table but those of `except`. */
+  /** Tables or views, as `name` or `schema.name`. If there is none: every table but those that `except` holds for. */
   readonly tables: readonly string[];
   /** The schema to look in, in place of the search path. A dot in a table's name is then part of it. */
   readonly schema?: string | undefined;
-  readonly except?: readonly string[] | undefined;
+  readonly except: TableCondition;
 }
 
 /** The text of a TypeScript module with a decorated class for each table, and the types that those use. */
 export function generateClasses(db: Db, options: GenerateOptions): Promise<string> {
-  const { schema, except = [], signal, timeout } = options;
+  const { schema, except, signal, timeout } = options;
   return perform(db, { kind: 'other', name: 'generate' }, { signal, timeout }, async (session) => {
     const names =
       options.tables.length > 0
         ? options.tables.map((name) => parseTableName(name, schema))
-        : (await ownTables(session, schema)).filter(({ name }) => !except.includes(name));
+        : await ownTables(session, schema, except);
     if (names.length === 0) {
       const where = schema === undefined ? 'on the search path' : `in a schema "${schema}"`;
       throw new PgStructError('UNKNOWN_TABLE', `There is no table ${where}. Check the database and the schema.`);

@@ -1,6 +1,7 @@
 import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { migrate } from 'pgstruct/migrate';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { useDatabase } from '../support/database.js';
 import { pgstructHere } from './run.js';
@@ -24,11 +25,11 @@ beforeAll(async () => {
     COMMENT ON COLUMN user_accounts.full_name IS 'As in the passport.';
     CREATE TABLE events (at date) PARTITION BY RANGE (at);
     CREATE TABLE events_rest PARTITION OF events DEFAULT;
-    CREATE TABLE pgstruct_migrations (version text);
     CREATE TABLE no_columns ();
     CREATE VIEW names AS SELECT full_name FROM user_accounts;
     CREATE SCHEMA app;
     CREATE TABLE app.orders (id int)`);
+  await migrate(db.pool, { table: 'history', migrations: [{ version: '1', name: 'first', up: 'SELECT' }] });
 });
 
 test('prints a module for the tables named', async () => {

@@ -91,6 +91,12 @@ describe('class-transformer holds both ways', () => {
     expect(await written(Theme, new SecretTheme())).toEqual({});
   });
 
+  test("mapClass takes class-transformer's decorators too", async () => {
+    const Renamed = mapClass(class extends Theme {}, { fields: { color: Expose({ name: 'colour' }) } });
+    expect((await read(Renamed, '{"colour": "red"}')).color).toBe('red');
+    expect(await written(Renamed, { color: 'red' })).toEqual({ colour: 'red' });
+  });
+
   test('a key that is not stored keeps its initial value', async () => {
     expect((await read(Font, '{}')).size).toBe(12);
   });
