@@ -9,6 +9,8 @@ const alias = Object.entries(tsconfig.compilerOptions.paths).map(([entry, [file]
 
 export default defineConfig({
   resolve: { alias },
+  // The transform cannot run standard decorators, which the examples that tests import would otherwise get.
+  oxc: { decorator: { legacy: true } },
   test: {
     include: ['test/**/*.test.ts'],
     globalSetup: 'test/support/global-setup.ts',
