@@ -2,7 +2,7 @@
 import { nameMigration } from '../migrate/comparison.js';
 import { baseline, redo, resolveMigration, rollback } from '../migrate/maintenance.js';
 import { migrateWithin } from '../migrate/migrate.js';
-import type { MigrationEvent, MigrationStep, RunOptions } from '../migrate/types.js';
+import type { MigrationEvent, MigrationResult, MigrationStep, RunOptions } from '../migrate/types.js';
 import { requireVersion } from '../migrate/version.js';
 import { type Command, type Context, EXIT, usageError } from './command.js';
 import {
@@ -39,8 +39,7 @@ export const upCommand: Command = {
     ...WRITE_OPTIONS,
   },
   run: (context) =>
-    change(context, async (settings, options) => {
-      const { to, steps } = readRange(context);
+    change(context, async (settings, options, { to, steps }) => {
       const which =
         to === undefined && steps === undefined
           ? { namespaces: settings.sources.map(withFiles) }
@@ -57,11 +56,11 @@ export const downCommand: Command = {
   details: 'Where a file is gone or its up part was edited, the down SQL stored with the migration is used.',
   options: { ...UNDO_OPTIONS, ...WRITE_OPTIONS },
   run: (context) =>
-    change(context, (settings, options) =>
+    change(context, (settings, options, range) =>
       rollback(context.pool(), {
         ...options,
         ...withOptionalFiles(context, onlySource(settings)),
-        ...readRange(context),
+        ...range,
       }),
     ),
 };
@@ -71,8 +70,8 @@ export const redoCommand: Command = {
   summary: 'Undo the migration applied last, and apply it as it is now',
   options: { ...UNDO_OPTIONS, ...WRITE_OPTIONS },
   run: (context) =>
-    change(context, (settings, options) =>
-      redo(context.pool(), { ...options, ...withFiles(onlySource(settings)), ...readRange(context) }),
+    change(context, (settings, options, range) =>
+      redo(context.pool(), { ...options, ...withFiles(onlySource(settings)), ...range }),
     ),
 };
 
@@ -82,8 +81,7 @@ export const baselineCommand: Command = {
   details: 'For a database that another tool, or a person, has brought to that version.',
   options: { to: { value: 'version', help: 'The newest version that the database has (required)' }, ...WRITE_OPTIONS },
   run: (context) =>
-    change(context, (settings, options) => {
-      const { to } = readRange(context);
+    change(context, (settings, options, { to }) => {
       if (to === undefined) throw usageError('Pass --to with the newest version that the database already has.');
       return baseline(context.pool(), { ...options, ...withFiles(onlySource(settings)), to });
     }),
@@ -114,7 +112,12 @@ export const resolveCommand: Command = {
     }),
 };
 
-function readRange(context: Context): { to?: string; steps?: number } {
+interface Range {
+  readonly to?: string;
+  readonly steps?: number;
+}
+
+function readRange(context: Context): Range {
   const to = context.text('to');
   const steps = readCount(context, 'steps', 1);
   if (to === undefined) return steps === undefined ? {} : { steps };
@@ -125,18 +128,19 @@ function readRange(context: Context): { to?: string; steps?: number } {
 /** Runs a change with progress on standard error, and prints its result. */
 async function change(
   context: Context,
-  work: (settings: Settings, options: RunOptions) => Promise<{ steps: readonly MigrationStep[] }>,
+  work: (settings: Settings, options: RunOptions, range: Range) => Promise<MigrationResult>,
 ): Promise<number> {
   const settings = await readSettings(context);
   const dryRun = context.flag('dry-run');
   const seconds = readCount(context, 'lock-timeout', 0);
-  const { steps } = await work(settings, {
+  const options: RunOptions = {
     table: settings.table,
     dryRun,
     lockTimeout: seconds === undefined ? undefined : seconds * 1000,
     signal: context.signal,
     onEvent: (event) => reportProgress(context, event),
-  });
+  };
+  const { steps } = await work(settings, options, readRange(context));
   if (context.flag('json')) context.print(JSON.stringify({ dryRun, steps }, null, 2));
   else if (steps.length === 0) context.print('Nothing to do.');
   else if (dryRun) context.print(steps.map((step) => `Would ${describe(step, 0)}`).join('\n'));

@@ -9,6 +9,8 @@ export interface Marker {
   /** `no-transaction` above the down part holds for both parts; `no-transaction-here` only for its own. */
   readonly flags: readonly Flag[];
   readonly tern?: boolean;
+  /** Set for plain words, which people also write above a down part that they keep commented out. */
+  readonly informal?: boolean;
   /** Why the comment is refused, if it was meant for the runner and is not understood. */
   readonly fault?: string;
 }
@@ -61,7 +63,7 @@ export function readMarker(comment: string, context: MarkerContext): Marker | un
 
   if (/^up($| migration\b)/.test(text) && !context.afterSql && !context.afterUp) return { begins: 'up', flags: [] };
   if (text === 'down migration' || (/^down($| migration\b)/.test(text) && context.afterUp)) {
-    return { begins: 'down', flags: [] };
+    return { begins: 'down', flags: [], informal: true };
   }
   return undefined;
 }

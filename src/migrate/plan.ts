@@ -171,6 +171,6 @@ function planDown(comparison: Comparison, row: HistoryRow): Step {
     ? 'it is not among the migrations given, and no down SQL was stored with it.'
     : migration.down
       ? `it had no down SQL when it ran, and its up part has changed since. To trust it as it is now, run ${resolveCommand(comparison, row, 'applied')}.`
-      : 'it has no down part. If there is nothing to undo, say so in a comment in that part.';
+      : 'it has no down part. If there is nothing to undo, give it one that says SELECT 1.';
   throw conflict('MIGRATION_IRREVERSIBLE', comparison, row, `cannot be undone: ${reason}`);
 }

@@ -42,6 +42,7 @@ export function readSections(source: string, label: string, first: 'up' | 'down'
   const marked = new Set<'up' | 'down'>();
   let current = first;
   let tern = false;
+  let informal = false;
   let afterMarker = false;
 
   for (const token of tokenize(blankHashComments(source))) {
@@ -75,6 +76,7 @@ export function readSections(source: string, label: string, first: 'up' | 'down'
     }
     for (const flag of marker.flags) parts[current].flags.add(flag);
     tern ||= marker.tern === true;
+    informal ||= marker.informal === true && first === 'up';
     afterMarker = true;
   }
 
@@ -85,7 +87,7 @@ export function readSections(source: string, label: string, first: 'up' | 'down'
   };
   return {
     up: script(up),
-    down: down.content.trim() === '' ? undefined : script(down),
+    down: down.content.trim() === '' || (informal && !down.hasSql) ? undefined : script(down),
     background: up.flags.has('background'),
     stop: up.flags.has('stop') || down.flags.has('stop'),
   };

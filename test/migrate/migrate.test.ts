@@ -5,7 +5,7 @@ import { baseline, MigrationError, migrate, migrationStatus, resolveMigration, r
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { actions, folder, table, useEmptyDatabase, writeFiles } from './setup.js';
 
-const { pool, url, column, connect, tables, history } = useEmptyDatabase();
+const { pool, url, column, connect, newPool, tables, history } = useEmptyDatabase();
 const three = () => folder({ '1_a.sql': table('a'), '2_b.sql': table('b'), '3_c.sql': table('c') });
 const failure = (code: string, message = /./) => ({ code, message: expect.stringMatching(message) });
 
@@ -30,6 +30,14 @@ describe('migrate', () => {
     client.connection.on('readyForQuery', answered);
     expect(actions(await migrate(client, { dir }))).toEqual([]);
     expect(answered).toHaveBeenCalledTimes(1);
+  });
+
+  test('it works on a pipelined client, and on anything with the query method of one connection', async () => {
+    const dir = three();
+    const client = await connect();
+    const wrapper = { query: client.query.bind(client) };
+    expect(actions(await migrate(wrapper, { dir, to: 1 }))).toEqual(['up 1']);
+    expect(actions(await migrate(newPool({ pipeline: true }), { dir }))).toEqual(['up 2', 'up 3']);
   });
 
   test('a dry run gives the plan and changes nothing', async () => {
@@ -161,6 +169,7 @@ describe('rollback', () => {
   test.each([
     ['--- !Up\nCREATE TABLE b ();\n# --- !Down /stop\nDROP TABLE b;', /marked \/stop/],
     ['CREATE TABLE b ();', /no down part/],
+    ['CREATE TABLE b ();\n-- DOWN MIGRATION\n-- DROP TABLE b;', /no down part/],
     ['--- !Up\nCREATE TABLE b ();\n--- !Down\n\n', /no down part/],
   ])('%j cannot be undone, and then nothing is', async (content, message) => {
     const dir = writeFiles(three(), { '2_b.sql': content });

@@ -155,6 +155,15 @@ describe('the session', () => {
     expect((await client.query(STATE)).rows).toEqual(before);
   });
 
+  test('a role that the caller set is back after a file resets it, and needs no right to make schemas', async () => {
+    await pool.query('GRANT ALL ON SCHEMA public TO pg_signal_backend');
+    const client = await connect();
+    await client.query('SET ROLE pg_signal_backend');
+    await migrate(client, { ...one('CREATE TABLE a (); RESET ROLE'), table: 'public.pgstruct_migrations' });
+    expect((await client.query('SELECT current_user')).rows).toEqual([{ current_user: 'pg_signal_backend' }]);
+    expect(await history()).toEqual(['1']);
+  });
+
   test('neither the next file nor the pool inherits anything', async () => {
     const single = newPool({ max: 1 });
     const before = (await single.query(STATE)).rows;
