@@ -104,6 +104,8 @@ export type Call =
       readonly kind: 'query';
       readonly text: string;
       readonly values: readonly unknown[];
+      /** The SQL as it was written, and the name of each value, if it had `@name` placeholders. */
+      readonly named?: { readonly sql: string; readonly names: readonly string[] } | undefined;
       /** Makes the call's answer from rows that came from elsewhere. */
       readonly answer: (result: ParsedResult) => unknown;
     }

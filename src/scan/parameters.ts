@@ -43,23 +43,23 @@ function missingParameter(message: string): PgStructError {
   return new PgStructError('MISSING_PARAMETER', message);
 }
 
+/** SQL with `@name` placeholders as it was written, and for each value its name and the field that it came from. */
+interface Named {
+  readonly sql: string;
+  readonly names: readonly string[];
+  readonly fields: readonly (MappedColumn | undefined)[];
+}
+
 /** A statement with `$n` placeholders and a value for each. */
 export class BoundSql {
   readonly text: string;
   readonly values: readonly unknown[];
-  readonly #names: readonly string[];
-  readonly #fields: readonly (MappedColumn | undefined)[];
+  readonly named: Named | undefined;
 
-  constructor(
-    text: string,
-    values: readonly unknown[],
-    names: readonly string[] = [],
-    fields: readonly (MappedColumn | undefined)[] = [],
-  ) {
+  constructor(text: string, values: readonly unknown[], named?: Named) {
     this.text = text;
     this.values = values;
-    this.#names = names;
-    this.#fields = fields;
+    this.named = named;
     checkParameterCount(values.length);
     // pg sends undefined as NULL, which turns a misspelt property into a query that quietly matches nothing.
     const unset = values.indexOf(undefined);
@@ -78,7 +78,7 @@ export class BoundSql {
       if (value === null) return null;
       const type = types?.[index] ?? UNKNOWN;
       try {
-        return encoderOf(type, this.#fields[index]).text(value);
+        return encoderOf(type, this.named?.fields[index]).text(value);
       } catch (error) {
         throw error instanceof ValueError ? this.#refusal(index, type, error) : error;
       }
@@ -86,7 +86,7 @@ export class BoundSql {
   }
 
   #label(index: number): string {
-    return this.#names.length > 0 ? `@${this.#names[index]}` : `$${index + 1}`;
+    return this.named ? `@${this.named.names[index]}` : `$${index + 1}`;
   }
 
   #refusal(index: number, type: PgType, { code, reason, remedy, cause }: ValueError): PgStructError {
@@ -94,7 +94,7 @@ export class BoundSql {
     const untyped = type.name === 'text' || type === UNKNOWN;
     const remedies = [remedy, untyped && `If another type is meant, cast it in the SQL, as in ${label}::jsonb.`];
     const message = `The parameter ${label} (${typeLabel(type)}) cannot be sent: ${reason}.\n${remedies.filter(Boolean).join(' ')}`;
-    return new PgStructError(code, message.trimEnd(), { cause, field: this.#fields[index]?.field });
+    return new PgStructError(code, message.trimEnd(), { cause, field: this.named?.fields[index]?.field });
   }
 }
 
@@ -130,7 +130,7 @@ function bindNamed(sql: string, params: object): BoundSql {
     if (value !== undefined || fields[index] || Object.hasOwn(params, name)) return value;
     throw missingParameter(`No value was given for the placeholder @${name}.${didYouMean(name, Object.keys(params))}`);
   });
-  return new BoundSql(text, values, names, fields);
+  return new BoundSql(text, values, { sql, names, fields });
 }
 
 function looksLikeOptions(params: unknown): params is CallOptions {

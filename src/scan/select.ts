@@ -50,11 +50,12 @@ function readingOf<Sink extends RowSink>(bound: BoundSql, open: Reading<Sink>['o
   return { text: bound.text, values: bound.values, encode: (types) => bound.encode(types), open };
 }
 
-function callOf({ text, values }: BoundSql, form: Form, expected: Expectation): Call {
+function callOf({ text, values, named }: BoundSql, form: Form, expected: Expectation): Call {
   return {
     kind: 'query',
     text,
     values,
+    named,
     answer: (result) => expected.pick(scanParsed(form, result), result.rows.length, form),
   };
 }
@@ -157,8 +158,8 @@ const DISCARD: RowSink = { binary: [], discards: true, text() {}, bytes() {} };
  */
 export async function exec(db: Db, sql: Sql, params?: Params, options?: CallOptions): Promise<number> {
   const bound = bindSql(sql, params);
-  const { text, values } = bound;
-  const call: Call = { kind: 'query', text, values, answer: (result) => result.rowCount ?? result.rows.length };
+  const { text, values, named } = bound;
+  const call: Call = { kind: 'query', text, values, named, answer: (result) => result.rowCount ?? result.rows.length };
   return perform(db, call, options, async (session) => {
     if (values.length > 0) return (await session.read(readingOf(bound, () => DISCARD))).rowCount;
     session.rowCount = (await session.script(text)).reduce((sum, result) => sum + result.rowCount, 0);
