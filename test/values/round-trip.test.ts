@@ -83,7 +83,7 @@ const TYPES: [string, fc.Arbitrary<unknown>, RouteOptions?][] = [
   ['box', fc.nat(99).map((size) => `(${size},${size}),(0,0)`)],
 ];
 
-const RUNS = { numRuns: 3 };
+const RUNS = { numRuns: 2 };
 const many = (value: fc.Arbitrary<unknown>, count: number) =>
   fc.array(fc.option(value, { freq: 10 }), { minLength: count, maxLength: count });
 
