@@ -1,0 +1,145 @@
+import type { AnyResult } from '../../bulk/tally.js';
+import type { Outcome } from '../../bulk/types.js';
+import type { WriteOperation } from '../../db/types.js';
+import { type Class, checkOptions, isPlainObject, mappingOf, NAME } from '../../decorators/index.js';
+import { invalidArgument, WriteError } from '../../errors.js';
+import { parseTableName, quoteTable, type TableName } from '../../sql/quote.js';
+import { Expected, type Received, type ReceivedWrite, type Verdict } from './expected.js';
+import { differingKey, isRecord, matches } from './match.js';
+import type { ExpectedWrite as Wanted, WriteExpectation } from './types.js';
+import { fieldsOf, returnedRow } from './written-rows.js';
+
+type Returns = Parameters<WriteExpectation['returns']>[0];
+
+/** What each operation can do to a row, the usual thing first. A deleted row counts as updated here. */
+const OUTCOMES: Record<WriteOperation, readonly [Outcome, ...Outcome[]]> = {
+  insert: ['inserted'],
+  bulkInsert: ['inserted'],
+  copyInsert: ['inserted'],
+  bulkUpsert: ['inserted', 'updated'],
+  copyUpsert: ['inserted', 'updated'],
+  bulkUpdate: ['updated'],
+  bulkDelete: ['updated'],
+};
+
+const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
+const COUNT = { accepts: isCount, expected: 'a whole number, 0 or more' };
+
+const RULES = {
+  operation: {
+    accepts: (value: unknown) => Object.hasOwn(OUTCOMES, value as string),
+    expected: `one of ${Object.keys(OUTCOMES).join(', ')}`,
+  },
+  rows: {
+    accepts: (value: unknown) => typeof value === 'function' || (typeof value === 'object' && value !== null),
+    expected: 'an array or a function',
+  },
+};
+
+function tableOf(target: Class | string): TableName | undefined {
+  if (typeof target === 'function') return mappingOf(target).table;
+  if (NAME.accepts(target)) return parseTableName(target);
+  throw invalidArgument("expectWrite takes a class or a table's name first.");
+}
+
+/** An expected `insert`, bulk call or COPY. */
+export class ExpectedWrite extends Expected implements WriteExpectation {
+  readonly received: Record<string, unknown>[] = [];
+  readonly #target: Class | string;
+  readonly #table: string | undefined;
+  readonly #wanted: Wanted;
+  #returns: Returns | undefined;
+
+  constructor(target: Class | string, expected: Wanted | undefined) {
+    const table = tableOf(target);
+    const wanted = checkOptions('expectWrite', expected, RULES, invalidArgument);
+    super(`${wanted.operation ?? 'write'} on ${table ? quoteTable(table) : (target as Class).name}`);
+    this.#target = target;
+    this.#table = table && quoteTable(table);
+    this.#wanted = wanted;
+  }
+
+  returns(countOrRows: Returns): this {
+    if (isPlainObject(countOrRows)) {
+      checkOptions('returns', countOrRows, { inserted: COUNT, updated: COUNT }, invalidArgument);
+    } else if (
+      !(Array.isArray(countOrRows)
+        ? countOrRows.every((row) => row === undefined || isRecord(row))
+        : isCount(countOrRows))
+    ) {
+      throw invalidArgument('For a write, returns takes a count, { inserted, updated }, or an array of rows.');
+    }
+    this.#returns = countOrRows;
+    return this;
+  }
+
+  judge(call: Received): Verdict {
+    if (call.kind !== 'write') return false;
+    if (this.#table === undefined ? call.target !== this.#target : quoteTable(call.table) !== this.#table) return false;
+    const { operation = call.operation } = this.#wanted;
+    return operation === call.operation && (!call.complete || this.#judgeRows(call));
+  }
+
+  override record(call: Received): void {
+    super.record(call);
+    for (const row of (call as ReceivedWrite).rows) this.received.push(row);
+  }
+
+  protected answer(received: Received): unknown {
+    const call = received as ReceivedWrite;
+    const outcomes = this.#outcomes(call);
+    const count = (outcome: Outcome): number => outcomes.filter((each) => each === outcome).length;
+    const counts: AnyResult =
+      call.operation === 'bulkDelete'
+        ? { deleted: count('updated') }
+        : { inserted: count('inserted'), updated: count('updated'), skipped: count('skipped') };
+    if (!call.returning) return counts;
+
+    const stored = Array.isArray(this.#returns) ? this.#returns : [];
+    // An upsert gives the stored row even where it skipped it.
+    const givesSkipped = OUTCOMES[call.operation].length > 1 && !Array.isArray(this.#returns);
+    const rows = call.rows.map((fields, index) =>
+      outcomes[index] === 'skipped' && !givesSkipped
+        ? undefined
+        : returnedRow(call.target, fields, stored[index] ?? {}),
+    );
+    if (call.operation === 'bulkDelete') return { ...counts, rows };
+    if (call.operation !== 'insert') return { ...counts, rows, outcomes };
+    if (rows[0]) return rows[0];
+    throw new WriteError('ROW_SKIPPED', 'The mock skipped the row, so there is none to give back.', { rowIndex: 0 });
+  }
+
+  #judgeRows({ rows, target }: ReceivedWrite): Verdict {
+    const wanted = this.#wanted.rows;
+    if (wanted === undefined) return true;
+    if (!Array.isArray(wanted)) return matches(wanted, rows) || 'the rows differ';
+    if (wanted.length !== rows.length) return `the call has ${rows.length} rows, not ${wanted.length}`;
+    for (const [index, row] of rows.entries()) {
+      const given: unknown = wanted[index];
+      const matcher = target && given instanceof target ? fieldsOf(target, given) : given;
+      const key = isRecord(matcher) ? differingKey(matcher, row) : undefined;
+      if (key !== undefined) return `row ${index} differs in ${key}`;
+      if (!isRecord(matcher) && !matches(matcher, row)) return `row ${index} differs`;
+    }
+    return true;
+  }
+
+  #outcomes({ operation, rows }: ReceivedWrite): Outcome[] {
+    const possible = OUTCOMES[operation];
+    const returns = this.#returns ?? rows.length;
+    const misfit = (what: string) =>
+      invalidArgument(
+        `The mock was told to return ${what}, which does not fit this ${operation} of ${rows.length} rows.`,
+      );
+    if (Array.isArray(returns)) {
+      if (returns.length !== rows.length) throw misfit(`${returns.length} rows`);
+      return rows.map((_, index) => (returns[index] === undefined ? 'skipped' : possible[0]));
+    }
+    const counts = (typeof returns === 'number' ? { [possible[0]]: returns } : returns) as Record<string, number>;
+    const { inserted = 0, updated = 0 } = counts;
+    const impossible =
+      (inserted > 0 && !possible.includes('inserted')) || (updated > 0 && !possible.includes('updated'));
+    if (impossible || inserted + updated > rows.length) throw misfit(JSON.stringify(returns));
+    return rows.map((_, index) => (index < inserted ? 'inserted' : index < inserted + updated ? 'updated' : 'skipped'));
+  }
+}
