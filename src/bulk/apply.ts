@@ -2,14 +2,15 @@
 import type { Session } from '../db/types.js';
 import { WriteError } from '../errors.js';
 import { insertSteps } from './insert-sql.js';
+import type { Key } from './key.js';
 import { anyDuplicateSql, losersSql } from './key-sql.js';
 import type { WritePlan } from './plan.js';
 import { takeTurns } from './retry.js';
 import type { Source } from './source.js';
 import type { Step } from './step.js';
-import type { Tally } from './tally.js';
+import { type Tally, unalignable } from './tally.js';
 import { deleteSteps, updateSteps } from './update-sql.js';
-import { storedRowsSql, upsertStep } from './upsert-sql.js';
+import { mayMeetUnseenRow, storedRowsSql, upsertStep } from './upsert-sql.js';
 
 /** The statements that write `source`. With `dedupe`, they first settle duplicates. */
 export function stepsFor(plan: WritePlan, source: Source, dedupe: boolean): Step[] {
@@ -78,11 +79,23 @@ export async function apply(session: Session, plan: WritePlan, source: Source, t
   if (isUnguarded(plan)) await takeTurns(session, plan.table);
   for (const step of stepsFor(plan, source, possible)) tally.add(step, await session.query(step.text, source.values));
   if (plan.action !== 'upsert' || !plan.returning || !plan.key || source.range) return;
+  await addSkippedRows(session, plan, plan.key, source, tally, winners);
+}
 
-  const skipped = Array.from({ length: source.count }, (_, index) => source.first + index).filter(
-    (rowIndex) => !tally.hasStored(rowIndex) && !winners.has(rowIndex),
-  );
+/** An upsert returns the stored row also where it wrote none. */
+async function addSkippedRows(
+  session: Session,
+  plan: WritePlan,
+  key: Key,
+  source: Source,
+  tally: Tally,
+  winners: Duplicates['winners'],
+): Promise<void> {
+  const isMissing = (rowIndex: number) => !tally.hasStored(rowIndex) && !winners.has(rowIndex);
+  const skipped = Array.from({ length: source.count }, (_, index) => source.first + index).filter(isMissing);
   if (skipped.length > 0)
-    tally.addStored(await session.query(storedRowsSql(plan, plan.key, source, skipped), source.values));
+    tally.addStored(await session.query(storedRowsSql(plan, key, source, skipped), source.values));
+  const lost = skipped.find(isMissing);
+  if (lost !== undefined && mayMeetUnseenRow(plan, source.shapes)) throw unalignable(plan, lost);
   for (const [loser, winner] of winners) tally.shareStored(loser, winner);
 }

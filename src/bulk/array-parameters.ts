@@ -1,6 +1,6 @@
 // Rows as one array parameter per column, so that neither the SQL nor the number of parameters grows with them.
 import type { WireValue } from '../db/types.js';
-import { ByteWriter, baseType } from '../values/index.js';
+import { ByteWriter, baseType, isJsonType } from '../values/index.js';
 import type { Encoder } from '../values/types.js';
 import { cellError } from './cell-error.js';
 import type { SentField, WritePlan } from './plan.js';
@@ -87,7 +87,8 @@ function arrayFor({ column, encoder }: SentField, binary: boolean): ArrayBuilder
   const { kind, oid } = baseType(column.type);
   // `unnest` would take an array of arrays or of row values apart.
   const scalar = kind === 'base' || kind === 'enum';
-  return binary && scalar && encoder.binary
+  // The server keeps the parser's memory for each JSON element of a parameter, and takes ten times as long as a cast.
+  return binary && scalar && encoder.binary && !isJsonType(column.type)
     ? new BinaryArray(oid, encoder.binary, true)
     : textArray(encoder.text, binary);
 }

@@ -26,6 +26,7 @@ interface Entry {
   steady: boolean;
 }
 
+const guards = new WeakMap<WritePlan, string>();
 const caches = new WeakMap<object, Lru<string, Entry>>();
 
 function cacheOf({ connection }: Session): Lru<string, Entry> {
@@ -143,10 +144,14 @@ export function steadyPlan(session: Session, request: WriteRequest): WritePlan |
 
 /** A statement that holds the table, and fails in a way that `isStale` knows unless the plan is current. */
 export function guardSql(request: WriteRequest, plan: WritePlan): string {
-  // A plain insert depends on no index and no trigger.
-  const parts = plan.key ? ALL_PARTS : ALL_PARTS.filter((part) => part !== 'indexes' && part !== 'triggers');
+  const known = guards.get(plan);
+  if (known !== undefined) return known;
+  // Each part costs the planning of a query, and one INSERT without a key is the same whatever else the table has.
+  const parts = plan.key ? ALL_PARTS : (['context', 'columns', 'domains'] as const);
   const current = `${unchangedSql(request.table, plan.table.stamp, parts)} AND ${READ_COMMITTED}`;
-  return `${holdSql(plan.table)} SELECT (CASE WHEN ${current} THEN '0' ELSE '${STALE}' END)::int`;
+  const guard = `${holdSql(plan.table)} SELECT (CASE WHEN ${current} THEN '0' ELSE '${STALE}' END)::int`;
+  guards.set(plan, guard);
+  return guard;
 }
 
 /** Whether a guarded write failed for its plan being out of date, or may have. */

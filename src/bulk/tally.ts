@@ -17,11 +17,12 @@ export function emptyResult({ action, options }: WriteRequest): AnyResult {
   return { inserted: 0, updated: 0, skipped: 0, ...(options.returning ? { rows: [], outcomes: [] } : {}) };
 }
 
-function unalignable(plan: WritePlan, rowIndex?: number): WriteError {
+/** The error for returned rows that cannot be lined up with the input. */
+export function unalignable(plan: WritePlan, rowIndex?: number): WriteError {
   return new WriteError(
     'ROWS_NOT_MATCHED',
     `The rows that "${tableLabel(plan.table)}" returned cannot be matched to the input rows for certain.\n` +
-      'Write without returning, or change the rule or trigger that multiplies them.',
+      'Write without returning, or see which rule, trigger or policy multiplies, rekeys or hides them.',
     { rowIndex },
   );
 }

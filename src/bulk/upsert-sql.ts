@@ -133,6 +133,16 @@ export function upsertStep(plan: WritePlan, key: Key, source: Source, dedupe: bo
   };
 }
 
+/**
+ * Whether an input row can be skipped for a stored row that its key does not find: one that a policy hides, or that
+ * has the key into which a trigger rewrote it.
+ */
+export function mayMeetUnseenRow(plan: WritePlan, shapes: Shapes): boolean {
+  const { hasTriggers, hasChildren, rowSecurity } = plan.table;
+  const change = changeFor(plan, shapes);
+  return (hasTriggers || hasChildren || rowSecurity) && (change === undefined || change.condition !== undefined);
+}
+
 /** Gives a row index and the returned columns for each of `rowIndexes` that has a stored row. */
 export function storedRowsSql(plan: WritePlan, key: Key, source: Source, rowIndexes: readonly number[]): string {
   return `SELECT s.${ORDINAL}${returnedSql(plan)}

@@ -16,7 +16,7 @@ async function copy<R>(
   try {
     const request = requestFor(name, target, options);
     const { signal, timeout } = request.options;
-    const call = callOf(request, source);
+    const call = callOf(request, feed);
     return (await perform(db, call, { signal, timeout, prepare: false }, (session) =>
       load(session, request, feed),
     )) as R;

@@ -96,6 +96,11 @@ export class Feed {
     return watching.finally(stop);
   }
 
+  /** The rows, for a stand-in that answers the call in the server's place. */
+  async *[Symbol.asyncIterator](): AsyncGenerator<object> {
+    for (await this.advance(); !this.done; await this.advance()) yield this.row as object;
+  }
+
   /** Waits until the connection is not `isBusy` with a query that the source began. */
   async awaitIdle(isBusy: () => boolean, signals: readonly (AbortSignal | undefined)[]): Promise<void> {
     for (let waited = 0; isBusy(); waited += IDLE_POLL_MS) {

@@ -122,9 +122,9 @@ const INDEXES_SQL = `
 SELECT (SELECT relname FROM pg_catalog.pg_class WHERE oid = i.indexrelid) AS name, i.indisprimary AS primary,
   array(
     SELECT json_build_object(
-      'name', (SELECT attname FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum = i.indkey[k]),
-      'collation', ${collationSql('i.indcollation[k]')})
-    FROM generate_series(0, i.indnkeyatts - 1) k
+      'name', (SELECT attname FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum = k.number),
+      'collation', ${collationSql('k.collated')})
+    FROM unnest(i.indkey[0:i.indnkeyatts - 1], i.indcollation) AS k (number, collated)
   ) AS columns,
   pg_get_expr(i.indpred, c.oid) AS "predicateSql",
   coalesce((to_jsonb(i) ->> 'indnullsnotdistinct')::bool, false) AS "nullsNotDistinct",

@@ -3,7 +3,7 @@
 import { quoteLiteral, quoteTable, type TableName } from '../sql/quote.js';
 
 const versions = (catalog: string, where: string): string =>
-  `array(SELECT xmin::text || ctid FROM pg_catalog.${catalog} WHERE ${where})`;
+  `array(SELECT concat(xmin, ctid) FROM pg_catalog.${catalog} WHERE ${where})`;
 
 const PARTS = {
   // The settings are those under which the server printed defaults and type names.
@@ -14,7 +14,7 @@ const PARTS = {
   indexes: (oid: string) => versions('pg_index', `indrelid = ${oid}`),
   // A table keeps `relhastriggers` when its last trigger is dropped, and the next one then leaves its row as it is.
   triggers: (oid: string) =>
-    `coalesce((SELECT 'on' || ${versions('pg_trigger', `tgrelid = ${oid}`)}::text FROM pg_catalog.pg_class WHERE oid = ${oid} AND relhastriggers), '{}')`,
+    `coalesce((SELECT concat('on', ${versions('pg_trigger', `tgrelid = ${oid}`)}) FROM pg_catalog.pg_class WHERE oid = ${oid} AND relhastriggers), '{}')`,
   domains: (oid: string) =>
     versions(
       'pg_type',

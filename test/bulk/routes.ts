@@ -1,13 +1,16 @@
 import pg from 'pg';
 import { bulkInsert, bulkUpsert, copyInsert, copyUpsert } from 'pgstruct';
 
+const plainClients = new WeakMap();
+
 /** The same call on a client that has only `query`, and so gets every value as text. */
 const onPlainClient =
   (write) =>
   async (target, db, rows, options = undefined) => {
     const client = db instanceof pg.Pool ? await db.connect() : db;
+    if (!plainClients.has(client)) plainClients.set(client, { query: (...args) => client.query(...args) });
     try {
-      return await write(target, { query: (...args) => client.query(...args) }, rows, options);
+      return await write(target, plainClients.get(client), rows, options);
     } finally {
       if (client !== db) client.release();
     }
