@@ -31,10 +31,15 @@ export function commitTrapSql(): string {
     SELECT ('withRollback refuses this COMMIT' || pg_catalog.left(pg_catalog.random()::text, 0))::pg_catalog.int4`;
 }
 
-/** The statements of a script, if any of them would touch the transaction. */
-function statementsToScreen(text: unknown): string[] | undefined {
+/** With `standard_conforming_strings` off, the server ends such a string elsewhere than the lexer does. */
+const hasDoubtfulQuote = (sql: string): boolean => sql.includes("\\'");
+
+/** The statements of a script, if any of them may touch the transaction. */
+function statementsToScreen({ text, values, submit }: QueryConfig): string[] | undefined {
   if (typeof text !== 'string' || !WORTH_LEXING.test(text)) return undefined;
   const statements = splitStatements(text).map((statement) => statement.text);
+  if (hasDoubtfulQuote(text) && /\b(?:rollback|abort|close)\b/i.test(text) && !values?.length && !submit)
+    return statements;
   return statements.some((each) => controlOf(each) || UNSAFE.test(outline(each, 3))) ? statements : undefined;
 }
 
@@ -69,7 +74,7 @@ export class CommitGuard {
 
   #screen(args: unknown[]): unknown {
     const { config, deliver } = queryArguments(args);
-    const statements = statementsToScreen(config.text);
+    const statements = statementsToScreen(config);
     if (typeof config.submit === 'function') return this.#submit(args, statements !== undefined);
     if (statements) return deliver(this.#inTurn(() => this.#runScript(statements, config)));
     if (this.#backlog) return deliver(this.#inTurn(() => this.#send(config)));
@@ -126,7 +131,9 @@ export class CommitGuard {
     const results: unknown[] = [];
     for (const text of statements) {
       const control = controlOf(text);
-      if (control === undefined) results.push(await this.#send({ ...config, text, name: undefined }));
+      // In the extended protocol, the server refuses what turns out to be several statements.
+      const queryMode = hasDoubtfulQuote(text) ? 'extended' : undefined;
+      if (control === undefined) results.push(await this.#send({ ...config, text, name: undefined, queryMode }));
       else results.push({ command: await this.#imitate(control), rowCount: null, oid: null, rows: [], fields: [] });
     }
     return results.length === 1 ? results[0] : results;

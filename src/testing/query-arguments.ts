@@ -4,6 +4,7 @@ export interface QueryConfig {
   readonly values?: readonly unknown[] | undefined;
   readonly name?: string | undefined;
   readonly rowMode?: string | undefined;
+  readonly queryMode?: string | undefined;
   readonly submit?: unknown;
   readonly callback?: Callback | undefined;
 }
