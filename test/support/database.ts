@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import pg from 'pg';
 import { afterAll, beforeAll, inject, type TestContext } from 'vitest';
-import { nameDatabase, queryOnce } from './scratch.js';
+import { planTestDatabase } from '../../src/testing/test-database.js';
 
 export { SEED } from './seed.js';
 
@@ -19,19 +19,21 @@ export const hasPostgis: boolean = server.hasPostgis;
 
 /** Gives the calling file or `describe` an empty database, which exists from `beforeAll` to `afterAll`. */
 export function useDatabase(): { readonly pool: pg.Pool; readonly url: string } {
-  const { name, url } = nameDatabase(server);
+  const database = planTestDatabase({ url: serverUrl, prefix: server.databasePrefix });
+  const { url } = database;
+  // A bare pool of pg's, because the database's own has safeguards that would hide what tests look for.
   const pool = new pg.Pool({ connectionString: url });
   // Tests end backends on purpose. A client that is checked out gets no listener here: that is the product's job.
   pool.on('error', () => {});
 
-  beforeAll(() => queryOnce(serverUrl, `CREATE DATABASE ${name} TEMPLATE template0`));
+  beforeAll(() => database.create());
   afterAll(async () => {
     // `end` waits for every client, so one that was never released would hang it.
     await waitFor(() => pool.totalCount === pool.idleCount);
     const leaked = pool.totalCount - pool.idleCount;
     if (leaked > 0) throw new Error(`${leaked} connection(s) were never given back to the pool.`);
     if (!pool.ending) await pool.end();
-    await queryOnce(serverUrl, `DROP DATABASE ${name} WITH (FORCE)`);
+    await database.drop();
   });
   return { pool, url };
 }
