@@ -2,6 +2,7 @@ import { parseArgs } from 'node:util';
 import { nearMatch } from '../suggest.js';
 import { type Context, type Option, usageError } from './command.js';
 
+/** The part of a command's context that comes from the command line. */
 export type Arguments = Pick<Context, 'positionals' | 'flag' | 'text' | 'list'>;
 
 /** Reads a command's arguments. An error names the option at fault and never its value, which may be a secret. */

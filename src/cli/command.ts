@@ -16,6 +16,7 @@ export const EXIT = {
   interrupted: 130,
 } as const;
 
+/** One `--option` of a command. */
 export interface Option {
   readonly help: string;
   /** What help calls the option's value, such as `path`. An option without one is a switch. */
@@ -41,6 +42,7 @@ export interface Context {
   note(text: string): void;
 }
 
+/** One thing that `pgstruct` can do. */
 export interface Command {
   /** One word, or two for a member of a group: `migrate up`. */
   readonly name: string;

@@ -3,8 +3,11 @@ import { dirname, isAbsolute, join } from 'node:path';
 import { PgStructError } from '../errors.js';
 import { checkOptions, LIST, type Rules, TEXT } from '../migrate/options.js';
 import { decodeTextFile } from '../migrate/text-file.js';
+import { parseTableName, quoteTable } from '../sql/quote.js';
 
+/** Looked for in the working directory only. */
 export const CONFIG_FILE = 'pgstruct.json';
+/** Where migrations are if nothing says otherwise. */
 export const DEFAULT_DIR = 'migrations';
 
 /** Raise it with any change that an older release would misread, and keep reading the older formats. */
@@ -37,6 +40,7 @@ export async function readConfig(option: string | undefined): Promise<MigrateCon
   const path = option ?? CONFIG_FILE;
   try {
     const { table, namespaces, ...line } = parse(decodeTextFile(await readFile(path), path));
+    if (table !== undefined) checkTable(table);
     // The folders are relative to the file.
     const lines = (namespaces ?? [line]).map(({ namespace, dir = DEFAULT_DIR }) => ({
       namespace,
@@ -73,6 +77,14 @@ function parse(text: string): MigrateSection {
     if (!line.namespace || !line.dir) throw new Error('each entry of "namespaces" needs a "namespace" and a "dir".');
   }
   return section;
+}
+
+function checkTable(table: string): void {
+  try {
+    quoteTable(parseTableName(table));
+  } catch (error) {
+    throw new Error(`"table" must be name or schema.name. ${(error as Error).message}`);
+  }
 }
 
 function parseJson(text: string): unknown {

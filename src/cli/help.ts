@@ -28,6 +28,7 @@ export function overview(commands: readonly Command[], group?: string): string {
   ].join('\n\n');
 }
 
+/** A command's own help, with `options` listed. */
 export function commandHelp(command: Command, options: Readonly<Record<string, Option>>): string {
   const rows = Object.entries(options).map(([name, { short, value, help }]) => [
     `${short ? `-${short}, ` : ''}--${name}${value ? ` <${value}>` : ''}`,

@@ -5,6 +5,7 @@ import { type Command, EXIT, usageError } from './command.js';
 import { CONFIG_FILE, CONFIG_FORMAT, DEFAULT_DIR } from './config.js';
 import { SOURCE_OPTIONS, TABLE_OPTION } from './migrate-settings.js';
 
+/** `pgstruct migrate init`. It never overwrites a file. */
 export const initCommand: Command = {
   name: 'migrate init',
   summary: 'Write a config file, and make the folder of migrations',

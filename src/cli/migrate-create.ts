@@ -7,6 +7,7 @@ import { compareVersions, inVersionOrder } from '../migrate/version.js';
 import { type Command, EXIT, usageError } from './command.js';
 import { JSON_OPTION, onlySource, readSettings, SOURCE_OPTIONS, withFiles } from './migrate-settings.js';
 
+/** `pgstruct migrate create`. It needs no database, and never overwrites a file. */
 export const createCommand: Command = {
   name: 'migrate create',
   arguments: '<name>',
@@ -37,7 +38,7 @@ async function draft(
 ): Promise<[path: string, content: string][]> {
   const model = existing.findLast((file) => file.role === 'up');
   const modelName = basename(model?.path ?? '');
-  const version = nextVersion(existing.at(-1));
+  const version = nextVersion(existing.at(-1), /^\D*(0\d*)/.exec(modelName)?.[1]?.length ?? 0);
   const folder = model ? dirname(model.path) : dir;
   const engine = model?.engine === 'postgres' ? '.postgres' : '';
   const prefix = /^v/i.exec(modelName)?.[0] ?? '';
@@ -60,7 +61,7 @@ async function draft(
 }
 
 /** Always above the newest version, even if that one is dated in the future. */
-function nextVersion(newest: MigrationFile | undefined): string {
+function nextVersion(newest: MigrationFile | undefined, width: number): string {
   const now = new Date();
   const stamp = now.toISOString().replace(/\D/g, '');
   if (!newest) return stamp.slice(0, 14);
@@ -73,6 +74,5 @@ function nextVersion(newest: MigrationFile | undefined): string {
   const isUnixTime = /^1\d{9}(\d{3})*$/.test(last);
   const clock = isDate ? stamp : isUnixTime ? String(now.getTime()).padEnd(last.length, '0') : '0';
   const timed = BigInt(clock.slice(0, last.length));
-  const padded = /^\D*(0\d*)/.exec(basename(newest.path))?.[1] ?? '';
-  return String(timed > next ? timed : next).padStart(padded.length, '0');
+  return String(timed > next ? timed : next).padStart(width, '0');
 }

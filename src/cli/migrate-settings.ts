@@ -4,32 +4,39 @@ import { DEFAULT_NAMESPACE } from '../migrate/source.js';
 import { type Command, type Context, URL_OPTION, usageError } from './command.js';
 import { CONFIG_FILE, DEFAULT_DIR, readConfig } from './config.js';
 
+/** Which migrations a command works on. */
 export const SOURCE_OPTIONS = {
   dir: { value: 'path', help: `The folder of migrations (default: ${DEFAULT_DIR})` },
   namespace: { value: 'name', help: `The line of history (default: ${DEFAULT_NAMESPACE})` },
   config: { value: 'path', help: `The config file (default: ${CONFIG_FILE}, if there is one)` },
 } satisfies Command['options'];
 
+/** Where their history is. */
 export const TABLE_OPTION = {
   table: { value: 'name', help: 'The history table (default: pgstruct_migrations)' },
 } satisfies Command['options'];
 
+/** With this option, the frame prints failures as JSON too. */
 export const JSON_OPTION = { json: { help: 'Print the result as JSON' } } satisfies Command['options'];
 
+/** For a command that reads the history. */
 export const READ_OPTIONS = { ...URL_OPTION, ...SOURCE_OPTIONS, ...TABLE_OPTION, ...JSON_OPTION };
 
+/** For a command that changes it. */
 export const WRITE_OPTIONS = {
   ...READ_OPTIONS,
   'dry-run': { help: 'List what would be done, and change nothing' },
   'lock-timeout': { value: 'seconds', help: 'How long to wait for another runner (default: 300; 0 for no limit)' },
 } satisfies Command['options'];
 
+/** One namespace and its folder. */
 export interface Source {
   readonly namespace: string | undefined;
   /** Absent for a namespace that the config file does not list. */
   readonly dir: string | undefined;
 }
 
+/** The options and the config file, taken together. */
 export interface Settings {
   readonly table: string | undefined;
   /** All that the config lists, unless the options pick one. */

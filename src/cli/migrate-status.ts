@@ -5,6 +5,7 @@ import { type Command, EXIT } from './command.js';
 import { formatTable } from './help.js';
 import { READ_OPTIONS, readSettings, withOptionalFiles } from './migrate-settings.js';
 
+/** `pgstruct migrate status`. It writes nothing. */
 export const statusCommand: Command = {
   name: 'migrate status',
   summary: 'Compare the database with the migrations',

@@ -28,6 +28,7 @@ const UNDO_OPTIONS = {
   steps: { value: 'n', help: 'Undo the last n applied (default: 1)' },
 };
 
+/** `pgstruct migrate up`: for every namespace of the config, unless the options pick one. */
 export const upCommand: Command = {
   name: 'migrate up',
   summary: 'Apply the pending migrations',
@@ -50,6 +51,7 @@ export const upCommand: Command = {
     }),
 };
 
+/** `pgstruct migrate down`: works without the files. */
 export const downCommand: Command = {
   name: 'migrate down',
   summary: 'Undo the migration applied last, or more',
@@ -65,6 +67,7 @@ export const downCommand: Command = {
     ),
 };
 
+/** `pgstruct migrate redo`: not all or nothing, as each direction commits by itself. */
 export const redoCommand: Command = {
   name: 'migrate redo',
   summary: 'Undo the migration applied last, and apply it as it is now',
@@ -75,6 +78,7 @@ export const redoCommand: Command = {
     ),
 };
 
+/** `pgstruct migrate baseline`: records all of them or none. */
 export const baselineCommand: Command = {
   name: 'migrate baseline',
   summary: 'Record migrations as applied, without running them',
@@ -87,6 +91,7 @@ export const baselineCommand: Command = {
     }),
 };
 
+/** `pgstruct migrate resolve`: works without the files. */
 export const resolveCommand: Command = {
   name: 'migrate resolve',
   arguments: '<version>',

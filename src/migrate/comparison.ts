@@ -20,6 +20,7 @@ export interface Comparison {
   readonly running: readonly HistoryRow[];
 }
 
+/** Matches rows and migrations by version. It refuses nothing. */
 export function compare(line: Line, history: History): Comparison {
   const rows = history.rows.filter((row) => row.namespace === line.namespace);
   const migrationOf = indexByVersion(line.migrations);
@@ -54,6 +55,7 @@ function isEdited(row: HistoryRow, migration: Loaded | undefined): boolean {
   return !hasSameUp(row, migration) || normalizeText(row.down_sql ?? '') !== normalizeText(storedDown(migration) ?? '');
 }
 
+/** By number, which need not be the one applied last. */
 export function highestVersion(rows: readonly HistoryRow[]): string | undefined {
   return inVersionOrder(rows).at(-1)?.version;
 }
@@ -63,6 +65,7 @@ export function nameMigration(namespace: string, { version, name }: Pick<Loaded,
   return `${version}${name && ` (${name})`}${namespace === DEFAULT_NAMESPACE ? '' : ` of "${namespace}"`}`;
 }
 
+/** The comparison as `migrationStatus` reports it. */
 export function toStatus(comparison: Comparison): NamespaceStatus {
   const { line, rows, missing, changed, dirty, running, migrationOf } = comparison;
   const applied = rows.filter((row) => !row.dirty);

@@ -79,11 +79,13 @@ export function dirtyAdvice(namespace: string, version: string): string {
   return `Look at the database and put it right by hand. Then run ${run('applied')} if it has all of the migration, or ${run('pending')} if it has none.`;
 }
 
+/** The error for a row that blocks every run. */
 export function dirtyError(comparison: Comparison, row: HistoryRow): MigrationError {
   const advice = `is dirty: it ran outside a transaction and stopped part-way.\n${dirtyAdvice(row.namespace, row.version)}`;
   return conflict('MIGRATION_DIRTY', comparison, row, advice);
 }
 
+/** The error for a version that the caller named and nobody has. */
 export function unknownVersion(comparison: Comparison, version: string): MigrationError {
   return conflict(
     'UNKNOWN_VERSION',
@@ -93,6 +95,7 @@ export function unknownVersion(comparison: Comparison, version: string): Migrati
   );
 }
 
+/** The command line, in quotes, that resolves a version. */
 export function resolveCommand(comparison: Comparison, { version }: MigrationEntry, as: 'applied' | 'pending'): string {
   return command(comparison.line.namespace, `resolve ${version} --${as}`);
 }

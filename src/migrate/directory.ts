@@ -5,6 +5,7 @@ import { type FileName, isSqlFile, namesPostgres, parseFileName, parseStem } fro
 import { decodeTextFile } from './text-file.js';
 import { versionKey } from './version.js';
 
+/** A file that was found, and what its name says. */
 export interface MigrationFile extends FileName {
   readonly path: string;
   /** Of the files for one version and role, the highest rank is used. */
@@ -37,10 +38,12 @@ export async function listMigrationFiles(dir: string): Promise<MigrationFile[]> 
   return [...chosen.values()];
 }
 
+/** A file's text, the same whichever editor saved it. */
 export async function readMigrationFile(path: string): Promise<string> {
   return decodeTextFile(await reading(path, readFile(path)), path);
 }
 
+/** The error for two migrations, named by path or label, with one version. */
 export function sameVersion(version: string, one: string, other: string): MigrationError {
   return invalidMigration(`${one} and ${other} both have version ${version}. Give one of them another version.`);
 }

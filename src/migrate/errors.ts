@@ -7,6 +7,7 @@ export interface SqlLocation {
   readonly column: number;
 }
 
+/** What a `MigrationError` says beside its message. */
 export interface MigrationErrorDetails {
   readonly cause?: unknown;
   readonly namespace?: string | undefined;

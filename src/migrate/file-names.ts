@@ -1,5 +1,6 @@
 import { parseVersion } from './version.js';
 
+/** An `up` file may hold its down part too. */
 export type FileRole = 'up' | 'down' | 'snapshot';
 
 /** What a file's name says about it. */
@@ -23,10 +24,12 @@ const DATE_AND_TIME = new RegExp(String.raw`^(?<date>(?:19|20)\d\d[01]\d[0-3]\d)
 const FLYWAY = /^v(?<number>\d+(?:[._]\d+)*)__(?<name>.*)$/i;
 const NUMBERED = new RegExp(String.raw`^v?(?<number>\d+(?:\.\d+)*)${NAME}`, 'i');
 
+/** In any case of letters. */
 export function isSqlFile(fileName: string): boolean {
   return /\.sql$/i.test(fileName);
 }
 
+/** Whether a suffix or a folder's name stands for PostgreSQL. */
 export function namesPostgres(word: string): boolean {
   return POSTGRES.test(word);
 }

@@ -13,6 +13,8 @@ const DEFAULT_TABLE = 'pgstruct_migrations';
 /** Every format has this column, with the format's number as its default. It tells a history table from any other. */
 const FORMAT_COLUMN = 'pgstruct_format';
 
+const DUPLICATE_STATES = new Set<unknown>(['23505', '42710', '42P06', '42P07']);
+
 const COLUMNS = `
   namespace text NOT NULL,
   version text NOT NULL,
@@ -47,8 +49,10 @@ export interface HistoryRow {
   readonly duration_ms: number | null;
 }
 
+/** The version must be spelt as the row spells it. */
 export type RowKey = Pick<HistoryRow, 'namespace' | 'version'>;
 
+/** The table at one moment, with the rows of every namespace. */
 export interface History {
   readonly exists: boolean;
   /** In the order of applying. */
@@ -57,6 +61,7 @@ export interface History {
   readonly busy: Readonly<Record<LockName, boolean>>;
 }
 
+/** The history of a database that has no such table yet. */
 export const NO_HISTORY: History = { exists: false, rows: [], busy: { foreground: false, background: false } };
 
 /** An SQL condition: whether the table whose OID `oidSql` gives is a history table, of any name and format. */
@@ -121,7 +126,12 @@ export class HistoryTable {
       ]);
       if (absent) statements.unshift(`CREATE SCHEMA ${schema}`);
     }
-    await session.script(statements.join(';\n'));
+    try {
+      await session.script(statements.join(';\n'));
+    } catch (error) {
+      // The holder of the other lock may have been quicker.
+      if (!DUPLICATE_STATES.has(sqlState(error)) || !(await this.exists(session))) throw error;
+    }
   }
 
   /** Adds a row. One that is `run` starts dirty, and `finish` makes it clean. */

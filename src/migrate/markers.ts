@@ -1,5 +1,6 @@
 import { didYouMean } from '../suggest.js';
 
+/** How a part of a file is to be run. */
 export type Flag = 'no-transaction' | 'no-transaction-here' | 'background' | 'stop';
 
 /** What a comment means to the runner. */

@@ -7,9 +7,11 @@ type Rule = readonly [expected: string, accepts: (value: unknown) => boolean];
 /** The options that a call knows, and what each must be. */
 export type Rules = Readonly<Record<string, Rule>>;
 
+/** A string that the server could store. */
 export const TEXT: Rule = ['a string', (value) => typeof value === 'string' && !value.includes('\0')];
 const SWITCH: Rule = ['true or false', (value) => typeof value === 'boolean'];
 const FUNCTION: Rule = ['a function', (value) => typeof value === 'function'];
+/** An array; its items are for the caller to check. */
 export const LIST: Rule = ['an array', Array.isArray];
 const BODY: Rule = ['SQL or a function', (value) => TEXT[1](value) || FUNCTION[1](value)];
 const VERSION: Rule = ['a version', (value) => ['string', 'number', 'bigint'].includes(typeof value)];
@@ -22,7 +24,7 @@ const SOURCE: Rules = {
 };
 const TARGET: Rules = { ...SOURCE, to: VERSION };
 
-// Every call takes the options of `migrate`, so that one object can serve for all of them.
+/** Every call takes the options of `migrate`, so that one object can serve for all of them. */
 export const MIGRATE_OPTIONS: Rules = {
   ...TARGET,
   namespaces: LIST,
@@ -34,9 +36,12 @@ export const MIGRATE_OPTIONS: Rules = {
   outOfOrder: SWITCH,
   repair: SWITCH,
 };
+/** For `rollback` and `redo`. */
 export const STEPPED_OPTIONS: Rules = { ...MIGRATE_OPTIONS, steps: COUNT };
+/** For `resolveMigration`. */
 export const RESOLVE_OPTIONS: Rules = { ...MIGRATE_OPTIONS, version: VERSION, as: TEXT };
 
+/** For a migration in code. */
 export const MIGRATION_FIELDS: Rules = {
   version: VERSION,
   name: TEXT,
@@ -61,6 +66,7 @@ export function checkOptions(options: unknown, rules: Rules, owner: string): voi
   }
 }
 
+/** Whether a source is given at all, even an empty one. */
 export function hasMigrations({ dir, migrations }: MigrationTarget): boolean {
   return dir !== undefined || migrations !== undefined;
 }

@@ -17,6 +17,7 @@ import type { Body, Loaded } from './source.js';
 import type { MigrationEntry } from './types.js';
 import { compareVersions, indexByVersion, versionKey } from './version.js';
 
+/** One thing to do. `mark`, `accept` and `unmark` change the history alone. */
 export type Step = { readonly namespace: string } & (
   | { readonly action: 'up'; readonly migration: Loaded }
   | { readonly action: 'snapshot'; readonly migration: Loaded; readonly covers: readonly Loaded[] }
@@ -26,6 +27,7 @@ export type Step = { readonly namespace: string } & (
   | { readonly action: 'unmark'; readonly row: HistoryRow }
 );
 
+/** How far a run is to go. */
 export interface Goal {
   readonly to?: string | undefined;
   /** The most migrations to apply or undo. */

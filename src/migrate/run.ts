@@ -10,6 +10,7 @@ import type { MigrateOptions, MigrationStep } from './types.js';
 
 const DEFAULT_LOCK_TIMEOUT_MS = 5 * 60_000;
 
+/** What a call wants done, and whom it must exclude meanwhile. */
 export interface Job {
   /** Asked before the lock is taken, and if it finds work, again with the lock held. */
   readonly plan: (history: History) => readonly Step[];

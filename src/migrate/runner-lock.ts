@@ -13,6 +13,7 @@ const LOCK_IDS: Readonly<Record<LockName, number>> = { foreground: 1, background
 /** The server grants a session the same lock twice, so runs that share a client are kept apart here. */
 const connectionsInUse = new WeakSet<object>();
 
+/** The locks are taken all at once or not at all. */
 export interface LockRequest {
   readonly names: readonly LockName[];
   /** In milliseconds; 0 for no limit. */

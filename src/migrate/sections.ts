@@ -1,4 +1,4 @@
-import { isBlank, tokenize } from '../sql/lexer.js';
+import { isBlank, type Token, tokenize } from '../sql/lexer.js';
 import { invalidMigration, locate } from './errors.js';
 import { type Flag, readMarker } from './markers.js';
 
@@ -10,13 +10,14 @@ export interface Script {
   readonly source: string;
   /** `source` up to the part's end, with all that is not the part's SQL turned into spaces. Offsets stay the same. */
   readonly sql: string;
-  /** The part alone, without markers and directives or the space around it: what is compared and stored. */
+  /** The part alone, without markers, directives and space that means nothing: what is compared and stored. */
   readonly content: string;
   readonly transaction: boolean;
   /** Whether it was written for tern, which would have expanded its templates. */
   readonly tern: boolean;
 }
 
+/** A migration's text, divided. */
 export interface Sections {
   readonly up: Script;
   /** Absent if there is no down part, or nothing at all in it. */
@@ -52,7 +53,8 @@ export function readSections(source: string, label: string, first: 'up' | 'down'
     if (!marker) {
       part.sql += ' '.repeat(token.offset - part.sql.length) + token.text;
       // A directive's line leaves no trace, so that adding or removing one is not an edit.
-      part.content += afterMarker ? token.text.replace(/^\n/, '') : token.text;
+      const text = isBlank(token) ? trimLineEnds(token) : token.text;
+      part.content += afterMarker ? text.replace(/^\n/, '') : text;
       part.hasSql ||= !isBlank(token);
       afterMarker = false;
       continue;
@@ -96,6 +98,15 @@ export function readSections(source: string, label: string, first: 'up' | 'down'
 /** A script from SQL that has no markers left, such as the history's. */
 export function plainScript(sql: string, label: string, transaction: boolean): Script {
   return { label, source: sql, sql, content: sql, transaction, tern: false };
+}
+
+/** Many editors do this on saving, and outside strings it changes nothing. */
+function trimLineEnds({ kind, text }: Token): string {
+  if (kind === 'space' && !text.includes('\n')) return text;
+  const lines = text.split('\n');
+  return lines
+    .map((line, index) => (kind === 'comment' || index < lines.length - 1 ? line.trimEnd() : line))
+    .join('\n');
 }
 
 function emptyPart(): Part {

@@ -21,6 +21,7 @@ export function customSettingsIn(text: string): string[] {
   return [...new Set([...text.matchAll(pattern)].map(([, name = '']) => name.replaceAll('"', '').toLowerCase()))];
 }
 
+/** One query. A custom setting is seen only if it is named. */
 export async function readSessionState(session: Session, customNames: readonly string[]): Promise<SessionState> {
   const state = await queryJson<Omit<SessionState, 'customNames'>>(
     session,

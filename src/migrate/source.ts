@@ -9,8 +9,10 @@ import { normalizeText } from './text-file.js';
 import type { MigrateOptions, Migration, MigrationDb, MigrationSource } from './types.js';
 import { indexByVersion, inVersionOrder, requireVersion, versionKey } from './version.js';
 
+/** Stored in the history, so it can never change. */
 export const DEFAULT_NAMESPACE = 'default';
 
+/** A direction that is a function. */
 export interface CodeBody {
   readonly label: string;
   readonly run: (db: MigrationDb) => unknown;
@@ -43,6 +45,7 @@ export interface Line {
   readonly snapshots: readonly Loaded[];
 }
 
+/** Whether a body is SQL, not a function. */
 export function isScript(body: Body): body is Script {
   return 'sql' in body;
 }

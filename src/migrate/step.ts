@@ -4,7 +4,7 @@ import type { SqlStatement } from '../sql/statements.js';
 import { nameMigration } from './comparison.js';
 import { dirtyAdvice } from './conflicts.js';
 import { withSession } from './connection.js';
-import { locate, MigrationError, type SqlLocation } from './errors.js';
+import { invalidMigration, locate, MigrationError, type SqlLocation } from './errors.js';
 import type { HistoryTable } from './history.js';
 import type { Step } from './plan.js';
 import type { Runner } from './runner-lock.js';
@@ -14,6 +14,7 @@ import { type Body, isScript, type Loaded } from './source.js';
 import { prepareScript, type Runnable } from './statements.js';
 import type { MigrationDb, MigrationStep } from './types.js';
 
+/** What the steps of one run share. */
 export interface StepContext {
   readonly runner: Runner;
   readonly table: HistoryTable;
@@ -36,6 +37,15 @@ export function prepareStep(step: Step): ReadyStep {
   const runsUp = action === 'up' || action === 'snapshot';
   const body = runsUp ? step.migration.up : action === 'down' ? step.body : undefined;
   const inFile = runsUp ? step.migration.inFiles : action === 'down' && step.inFile;
+  const runnable = body && isScript(body) ? prepareScript(body) : undefined;
+  // A file that is not written yet, or a dump that failed, must not go down as applied.
+  if (runsUp && runnable?.statements.length === 0) {
+    const { label, content } = body as Script;
+    if (action === 'snapshot') throw invalidMigration(`The snapshot ${label} has no SQL. Dump it anew, or delete it.`);
+    if (inFile && content === '') {
+      throw invalidMigration(`${label} has nothing to apply. Write its SQL, or a comment if it is meant to be empty.`);
+    }
+  }
   return {
     step,
     summary: {
@@ -46,7 +56,7 @@ export function prepareStep(step: Step): ReadyStep {
       file: inFile ? body?.label : undefined,
     },
     body,
-    runnable: body && isScript(body) ? prepareScript(body) : undefined,
+    runnable,
   };
 }
 

@@ -36,17 +36,20 @@ export interface MigrationSource {
   readonly namespace?: string | undefined;
 }
 
+/** A line of history, and where it is to end. */
 export interface MigrationTarget extends MigrationSource {
   /** The version to end at, above or below the present one. 0 undoes everything. Default: the newest. */
   readonly to?: MigrationVersion | undefined;
 }
 
+/** Options of every call. */
 export interface HistoryOptions {
   /** The history table, as `name` or `schema.name`. Default: `pgstruct_migrations`, found by the search path. */
   readonly table?: string | undefined;
   readonly signal?: AbortSignal | undefined;
 }
 
+/** Options of every call that changes something. */
 export interface RunOptions extends HistoryOptions {
   readonly onEvent?: ((event: MigrationEvent) => void) | undefined;
   /** How long to wait for another runner, in milliseconds. Default: five minutes. 0 means no limit. */
@@ -55,6 +58,7 @@ export interface RunOptions extends HistoryOptions {
   readonly dryRun?: boolean | undefined;
 }
 
+/** Options of `migrate`. It needs `dir`, `migrations` or `namespaces`. */
 export interface MigrateOptions extends MigrationTarget, RunOptions {
   /** Several lines of history, run in this order under one lock. */
   readonly namespaces?: readonly MigrationTarget[] | undefined;
@@ -64,6 +68,7 @@ export interface MigrateOptions extends MigrationTarget, RunOptions {
   readonly repair?: boolean | undefined;
 }
 
+/** Options of `rollback`. Without migrations, it goes by the stored SQL. */
 export interface RollbackOptions extends MigrationSource, RunOptions {
   /** Undoes every version above this one. 0 undoes everything. */
   readonly to?: MigrationVersion | undefined;
@@ -71,17 +76,20 @@ export interface RollbackOptions extends MigrationSource, RunOptions {
   readonly steps?: number | undefined;
 }
 
+/** Options of `baseline`. */
 export interface BaselineOptions extends MigrationSource, RunOptions {
   /** The newest version that the database already has. */
   readonly to: MigrationVersion;
 }
 
+/** Options of `resolveMigration`. Give the migrations to accept an edit or record a pending one. */
 export interface ResolveOptions extends MigrationSource, RunOptions {
   readonly version: MigrationVersion;
   /** What is true of the database: it has the whole migration, or none of it. */
   readonly as: 'applied' | 'pending';
 }
 
+/** Options of `migrationStatus`. */
 export interface StatusOptions extends MigrationSource, HistoryOptions {
   readonly namespaces?: readonly MigrationSource[] | undefined;
 }
@@ -98,6 +106,7 @@ export interface MigrationStep {
   readonly file: string | undefined;
 }
 
+/** What `onEvent` hears. A listener that throws ends the run. */
 export type MigrationEvent =
   /** Another runner has the lock. Sent once for each wait. */
   | { readonly type: 'waiting' }
@@ -105,21 +114,25 @@ export type MigrationEvent =
   | { readonly type: 'done'; readonly step: MigrationStep; readonly durationMs: number }
   | { readonly type: 'failed'; readonly step: MigrationStep; readonly error: unknown };
 
+/** With `dryRun`, the steps are those that would be taken. */
 export interface MigrationResult {
   /** What this call did, in order. */
   readonly steps: readonly MigrationStep[];
 }
 
+/** What `migrate` gives once the application may start. */
 export interface MigrateResult extends MigrationResult {
   /** Settles once the background migrations are applied, whichever runner did it. */
   readonly background: Promise<MigrationResult>;
 }
 
+/** A migration in a status. */
 export interface MigrationEntry {
   readonly version: string;
   readonly name: string;
 }
 
+/** A migration that has a row in the history. */
 export interface AppliedMigration extends MigrationEntry {
   /** When it began. */
   readonly appliedAt: Date;

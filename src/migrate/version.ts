@@ -31,6 +31,7 @@ export function compareVersions(a: string, b: string): number {
   return 0;
 }
 
+/** A sorted copy. */
 export function inVersionOrder<T extends { readonly version: string }>(items: readonly T[]): T[] {
   return items.toSorted((a, b) => compareVersions(a.version, b.version));
 }

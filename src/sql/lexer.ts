@@ -8,6 +8,7 @@
 export type TokenKind =
   'space' | 'comment' | 'string' | 'quoted' | 'word' | 'number' | 'positional' | 'named' | 'symbol' | 'unterminated';
 
+/** A piece of SQL, exactly as it was written. */
 export interface Token {
   readonly kind: TokenKind;
   readonly text: string;

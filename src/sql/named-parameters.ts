@@ -1,5 +1,6 @@
 import { tokenize } from './lexer.js';
 
+/** SQL that the server can take, and what its parameters are called. */
 export interface NumberedSql {
   readonly text: string;
   /** `names[0]` is what `$1` stands for. */

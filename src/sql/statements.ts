@@ -1,5 +1,6 @@
 import { isBlank, type Token, tokenize } from './lexer.js';
 
+/** One statement of a script. */
 export interface SqlStatement {
   /** From its first token to its last: without the semicolon and the comments around it. */
   readonly text: string;

@@ -25,7 +25,7 @@ test.each([
   [['forward-20230101000000-a.sql'], ['forward-20240310093000-add_users.sql', 'reverse-20240310093000-add_users.sql']],
   [['1600000000000_a.sql'], ['1710063000000_add_users.sql']],
   [['20990101000000_a.sql'], ['20990101000001_add_users.sql']],
-  [['1_a.sql', '5.snapshot.sql'], ['6_add_users.sql']],
+  [['01_a.sql', '5.snapshot.sql'], ['06_add_users.sql']],
 ])('after %j comes %j', async (existing, expected) => {
   const dir = folder(Object.fromEntries(existing.map((name) => [name, ''])));
   expect(await create(dir, 'add', 'users')).toEqual(expected.map((name) => join(dir, name)));

@@ -131,6 +131,7 @@ describe('the config file', () => {
     ['{\n"format": 1,\n}', /not valid JSON at line 3/],
     ['{ "url": postgres://u:s3cret@h/d }', /not valid JSON/],
     [config({ dirs: 'x' }), /Did you mean "dir"/],
+    [config({ table: 'history.' }), /pgstruct.json: "table" must be/],
     [config({ dir: 5 }), /must be a string/],
     [config({ namespaces: [{ dir: 'x' }] }), /needs a "namespace"/],
   ])('%s is refused', async (content, message) => {

@@ -60,6 +60,18 @@ test('on a single client it runs in its turn, so that no query of the caller joi
   expect(await history()).toEqual(['1', '2', '3']);
 });
 
+test('it may make the history table at the same moment as a runner in the foreground', async () => {
+  const migrations = [{ version: 1, up: 'SELECT 1' }];
+  for (const table of ['h1', 'h2', 'h3', 'h4']) {
+    const [late] = await Promise.all([
+      migrate(pool, { table, namespace: 'late', migrations: [{ version: 1, up: 'SELECT 1', background: true }] }),
+      migrate(pool, { table, migrations }),
+    ]);
+    await late.background;
+    expect(await migrationStatus(pool, { table })).toHaveLength(2);
+  }
+});
+
 test('a dry run lists it apart', async () => {
   const result = await migrate(pool, { dir: slow('-- pgstruct: background'), dryRun: true });
   expect([actions(result), actions(await result.background), await tables()]).toEqual([['up 1', 'up 3'], ['up 2'], []]);

@@ -65,6 +65,9 @@ describe('conventions', () => {
   });
 
   test.each<[Files, RegExp]>([
+    [{ '1.sql': '--- !Up\n\n--- !Down\n' }, /1\.sql has nothing to apply/],
+    [{ '1.snapshot.sql': '-- PostgreSQL database dump' }, /has no SQL/],
+    [{ '1.sql': 'CREATE TABLE a (x\u00a0 int)' }, /1\.sql:1:18: this is the invisible character U\+00A0/],
     [{ 'seed.sql': UP }, /name of .*seed\.sql has no version/],
     [{ '1a.sql': UP }, /name of .*1a\.sql has no version/],
     [{ '1_a.sql': UP, '01_b.sql': UP }, /01_b\.sql and .*1_a\.sql both have version 1/],
@@ -102,6 +105,7 @@ describe('encodings', () => {
   test.each([
     ['CRLF', clean.replaceAll('\n', '\r\n')],
     ['CR', clean.replaceAll('\n', '\r')],
+    ['spaces at the ends of lines', clean.replace(/(?<!😀)\n/gu, ' \t\n')],
     ['a BOM', `\ufeff${clean}`],
     ['no final newline', clean.trimEnd()],
     ['a DOS end-of-file mark', `${clean}\x1a`],
