@@ -9,14 +9,14 @@ export interface CsvRecord<Column extends string> {
   cells: Record<Column, string | undefined>;
 }
 
-/** The encoding by the byte-order mark, and the delimiter by the header. */
-async function sniff(path: string): Promise<{ encoding: string; delimiter: string }> {
+/** The encoding by the byte-order mark, and the delimiter by the header or by Excel's `sep=;` line above it. */
+async function sniff(path: string): Promise<{ encoding: string; delimiter: string; firstLine: number }> {
   const file = await open(path);
   const { buffer, bytesRead } = await file.read().finally(() => file.close());
   const marks: Record<string, string> = { fffe: 'utf-16le', feff: 'utf-16be' };
   const encoding = marks[buffer.toString('hex', 0, 2)] ?? 'utf-8';
   const start = new TextDecoder(encoding).decode(buffer.subarray(0, bytesRead));
-  return { encoding, delimiter: /[,;\t|]/.exec(start)?.[0] ?? ',' };
+  return { encoding, delimiter: /[,;\t|]/.exec(start)?.[0] ?? ',', firstLine: /^sep=.\s/.test(start) ? 2 : 1 };
 }
 
 /** Refuses bytes of another encoding, which would otherwise be stored as U+FFFD. */
@@ -36,7 +36,7 @@ export async function* readCsv<Column extends string>(
   path: string,
   columns: readonly Column[],
 ): AsyncGenerator<CsvRecord<Column>> {
-  const { encoding, delimiter } = await sniff(path);
+  const { encoding, delimiter, firstLine } = await sniff(path);
   const parser = parse({
     delimiter,
     record_delimiter: ['\r\n', '\n', '\r'],
@@ -44,8 +44,7 @@ export async function* readCsv<Column extends string>(
     trim: true,
     skip_empty_lines: true,
     skip_records_with_empty_values: true,
-    comment: 'sep=',
-    comment_no_infix: true,
+    from_line: firstLine,
   });
   // A failure of either stage comes out of the loop below.
   const records: AsyncIterable<{ record: string[]; info: Info }> = pipeline(decode(path, encoding), parser, () => {});

@@ -5,7 +5,7 @@ import type { Encoder } from '../values/types.js';
 import { cellError } from './cell-error.js';
 import type { SentField, WritePlan } from './plan.js';
 import type { Shapes } from './shapes.js';
-import { cellColumn, ORDINAL, SHAPE, type Source, storedSql } from './source.js';
+import { cellColumn, cellSql, ORDINAL, SHAPE, type Source } from './source.js';
 
 /** Large enough to hide the cost of a statement, and small enough that encoding overlaps with the server's work. */
 export const CHUNK_BYTES = 512 * 1024;
@@ -150,7 +150,7 @@ export function encodeChunk(plan: WritePlan, rows: readonly unknown[], chunking:
     const { bareSql, typmod } = field.column.base;
     values.push(array.finish(count));
     unnested.push(`unnest($${values.length}::${array.typed ? bareSql : 'text'}[]) AS ${name}`);
-    selected.push(array.typed && typmod < 0 ? name : `${storedSql(name, field.column)} AS ${name}`);
+    selected.push(array.typed && typmod < 0 ? name : `${cellSql(name, field.column)} AS ${name}`);
   }
   // In a select list the functions run in step. In FROM, each would first be copied whole.
   const list = `SELECT ${unnested.join(', ')}`;

@@ -11,21 +11,28 @@ import { inputSql } from './source.js';
 export interface ServerError extends Error, Violation {
   readonly detail?: string | undefined;
   readonly where?: string | undefined;
-  readonly dataType?: string | undefined;
+  readonly routine?: string | undefined;
+  readonly position?: string | undefined;
   rowIndex?: number;
   field?: string;
 }
 
-/** Bad data, a constraint, a view's check option, a policy, a trigger's RAISE, a value too large for an index. */
-const ROW_STATES = /^(22|23|44|42501|P0001|54000)/;
+/**
+ * Bad data, a constraint, a view's check option, or a value too large for an index. A type's parser may also call bad
+ * input a syntax error or, as PostGIS does, an internal one.
+ */
+const ROW_STATES = /^(22|23|44|54000|42601|XX000)/;
+
+/** By the server function that raised it: a trigger can choose any code, and a policy shares its code with GRANT. */
+const isRaised = (error: ServerError): boolean => error.routine === 'exec_stmt_raise';
+const isPolicy = (error: ServerError): boolean => error.routine === 'ExecWithCheckOptions';
 
 /** Whether the error is the server's, and of a kind that one row can cause. */
 export function isAboutARow(error: unknown): error is ServerError {
-  const state = sqlState(error) ?? '';
-  // A missing privilege shares its code with a policy's refusal.
-  if (state === '42501') return (error as { routine?: string }).routine === 'ExecWithCheckOptions';
-  // A type's parser may call bad input a syntax error or, as PostGIS does, an internal one.
-  return (ROW_STATES.test(state) || ['42601', 'XX000'].includes(state)) && !(error as { position?: string }).position;
+  const state = sqlState(error);
+  const fault = error as ServerError;
+  // An error with a position is about the SQL.
+  return state !== undefined && !fault.position && (ROW_STATES.test(state) || isRaised(fault) || isPolicy(fault));
 }
 
 function isSameFault(a: ServerError, b: unknown): boolean {
@@ -59,7 +66,7 @@ async function findRow(session: Session, error: ServerError, replay: Replay): Pr
   let { from, to } = replay;
   const fails = async (end: number) => isSameFault(error, await failureOf(session, () => replay.write(from, end)));
   // A statement-level trigger refuses any rows, and none.
-  if (sqlState(error) === 'P0001' && (await fails(from))) return undefined;
+  if (isRaised(error) && (await fails(from))) return undefined;
   if (to - from === 1) return from;
   while (to - from > 1) {
     const middle = from + Math.floor((to - from) / 2);

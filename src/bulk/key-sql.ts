@@ -88,18 +88,35 @@ export function losersSql(plan: WritePlan, key: Key, source: Source): string {
   return `SELECT ${ORDINAL}, ${WINNER} FROM (${rankedSql(plan, key, source)}) s WHERE ${ORDINAL} <> ${WINNER} ORDER BY 1`;
 }
 
+/** Each further column would double the length of the condition. */
+const MAX_COMBINED = 4;
+
 /** Whether the stored row `t` is the one that the keyed row `s` means. */
 export function matchSql(key: Key): string {
-  const conditions = key.columns.map(({ column, collate }, position) => {
+  const conditions: string[] = [];
+  const nullable: (readonly [equal: string, bothNull: string])[] = [];
+  for (const [position, { column, collate }] of key.columns.entries()) {
     const stored = `t.${quoteIdentifier(column.name)}`;
-    const given = `s.${keyColumn(position)}${collate}`;
+    const given = `s.${keyColumn(position)}`;
     // Domains are set aside, since an enum's operators do not take a domain over it.
     const comparable = column.type.kind === 'domain' ? `${stored}::${column.base.bareSql}` : stored;
-    const equal = `${comparable} ${column.equalsSql} ${given}`;
-    if (!key.nullsNotDistinct || column.notNull) return equal;
-    // IS NOT DISTINCT FROM can be neither hashed nor looked up in an index. Of these two, each allows one.
-    return `ARRAY[${comparable}] = ARRAY[${given}] AND (${equal} OR (${stored} IS NULL AND s.${keyColumn(position)} IS NULL))`;
-  });
+    const equal = `${comparable} ${column.equalsSql} ${given}${collate}`;
+    if (!key.nullsNotDistinct || column.notNull) {
+      conditions.push(equal);
+      continue;
+    }
+    // IS NOT DISTINCT FROM can be neither hashed nor looked up in an index. Arrays allow the first.
+    conditions.push(`ARRAY[${comparable}] = ARRAY[${given}${collate}]`);
+    nullable.push([equal, `${stored} IS NULL AND ${given} IS NULL`]);
+  }
+  if (nullable.length > 0) {
+    // Each combination, spelled out, is one look-up on the whole index.
+    const combinations = nullable
+      .slice(0, MAX_COMBINED)
+      .reduce<string[][]>((all, ways) => all.flatMap((start) => ways.map((way) => [...start, way])), [[]]);
+    conditions.push(`(${combinations.map((parts) => parts.join(' AND ')).join(' OR ')})`);
+    conditions.push(...nullable.slice(MAX_COMBINED).map((ways) => `(${ways.join(' OR ')})`));
+  }
   if (key.nullsNotDistinct || key.predicateSql) conditions.push(`s.${HAS_KEY}`);
   if (key.predicateSql) conditions.push(`(${key.predicateSql}\n)`);
   return conditions.join(' AND ');

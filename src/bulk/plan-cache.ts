@@ -2,17 +2,17 @@
 import { Lru, sqlState } from '../db/index.js';
 
 import { findTable, missingTableMessage, type TableInfo, tableLabel } from '../db/table-catalog.js';
-import { type StampPart, unchangedSql } from '../db/table-stamp.js';
+import { STAMP_PARTS, type StampPart, unchangedSql } from '../db/table-stamp.js';
 import type { Session, TextResult } from '../db/types.js';
 import { WriteError } from '../errors.js';
 import { quoteTable } from '../sql/quote.js';
 import { baseType, elementType } from '../values/index.js';
 import { makePlan, type WritePlan } from './plan.js';
 import type { WriteRequest } from './request.js';
+import type { Shapes } from './shapes.js';
 
 const TABLES_PER_CONNECTION = 200;
 const PLANS_PER_CLASS = 20;
-const ALL_PARTS: readonly StampPart[] = ['context', 'table', 'columns', 'indexes', 'triggers', 'domains'];
 const READ_COMMITTED = `current_setting('transaction_isolation') = 'read committed'`;
 
 /** The guard fails by casting this to a number, so that the server quotes it in whatever language it speaks. */
@@ -26,7 +26,9 @@ interface Entry {
   steady: boolean;
 }
 
-const guards = new WeakMap<WritePlan, string>();
+/** A name that is not found, a privilege that is missing, or something that the table does not support. */
+const MISFIT = /^(42|3F|0A)/;
+
 const caches = new WeakMap<object, Lru<string, Entry>>();
 
 function cacheOf({ connection }: Session): Lru<string, Entry> {
@@ -62,7 +64,7 @@ const holdSql = (table: TableInfo): string => `WITH held AS (SELECT FROM ${quote
 async function confirm(session: Session, request: WriteRequest, entry: Entry): Promise<boolean> {
   const { table } = entry;
   const { rows, columns } = await session.query(
-    `${holdSql(table)} SELECT ${unchangedSql(request.table, table.stamp, ALL_PARTS)}, ${READ_COMMITTED}, (NULL::${quoteTable(table)}).*`,
+    `${holdSql(table)} SELECT ${unchangedSql(request.table, table.stamp, STAMP_PARTS)}, ${READ_COMMITTED}, (NULL::${quoteTable(table)}).*`,
   );
   const [current, latest] = rows[0] ?? [];
   entry.steady = current === 't' && latest === 't';
@@ -115,7 +117,7 @@ async function currentEntry(session: Session, request: WriteRequest): Promise<En
 class Vanished extends Error {}
 
 function rethrowAsVanished(error: unknown): never {
-  throw ['42P01', '3F000', '42501'].includes(sqlState(error) ?? '') ? new Vanished() : error;
+  throw MISFIT.test(sqlState(error) ?? '') ? new Vanished() : error;
 }
 
 /** Runs `work` all or nothing, with a plan for the table as it is and will stay. `work` runs at most once. */
@@ -131,7 +133,7 @@ export async function withPlan<T>(
   } catch (error) {
     if (error instanceof Vanished) return withPlan(session, request, work);
     // A role can lose a privilege through a group, which leaves no mark on the table.
-    if (/^(42|0A)/.test(sqlState(error) ?? '')) cacheOf(session).take(quoteTable(request.table));
+    if (MISFIT.test(sqlState(error) ?? '')) cacheOf(session).take(quoteTable(request.table));
     throw error;
   }
 }
@@ -142,20 +144,26 @@ export function steadyPlan(session: Session, request: WriteRequest): WritePlan |
   return entry?.steady ? planIn(entry, request) : undefined;
 }
 
+/** Whether the statement for rows of these shapes can hold a default, a generated value or the name of a user's type. */
+function quotesCatalog({ fields, key }: WritePlan, shapes: Shapes): boolean {
+  if (!shapes.uniform || key?.predicateSql) return true;
+  const given = fields.filter((field) => shapes.every(field)).map((field) => field.column);
+  const keyIsGiven = key?.columns.every(({ column }) => given.includes(column)) ?? true;
+  return !keyIsGiven || given.some(({ type }) => elementType(type).schema !== 'pg_catalog');
+}
+
 /** A statement that holds the table, and fails in a way that `isStale` knows unless the plan is current. */
-export function guardSql(request: WriteRequest, plan: WritePlan): string {
-  const known = guards.get(plan);
-  if (known !== undefined) return known;
+export function guardSql(request: WriteRequest, plan: WritePlan, shapes: Shapes): string {
   // Each part costs the planning of a query, and one INSERT without a key is the same whatever else the table has.
-  const parts = plan.key ? ALL_PARTS : (['context', 'columns', 'domains'] as const);
+  const parts: StampPart[] = ['context', 'columns'];
+  if (plan.key) parts.push('table', 'indexes', 'triggers');
+  if (quotesCatalog(plan, shapes)) parts.push('printed');
   const current = `${unchangedSql(request.table, plan.table.stamp, parts)} AND ${READ_COMMITTED}`;
-  const guard = `${holdSql(plan.table)} SELECT (CASE WHEN ${current} THEN '0' ELSE '${STALE}' END)::int`;
-  guards.set(plan, guard);
-  return guard;
+  return `${holdSql(plan.table)} SELECT (CASE WHEN ${current} THEN '0' ELSE '${STALE}' END)::int`;
 }
 
 /** Whether a guarded write failed for its plan being out of date, or may have. */
 export function isStale(error: unknown): boolean {
   const state = sqlState(error) ?? '';
-  return state === '22P02' ? (error as Error).message.includes(STALE) : ['42P01', '3F000', '42501'].includes(state);
+  return state === '22P02' ? (error as Error).message.includes(STALE) : MISFIT.test(state);
 }

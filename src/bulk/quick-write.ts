@@ -1,6 +1,6 @@
 // A small write in one round trip: a guard that proves the cached plan current, and the statement behind it.
 import { sqlState } from '../db/index.js';
-import type { Session, TextResult } from '../db/types.js';
+import type { Session, Statement, TextResult } from '../db/types.js';
 import { PgStructError } from '../errors.js';
 import { isUnguarded, mindsDuplicates, stepsFor } from './apply.js';
 import { CHUNK_BYTES, encodeChunk } from './array-parameters.js';
@@ -15,6 +15,7 @@ import { isPlainUpsert } from './upsert-sql.js';
 
 /** With more rows, the round trips that this saves are not worth the risk of encoding them twice. */
 const MAX_ROWS = 2000;
+const SAVEPOINT = 'pgstruct_write';
 
 /** A write that is ready to send, and that leaves nothing to check between its statement and the commit. */
 export interface QuickWrite {
@@ -44,6 +45,23 @@ export function prepareQuick(session: Session, request: WriteRequest, rows: read
   }
 }
 
+async function batchInSavepoint(session: Session, statements: readonly Statement[]): Promise<TextResult[]> {
+  // A cancel that hit the SAVEPOINT or the RELEASE would spoil the caller's transaction.
+  if (session.signal) return session.atomically(() => session.batch(statements));
+  try {
+    const results = await session.batch([
+      { text: `SAVEPOINT ${SAVEPOINT}` },
+      ...statements,
+      { text: `RELEASE ${SAVEPOINT}` },
+    ]);
+    return results.slice(1);
+  } catch (error) {
+    // In a transaction that had failed already, the savepoint was never made.
+    if (sqlState(error) !== '25P02') await session.cleanUp(`ROLLBACK TO ${SAVEPOINT}; RELEASE ${SAVEPOINT}`);
+    throw error;
+  }
+}
+
 /** Sends the write, all or nothing. Gives `undefined`, with nothing stored, if it needs the full route after all. */
 export async function writeQuick(
   session: Session,
@@ -51,11 +69,10 @@ export async function writeQuick(
   { plan, source, step }: QuickWrite,
   owned: boolean,
 ): Promise<AnyResult | undefined> {
-  const statements = [{ text: guardSql(request, plan) }, { text: step.text, values: source.values }];
+  const statements = [{ text: guardSql(request, plan, source.shapes) }, { text: step.text, values: source.values }];
   let result: TextResult | undefined;
   try {
-    if (owned) [, result] = await session.batch(statements);
-    else result = (await session.atomically(() => session.batch(statements)))[1];
+    [, result] = await (owned ? session.batch(statements) : batchInSavepoint(session, statements));
   } catch (error) {
     if (isStale(error) || sqlState(error) === '21000') return undefined;
     throw error;

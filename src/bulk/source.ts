@@ -53,17 +53,28 @@ export function inputSql(text: string, typeSql: string): string {
   return `(SELECT v FROM json_to_record(json_build_object('v', ${text})) AS cell (v ${typeSql}))`;
 }
 
-/** Makes of `value`, which is text or of the column's type, what the column would store, short of its domains. */
+/** The name of the built-in type that the column's modifier applies to, if it has one. */
+function modifiedType(column: TableColumn): string {
+  const element = elementType(column.type);
+  return element.schema === 'pg_catalog' && column.base.typmod >= 0 ? element.name : '';
+}
+
+/** Makes of `value` what the column would store, short of its domains and of the lengths inside an array. */
 export function storedSql(value: string, column: TableColumn): string {
   const { sql, bareSql, typmod } = column.base;
-  const element = elementType(column.type);
-  const name = element.schema === 'pg_catalog' && typmod >= 0 ? element.name : '';
-  // The fields of an interval column decide what a bare number means, and a cast does not pass them on.
-  if (name === 'interval') return inputSql(`(${value})::text`, sql);
+  const name = modifiedType(column);
   if (!LENGTH_CHECKED.has(name)) return `(${value})::${sql}`;
   // An explicit cast to varchar(n) truncates, where an assignment raises.
-  if (baseType(column.type).kind === 'array') return inputSql(`(${value})::text`, sql);
-  return `pg_catalog."${name}"((${value})::${bareSql}, ${typmod}, false)`;
+  const bare = `(${value})::${bareSql}`;
+  return baseType(column.type).kind === 'array' ? bare : `pg_catalog."${name}"(${bare}, ${typmod}, false)`;
+}
+
+/** Makes of a cell, which is text or of the column's type, what COPY would make of it. */
+export function cellSql(cell: string, column: TableColumn): string {
+  const name = modifiedType(column);
+  // The fields of an interval column decide what a bare number means, and a cast does not pass them on.
+  const needsInput = name === 'interval' || (LENGTH_CHECKED.has(name) && baseType(column.type).kind === 'array');
+  return needsInput ? inputSql(`${cell}::text`, column.base.sql) : storedSql(cell, column);
 }
 
 /** The column's default, or NULL, as the column would store it. */

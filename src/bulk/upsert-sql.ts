@@ -10,6 +10,9 @@ import { givenSql, ORDINAL, type Source, shapeSql } from './source.js';
 import { type Report, reportSql, returnedSql, type Step } from './step.js';
 import { type Change, changeFor, severalMatches, updateSql } from './update-sql.js';
 
+/** So few rows are sooner sent back than a count of them is planned. */
+const FEW_ROWS = 50;
+
 const fromExcluded = ({ columnSql }: { columnSql: string }): string => `excluded.${columnSql}`;
 
 /**
@@ -42,11 +45,12 @@ function plainUpsertStep(plan: WritePlan, key: Key, source: Source, dedupe: bool
   const rows = dedupe || source.range ? winnersSql(plan, source, dedupe) : source.sql;
   const insert = insertSql(plan, { shapes, group: { shape: shapes.first }, rows, sort: false, notes: [] });
   const { assignments } = changeFor(plan, shapes, { value: fromExcluded }) as Change;
+  const upsert = `${insert}\nON CONFLICT ${conflictTargetSql(plan, key)} DO UPDATE SET ${assignments}`;
+  const event = (isNew: string) => `CASE WHEN ${isNew} THEN 'inserted' ELSE 'updated' END`;
+  if (source.count <= FEW_ROWS) return { text: `${upsert}\nRETURNING 0, 1, ${event(`t.xmax = '0'`)}` };
   return {
-    text: `WITH written AS (${insert}
-ON CONFLICT ${conflictTargetSql(plan, key)} DO UPDATE SET ${assignments}
-RETURNING t.xmax = '0' AS new)
-SELECT 0, count(*), CASE WHEN new THEN 'inserted' ELSE 'updated' END FROM written GROUP BY new`,
+    text: `WITH written AS (${upsert}\nRETURNING t.xmax = '0' AS new)
+SELECT 0, count(*), ${event('new')} FROM written GROUP BY new`,
   };
 }
 

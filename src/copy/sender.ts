@@ -54,7 +54,7 @@ export class Sender {
     const feed = this.#feed;
     const cells = this.#read();
     // For a column with no default, NULL says the same as leaving it out.
-    const isFree = ({ column }: SentField) => column.defaultSql === undefined && column.canInsert;
+    const isFree = ({ column }: SentField) => column.defaultSql === undefined && !column.identity && column.canInsert;
     const fields = all.filter((field) => cells[field.index] !== undefined || isFree(field));
     if (fields.length === 0) return undefined;
     const bound = all

@@ -18,7 +18,7 @@ beforeAll(() =>
     CREATE TABLE accounts (id int PRIMARY KEY, email text UNIQUE, full_name text);
     CREATE SCHEMA archive;
     CREATE TABLE archive.invoices (id int);
-    CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'refused'; END $$;
+    CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'refused' USING ERRCODE = 'U0001'; END $$;
   `),
 );
 
@@ -95,8 +95,8 @@ describe.each(writes)('$name', ({ name, write }) => {
       const { code, rowIndex, field } = await failure(write(Item, pool, withOneBad(1, 2), { table }));
       return [code, rowIndex, field];
     };
-    expect(await attempt('ROW WHEN (NEW.some_value = 2)')).toEqual(['P0001', 6, undefined]);
-    expect(await attempt('STATEMENT')).toEqual(['P0001', undefined, undefined]);
+    expect(await attempt('ROW WHEN (NEW.some_value = 2)')).toEqual(['U0001', 6, undefined]);
+    expect(await attempt('STATEMENT')).toEqual(['U0001', undefined, undefined]);
   });
 
   test("keeps every connection through more bad last rows than the pool's size", async () => {
