@@ -17,7 +17,7 @@ import { isPlainUpsert } from './upsert-sql.js';
 const MAX_ROWS = 2000;
 const SAVEPOINT = 'pgstruct_write';
 
-/** A write that is ready to send, and that leaves nothing to check between its statement and the commit. */
+/** A write that is one statement, ready to send. */
 export interface QuickWrite {
   readonly plan: WritePlan;
   readonly source: Source;
@@ -27,7 +27,8 @@ export interface QuickWrite {
 /** Gives `undefined` where the write needs the full route. */
 export function prepareQuick(session: Session, request: WriteRequest, rows: readonly object[]): QuickWrite | undefined {
   const { returning, onProgress, duplicates } = request.options;
-  if (!session.direct || rows.length > MAX_ROWS || returning || onProgress || duplicates === 'error') return undefined;
+  const asksMore = duplicates === 'error' || (returning && request.action === 'upsert');
+  if (!session.direct || rows.length > MAX_ROWS || onProgress || asksMore) return undefined;
   try {
     const plan = steadyPlan(session, request);
     if (plan === undefined || isUnguarded(plan)) return undefined;
@@ -37,7 +38,7 @@ export function prepareQuick(session: Session, request: WriteRequest, rows: read
     // A plain upsert finds duplicates by failing on them, at no cost to rows that have none.
     const plain = plan.action === 'upsert' && plan.key !== undefined && isPlainUpsert(plan, plan.key, shapes);
     const [step, another] = stepsFor(plan, source, rows.length > 1 && mindsDuplicates(plan) && !plain);
-    return step && !another && !step.mayFail ? { plan, source, step } : undefined;
+    return step && !another ? { plan, source, step } : undefined;
   } catch (error) {
     // The rows may fit the table as it is now.
     if (error instanceof PgStructError) return undefined;
@@ -62,22 +63,28 @@ async function batchInSavepoint(session: Session, statements: readonly Statement
   }
 }
 
-/** Sends the write, all or nothing. Gives `undefined`, with nothing stored, if it needs the full route after all. */
+/**
+ * Sends the write, all or nothing. Gives `undefined`, with nothing stored, if it needs the full route after all.
+ * `finish` makes the result; where it can fail, it runs before the commit, at the price of two more round trips.
+ */
 export async function writeQuick(
   session: Session,
   request: WriteRequest,
   { plan, source, step }: QuickWrite,
   owned: boolean,
+  finish: (tally: Tally) => Promise<AnyResult>,
 ): Promise<AnyResult | undefined> {
   const statements = [{ text: guardSql(request, plan, source.shapes) }, { text: step.text, values: source.values }];
-  let result: TextResult | undefined;
+  const conclude = ([, result]: TextResult[]): Promise<AnyResult> => {
+    const tally = new Tally(plan);
+    tally.add(step, result as TextResult);
+    return finish(tally);
+  };
   try {
-    [, result] = await (owned ? session.batch(statements) : batchInSavepoint(session, statements));
+    if (plan.returning || step.mayFail) return await session.atomically(() => session.batch(statements).then(conclude));
+    return await conclude(await (owned ? session.batch(statements) : batchInSavepoint(session, statements)));
   } catch (error) {
     if (isStale(error) || sqlState(error) === '21000') return undefined;
     throw error;
   }
-  const tally = new Tally(plan);
-  tally.add(step, result as TextResult);
-  return tally.finish(session, request, source.count);
 }

@@ -1,6 +1,6 @@
 import { tableLabel } from '../db/table-catalog.js';
 import type { ResultColumn, Session, TextResult, TextRow } from '../db/types.js';
-import { WriteError } from '../errors.js';
+import { ScanError, WriteError } from '../errors.js';
 import { scanText } from '../scan/index.js';
 import { identityGiven } from './cell-reader.js';
 import { needsOverride, type SentField, type WritePlan } from './plan.js';
@@ -48,6 +48,15 @@ function failure(plan: WritePlan, event: RowEvent, rowIndex: number): WriteError
       'If a sequence has fallen behind the stored keys, move it on with setval.',
     details,
   );
+}
+
+/** The scan counts only the rows that came back, and the caller counts the input. */
+function atInputRow(error: unknown, indexes: readonly number[]): unknown {
+  if (!(error instanceof ScanError) || error.rowIndex === undefined) return error;
+  const { code, message, field, column, cause } = error;
+  const rowIndex = indexes[error.rowIndex];
+  const moved = message.replace(`in row ${error.rowIndex}:`, `in row ${rowIndex}:`);
+  return new ScanError(code, moved, { rowIndex, field, column, cause });
 }
 
 /** Adds up what a write's statements report, by input row where rows are returned. */
@@ -106,7 +115,9 @@ export class Tally {
     if (indexes.some((index) => !(index < total))) throw unalignable(this.#plan);
     const columns = this.#columns.map((column, i) => ({ ...column, name: returning[i]?.column.name as string }));
     const texts = indexes.map((index) => this.#stored.get(index) as TextRow);
-    const scanned = texts.length === 0 ? [] : await scanText(session, request.mapping?.target, columns, texts);
+    const scanning =
+      texts.length === 0 ? Promise.resolve([]) : scanText(session, request.mapping?.target, columns, texts);
+    const scanned = await scanning.catch((error) => Promise.reject(atInputRow(error, indexes)));
     const rows = new Array<object | undefined>(total).fill(undefined);
     for (const [position, index] of indexes.entries()) rows[index] = scanned[position];
     if (action === 'delete') return { ...counts, rows };

@@ -85,26 +85,28 @@ function replayOf(session: Session, plan: WritePlan, rows: readonly object[]): R
 /** Looks at a result before the commit, and may throw to undo the write. */
 type Check = (result: AnyResult) => void;
 
-async function write(session: Session, request: WriteRequest, rows: readonly object[], check?: Check) {
+async function write(session: Session, request: WriteRequest, rows: readonly object[], check: Check) {
   const owned = (await session.status()) === 'idle';
   const report = progressTo(request.options.onProgress);
   let quick = prepareQuick(session, request, rows);
   let used = quick?.plan;
 
+  const finish = async (tally: Tally): Promise<AnyResult> => {
+    const result = await tally.finish(session, request, rows.length);
+    check(result);
+    report(rows.length, 'done');
+    return result;
+  };
   const attempt = async (inTurn: boolean): Promise<AnyResult> => {
     const ready = quick;
     quick = undefined;
-    const result = ready && (await writeQuick(session, request, ready, owned));
+    const result = ready && (await writeQuick(session, request, ready, owned, finish));
     if (result) return result;
     used = undefined;
     return withPlan(session, request, async (plan) => {
       used = plan;
       if (inTurn) await takeTurns(session, plan.table);
-      const tally = await store(session, plan, { rows, from: 0, to: rows.length }, report);
-      const finished = await tally.finish(session, request, rows.length);
-      check?.(finished);
-      report(rows.length, 'done');
-      return finished;
+      return finish(await store(session, plan, { rows, from: 0, to: rows.length }, report));
     });
   };
   try {
@@ -115,7 +117,7 @@ async function write(session: Session, request: WriteRequest, rows: readonly obj
   }
 }
 
-/** Carries out a bulk call. */
+/** Carries out a bulk call. `answer` makes the call's result; with `returning`, it may throw to undo the write. */
 export function writeRows<R>(
   db: Db,
   request: WriteRequest,

@@ -245,9 +245,33 @@ describe('insert', () => {
   });
 
   test('stores nothing if the stored row cannot be read back', async () => {
-    const t = await createTable(pool, 'id int8 DEFAULT 9007199254740993');
-    await expect(insert(t, pool, {})).rejects.toMatchObject({ name: 'ScanError' });
-    expect(await contents(pool, t)).toEqual([]);
+    const t = await createTable(pool, 'id int8 UNIQUE DEFAULT 9007199254740993');
+    await withClient(url, async (client) => {
+      for (const id of [1, 2, 3]) await insert(t, client, { id });
+      await expect(insert(t, client, {})).rejects.toMatchObject({ name: 'ScanError' });
+      await expect(
+        bulkInsert(t, client, [{ id: 1 }, {}], { onConflict: 'ignore', returning: true }),
+      ).rejects.toMatchObject({
+        rowIndex: 1,
+        message: expect.stringContaining('in row 1:'),
+      });
+    });
+    expect(await contents(pool, t)).toEqual([['1'], ['2'], ['3']]);
+  });
+
+  test('fails, and undoes what a trigger did, if the trigger skips the row', async () => {
+    const t = await createTable(
+      pool,
+      'id int',
+      `; CREATE TABLE $t_child (id int);
+      CREATE FUNCTION divert() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN INSERT INTO $t_child VALUES (NEW.id); RETURN NULL; END $$;
+      CREATE TRIGGER x BEFORE INSERT ON $t FOR EACH ROW EXECUTE FUNCTION divert()`,
+    );
+    await withClient(url, async (client) => {
+      for (const id of [1, 2, 3])
+        await expect(insert(t, client, { id })).rejects.toMatchObject({ code: 'ROW_SKIPPED' });
+    });
+    expect(await contents(pool, `${t}_child`)).toEqual([]);
   });
 
   test('refuses an array of rows', async () => {

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { bulkInsert, bulkUpsert } from 'pgstruct';
+import { bulkInsert, bulkUpsert, copyInsert } from 'pgstruct';
 import { describe, expect, test, vi } from 'vitest';
 import { useDatabase } from '../support/database.js';
 import { contents, counts, createTable, range, routes, untilBlocked, valuesOf, withClient } from './routes.js';
@@ -45,12 +45,8 @@ test.each(Object.entries({ bulkInsert, bulkUpsert }))(
 );
 
 const cached = routes.filter(({ name }) => name !== 'bulk as text');
-const writes = cached.flatMap(({ name, insert, upsert }) => [
-  { name: `${name} insert`, write: insert },
-  { name: `${name} upsert`, write: upsert },
-]);
 
-describe.each(writes)('$name after a change', ({ write }) => {
+describe.each(Object.entries({ bulkInsert, bulkUpsert, copyInsert }))('%s after a change', (_, write) => {
   test.each([
     ['int', 'ALTER v TYPE float4', { v: 7 }, '7'],
     ['int', 'ALTER v TYPE numeric', { v: 1.5 }, '1.5'],
