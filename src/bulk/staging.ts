@@ -40,6 +40,7 @@ export class Staging {
     return `INSERT INTO ${this.sql} (${columns.join(', ')}) ${chunk.sql}`;
   }
 
+  /** The table as a source of `count` rows, from index 0 on. */
   source(count: number): Source {
     return { sql: `SELECT * FROM ${this.sql}`, values: [], first: 0, count, shapes: this.shapes, staged: true };
   }

@@ -32,6 +32,7 @@ function writeLead(out: ByteWriter, { rowIndex, shape }: Lead): void {
   if (shape !== null) out.utf8(shape);
 }
 
+/** Carries the values whose encoders have a binary form for them. */
 export function binaryFormat(plan: WritePlan, fields: readonly SentField[]): RowFormat {
   const indexes = fields.map((field) => field.index);
   const writers = fields.map((field) => field.encoder.binary ?? NEEDS_TEXT);
@@ -76,6 +77,7 @@ const ESCAPES: Readonly<Record<string, string>> = { '\\': '\\\\', '\t': '\\t', '
 const escaped = (text: string): string =>
   SPECIAL.test(text) ? text.replace(EVERY_SPECIAL, (special) => ESCAPES[special] as string) : text;
 
+/** Carries every value. */
 export function textFormat(plan: WritePlan, fields: readonly SentField[]): RowFormat {
   return {
     name: 'text',
