@@ -13,8 +13,8 @@ const SOCKET_CODES = new Set([
   'ETIMEDOUT',
 ]);
 
-/** Shut down, crashed, starting up, database dropped, idle too long (twice), too many connections. */
-const CONNECTION_STATES = new Set(['57P01', '57P02', '57P03', '57P04', '57P05', '25P03', '53300']);
+/** Shut down, crashed, starting up, database dropped, a session's three time limits, too many connections. */
+const CONNECTION_STATES = new Set(['57P01', '57P02', '57P03', '57P04', '57P05', '25P03', '25P04', '53300']);
 const OWN_CONNECTION_CODES = new Set(['CONNECTION_LOST', 'CONNECTION_FAILED', 'COMMIT_UNKNOWN', 'LOCK_LOST']);
 
 function codeOf(error: unknown): string | undefined {
@@ -25,7 +25,8 @@ function codeOf(error: unknown): string | undefined {
 /** The SQLSTATE of an error that the server sent, from whichever copy of pg; otherwise `undefined`. */
 export function sqlState(error: unknown): string | undefined {
   const code = codeOf(error);
-  return code !== undefined && /^[0-9A-Z]{5}$/.test(code) && !SOCKET_CODES.has(code) ? code : undefined;
+  // No class of SQLSTATE begins with E, as EPIPE and its kin do.
+  return code !== undefined && /^(?!E)[0-9A-Z]{5}$/.test(code) ? code : undefined;
 }
 
 /** The error and the causes under it. An abort's cause is the caller's reason, which says nothing of this call. */
@@ -46,6 +47,8 @@ export function isConnectionError(error: unknown): boolean {
     const code = codeOf(link);
     if (code === undefined) continue;
     if (SOCKET_CODES.has(code) || CONNECTION_STATES.has(code)) return true;
+    // Such as ENOENT, for the Unix socket of a server that is down.
+    if ((link as { syscall?: unknown }).syscall === 'connect') return true;
     if (link instanceof PgStructError && OWN_CONNECTION_CODES.has(code)) return true;
     // 08P01 is also what a wrong number of parameters gets, and then the connection lives.
     if (code.startsWith('08') && (code !== '08P01' || (link as { severity?: string }).severity === 'FATAL'))
@@ -56,7 +59,8 @@ export function isConnectionError(error: unknown): boolean {
 
 /** Whether the transaction was rolled back for a serialization failure or a deadlock, so that a rerun may succeed. */
 export function isRetryable(error: unknown): boolean {
-  return [...chain(error)].some((link) => sqlState(link) === '40001' || sqlState(link) === '40P01');
+  const codes = [...chain(error)].map(codeOf);
+  return !codes.includes('COMMIT_UNKNOWN') && (codes.includes('40001') || codes.includes('40P01'));
 }
 
 /** Whether a unique index or primary key refused a row; with `constraint`, that very one. */

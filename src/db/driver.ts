@@ -42,6 +42,7 @@ export interface JsClient extends AnyClient {
   readonly _connecting: boolean;
   readonly _queryable: boolean;
   readonly _ending: boolean;
+  readonly _ended: boolean;
   readonly _activeQuery: QueuedQuery | null | undefined;
   readonly _queryQueue: QueuedQuery[];
   readonly _sentQueryQueue?: QueuedQuery[];
@@ -70,6 +71,7 @@ export function isPool(db: object): db is Pool {
   return typeof pool.connect === 'function' && typeof pool.totalCount === 'number';
 }
 
+/** Whether the client is pg's JavaScript one, from whichever copy of pg. */
 export function isJsClient(client: AnyClient): client is JsClient & Client {
   const { connection, getTransactionStatus, _queryQueue } = client as Partial<JsClient>;
   return (
@@ -80,6 +82,7 @@ export function isJsClient(client: AnyClient): client is JsClient & Client {
   );
 }
 
+/** Whether the client is pg's one on libpq. */
 export function isNativeClient(client: AnyClient): client is NativeClient {
   const { native, _types } = client as Partial<NativeClient>;
   return typeof native?.cancel === 'function' && typeof _types?.getTypeParser === 'function';

@@ -3,7 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { sqlState } from './classify.js';
 import { isNativeClient, type JsClient, type QueuedQuery } from './driver.js';
 import type { Link } from './link.js';
-import { raceSignal } from './stop.js';
+import { plainQuery } from './plain-query.js';
+import { armGrace, onAnyAbort, raceSignal } from './stop.js';
 import { sendCancelRequest } from './wire/cancel-request.js';
 
 /** How long a connection gets to come to rest after a cancel, before it is destroyed. */
@@ -13,60 +14,63 @@ const RESEND_MS = 200;
 
 const ignore = (): void => {};
 
-/** pg reports a server error before the ReadyForQuery that follows it, and its transaction status lags till then. */
-function whenReady(link: Link): Promise<void> | undefined {
-  const client = link.js;
-  if (client === undefined || client.readyForQuery !== false || link.lostError) return undefined;
-  return new Promise((resolve) => {
-    const done = (): void => {
-      client.connection.removeListener('readyForQuery', done).removeListener('end', done);
-      resolve();
-    };
-    client.connection.on('readyForQuery', done).on('end', done);
-  });
-}
-
 function newestQuery(client: JsClient): QueuedQuery | undefined {
   return client._queryQueue.at(-1) ?? client._sentQueryQueue?.at(-1) ?? client._activeQuery ?? undefined;
 }
 
+/** Whether the server is at `ours`. Others may queue statements on a client by themselves; those are not ours to cancel. */
+function isRunning(client: JsClient, ours: QueuedQuery | undefined): boolean {
+  return ours !== undefined && client._activeQuery === ours;
+}
+
+function nextReady(link: Link, client: JsClient): Promise<void> {
+  return new Promise((resolve) => {
+    let unlisten = ignore;
+    const done = (): void => {
+      client.connection.removeListener('readyForQuery', done);
+      unlisten();
+      resolve();
+    };
+    client.connection.on('readyForQuery', done);
+    unlisten = onAnyAbort([link.lost], done);
+  });
+}
+
 /** Cancels until `finished` settles. A cancel whose fate is unknown could hit any later statement: then it destroys. */
-async function cancelUntil(link: Link, client: JsClient, finished: Promise<unknown>, mayCancel: () => boolean) {
+async function cancelUntil(link: Link, client: JsClient, ours: QueuedQuery | undefined, finished: Promise<unknown>) {
   const deadline = new AbortController();
   const timer = setTimeout(() => {
     deadline.abort();
     link.destroy();
   }, SETTLE_MS);
   const over = new AbortController();
-  void finished.then(
-    () => over.abort(),
-    () => over.abort(),
-  );
+  void finished.catch(ignore).then(() => over.abort());
   while (!over.signal.aborted && !deadline.signal.aborted) {
-    if (mayCancel()) await sendCancelRequest(client, deadline.signal);
+    if (isRunning(client, ours)) await sendCancelRequest(client, deadline.signal);
     await sleep(RESEND_MS, undefined, { signal: over.signal }).catch(ignore);
   }
   clearTimeout(timer);
 }
 
 /** Leaves the connection ready after a failure, and gives the error to report. */
-async function recover(link: Link, error: unknown): Promise<unknown> {
-  const fromServer = sqlState(error) !== undefined;
-  if (fromServer && sqlState(error) !== '25P02') link.lastFailure = error;
+async function recover(link: Link, ours: QueuedQuery | undefined, error: unknown): Promise<unknown> {
+  const state = sqlState(error);
+  if (state !== undefined && state !== '25P02') link.lastFailure = error;
   const client = link.js;
-  const ready = whenReady(link);
-  // pg's own `query_timeout` gives up on a query and leaves it running.
-  const abandoned = !fromServer && client?._activeQuery?.abandoned;
-  if (client && ready && abandoned) await cancelUntil(link, client, ready, () => true);
-  else await ready;
-  return fromServer ? error : (link.lostError ?? error);
+  if (client?.readyForQuery === false && !link.lostError) {
+    // pg's own `query_timeout` gives up on a query and leaves it running.
+    if (isRunning(client, ours)) await cancelUntil(link, client, ours, nextReady(link, client));
+    // pg reports a server error before the ReadyForQuery that follows it, and its transaction status lags till then.
+    else if (!client._activeQuery) await nextReady(link, client);
+  }
+  return state === undefined ? (link.lostError ?? error) : error;
 }
 
-async function settle<T>(link: Link, running: Promise<T>): Promise<T> {
+async function settle<T>(link: Link, ours: QueuedQuery | undefined, running: Promise<T>): Promise<T> {
   try {
     return await running;
   } catch (error) {
-    throw await recover(link, error);
+    throw await recover(link, ours, error);
   }
 }
 
@@ -86,47 +90,67 @@ async function abandonOnAbort<T>(link: Link, signal: AbortSignal, running: Promi
   }
 }
 
-async function cancelOnAbort<T>(link: Link, client: JsClient, signal: AbortSignal, start: () => Promise<T>) {
-  const busy = client.readyForQuery !== true;
-  const ahead = newestQuery(client);
-  const running = settle(link, start());
-  // Others may have queued statements on this client by themselves. Those are not ours to cancel.
-  let queued = busy && newestQuery(client) !== ahead ? newestQuery(client) : undefined;
-  const isOurTurn = (): boolean => {
-    if (queued && !client._queryQueue.includes(queued) && !client._sentQueryQueue?.includes(queued)) queued = undefined;
-    return queued === undefined;
-  };
+async function cancelOnAbort<T>(link: Link, signal: AbortSignal, ours: QueuedQuery | undefined, running: Promise<T>) {
+  const client = link.js as JsClient;
   let cancelling: Promise<void> | undefined;
-  const withdrawn = new AbortController();
-  const cancel = (): void => {
-    const position = queued ? client._queryQueue.indexOf(queued) : -1;
-    if (position < 0) {
-      cancelling = cancelUntil(link, client, running, isOurTurn);
-    } else {
-      withdrawn.abort(signal.reason);
-      client._queryQueue.splice(position, 1)[0]?.handleError(signal.reason, client.connection);
-    }
-  };
-  signal.addEventListener('abort', cancel, { once: true });
+  const unlisten = onAnyAbort([signal], (reason) => {
+    const position = ours ? client._queryQueue.indexOf(ours) : -1;
+    if (position < 0) cancelling = cancelUntil(link, client, ours, running);
+    else client._queryQueue.splice(position, 1)[0]?.handleError(reason, client.connection);
+  });
   try {
     // A statement that ends well in spite of the abort has had its effect, so its result stands.
-    return await (queued ? raceSignal(running, withdrawn.signal) : running);
+    return await running;
   } catch (error) {
     throw signal.aborted && (sqlState(error) === '57014' || link.lostError) ? signal.reason : error;
   } finally {
-    signal.removeEventListener('abort', cancel);
+    unlisten();
     await cancelling;
   }
 }
 
 /**
- * Calls `start`, which submits work to the client. An abort cancels that work on the server. When the promise
- * settles, the connection is ready for the next statement and no cancel is under way, or else it is destroyed.
+ * Calls `start`, which submits at most one query to the client, at once. An abort cancels it on the server. When the
+ * promise settles, the connection is ready for the next statement and no cancel is under way, or else it is destroyed.
  */
 export function interruptible<T>(link: Link, signal: AbortSignal | undefined, start: () => Promise<T>): Promise<T> {
   const refusal: unknown = signal?.aborted ? signal.reason : link.lostError;
   if (refusal) return Promise.reject(refusal);
-  if (signal === undefined) return settle(link, start());
-  if (link.js) return cancelOnAbort(link, link.js, signal, start);
-  return abandonOnAbort(link, signal, settle(link, start()));
+  const client = link.js;
+  const ahead = client && !client.readyForQuery ? newestQuery(client) : undefined;
+  const started = start();
+  const newest = client && newestQuery(client);
+  const ours = newest === ahead ? undefined : newest;
+  const running = settle(link, ours, started);
+  if (signal === undefined) return running;
+  return client ? cancelOnAbort(link, signal, ours, running) : abandonOnAbort(link, signal, running);
+}
+
+/** Waits some time past an abort, and then closes the connection. Another driver's is left to finish by itself. */
+async function patiently(link: Link, signal: AbortSignal | undefined, running: Promise<unknown>): Promise<void> {
+  const patience = armGrace([signal], SETTLE_MS);
+  try {
+    await raceSignal(running, patience.signal);
+  } catch (error) {
+    if (patience.signal?.aborted) {
+      link.tainted = true;
+      if (link.js) link.destroy();
+    }
+    throw signal?.aborted && link.lostError ? signal.reason : error;
+  } finally {
+    patience.disarm();
+  }
+}
+
+/** Runs a short statement that a cancel must not hit, because that would spoil the caller's transaction. */
+export function runUncancelled(link: Link, signal: AbortSignal | undefined, text: string): Promise<void> {
+  const running = interruptible(link, undefined, () => plainQuery(link, text));
+  return patiently(link, signal, running);
+}
+
+/** Runs a statement that tidies up, even after an abort. Never rejects: if it fails, the connection is closed. */
+export function cleanUp(link: Link, signal: AbortSignal | undefined, text: string): Promise<void> {
+  // Closing the connection is the one way left to make sure that the work is not committed later.
+  const running = interruptible(link, undefined, () => plainQuery(link, text)).catch((error) => link.destroy(error));
+  return patiently(link, signal, running).catch(ignore);
 }

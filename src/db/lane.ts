@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { onAnyAbort } from './stop.js';
 
 /** The inner lanes that the running code was started in. */
 const context = new AsyncLocalStorage<readonly Lane[]>();
@@ -11,6 +12,8 @@ let contextUsers = 0;
 export class Lane {
   #held = false;
   #inner: Lane | undefined;
+  /** Called when the lane next falls empty. */
+  #onEmpty: (() => void) | undefined;
   readonly #waiting: (() => void)[] = [];
 
   get hasWaiters(): boolean {
@@ -30,24 +33,26 @@ export class Lane {
       return undefined;
     }
     return new Promise((resolve, reject) => {
-      signal?.throwIfAborted();
       const admit = (): void => {
-        signal?.removeEventListener('abort', giveUp);
+        unlisten();
         resolve();
       };
-      const giveUp = (): void => {
-        this.#waiting.splice(this.#waiting.indexOf(admit), 1);
-        reject(signal?.reason);
-      };
-      signal?.addEventListener('abort', giveUp, { once: true });
       this.#waiting.push(admit);
+      const unlisten = onAnyAbort([signal], (reason) => {
+        this.#waiting.splice(this.#waiting.indexOf(admit), 1);
+        reject(reason);
+      });
     });
   }
 
   leave(): void {
     const admit = this.#waiting.shift();
-    if (admit) admit();
-    else this.#held = false;
+    if (admit) {
+      admit();
+    } else {
+      this.#held = false;
+      this.#onEmpty?.();
+    }
   }
 
   /**
@@ -62,10 +67,17 @@ export class Lane {
     try {
       return await context.run([...(context.getStore() ?? []), inner], work, inner);
     } finally {
-      // An enabled AsyncLocalStorage slows every promise in the process.
-      if (--contextUsers === 0) context.disable();
-      this.#inner = undefined;
-      this.leave();
+      // Calls that `work` did not wait for keep their places, ahead of those that wait for this lane.
+      if (inner.#held) inner.#onEmpty = () => this.#unnest(inner);
+      else this.#unnest(inner);
     }
+  }
+
+  #unnest(inner: Lane): void {
+    inner.#onEmpty = undefined;
+    this.#inner = undefined;
+    // An enabled AsyncLocalStorage slows every promise in the process.
+    if (--contextUsers === 0) context.disable();
+    this.leave();
   }
 }

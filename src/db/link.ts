@@ -1,4 +1,3 @@
-import { setMaxListeners } from 'node:events';
 import { PgStructError } from '../errors.js';
 import { sqlState } from './classify.js';
 import { type AnyClient, isJsClient, type JsClient } from './driver.js';
@@ -48,7 +47,9 @@ export class Link {
   constructor(client: AnyClient) {
     this.client = client;
     this.js = isJsClient(client) ? client : undefined;
-    setMaxListeners(0, this.#lost.signal);
+    // A client that its owner ends, or that fails to connect, emits no error.
+    if (this.js?._ended) this.#onError(undefined);
+    else this.js?.on?.('end', this.#onError);
   }
 
   /** The client, if pgstruct may speak the protocol on it. */

@@ -66,19 +66,36 @@ async function takeSessionLock(session: LinkSession, name: string, id: bigint, h
   }
 }
 
-function heldLock(pinned: Pinned, key: LockKey, unlock: (session: LinkSession) => Promise<void>): HeldLock {
+/** A transaction's lock, which has nothing to hold on to: the transaction has the connection, and its end frees it. */
+function transactionLock({ lost }: Pinned): HeldLock {
+  const release = async (): Promise<void> => {};
+  return { lost, release, [Symbol.asyncDispose]: release };
+}
+
+function sessionLock(pinned: Pinned, key: LockKey, id: bigint, held: bigint[]): HeldLock {
   const { link, lane } = pinned.scope;
   let releasing: Promise<void> | undefined;
+  const unlock = async (session: LinkSession): Promise<boolean> => {
+    const wasHeld = await callLockFunction(session, 'pg_advisory_unlock', id);
+    held.splice(held.indexOf(id), 1);
+    return wasHeld;
+  };
   const letGo = async (): Promise<void> => {
     unlisten();
+    let wasHeld: boolean;
     try {
-      await performIn({ link, lane }, { kind: 'unlock', key }, undefined, unlock);
+      wasHeld = await performIn({ link, lane }, { kind: 'unlock', key }, undefined, unlock);
     } catch (error) {
-      link.tainted = true;
-      throw link.lostError ? lockLost(link.lostError) : error;
+      if (link.lostError) throw lockLost(link.lostError);
+      // A pool's connection is closed, which frees the lock. On the caller's own, they can try again.
+      if (pinned.pooled) link.destroy(error);
+      else releasing = undefined;
+      throw error;
     } finally {
       await pinned.release();
     }
+    // A stand-in answers with nothing.
+    if (wasHeld === false) throw lockLost(undefined);
   };
   // A dead connection must not keep its place in the pool until somebody thinks of the lock.
   const unlisten = onAnyAbort([pinned.lost], () => pinned.release());
@@ -109,14 +126,8 @@ async function take(db: Db, key: LockKey, kind: 'lock' | 'tryLock', options: Cal
       return session.atomically(() => callLockFunction(session, `${prefix}_xact_lock`, id));
     });
     if (!taken) return undefined;
-    const unlock = async (session: LinkSession): Promise<void> => {
-      if (!forSession) return;
-      held.splice(held.indexOf(id), 1);
-      if (!(await callLockFunction(session, 'pg_advisory_unlock', id))) throw lockLost(undefined);
-    };
-    result = heldLock(pinned, key, unlock);
-    // There is nothing to hold on to: the transaction has the connection, and its end frees the lock.
-    if (!forSession) await result.release();
+    if (!forSession) return transactionLock(pinned);
+    result = sessionLock(pinned, key, id, held);
     return result;
   } finally {
     stop.disarm();
@@ -151,7 +162,7 @@ export async function withLock<T>(
   if (typeof callback !== 'function') throw invalidArgument('Call it as withLock(db, key, callback, options?).');
   const held = (await take(db, key, 'lock', options)) as HeldLock;
   const controller = new AbortController();
-  const unlisten = onAnyAbort([held.lost, options?.signal], (reason) =>
+  const unlisten = onAnyAbort([held.lost, options?.signal, scopeOf(db)?.signal], (reason) =>
     controller.abort(held.lost.aborted ? lockLost(reason) : reason),
   );
   let result: T;

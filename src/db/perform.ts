@@ -1,8 +1,7 @@
 import type { Pool } from 'pg';
-import { PgStructError } from '../errors.js';
 import type { Lane } from './lane.js';
 import type { LinkSession } from './link-session.js';
-import { checkIn, checkOut, defaultsOf, inTransaction, type Scope, scopeOf } from './scope.js';
+import { checkIn, checkOut, defaultsOf, inTransaction, leftOpen, type Scope, scopeOf } from './scope.js';
 import { CallSession } from './session.js';
 import { armStop } from './stop.js';
 import { traceCall } from './trace.js';
@@ -14,10 +13,12 @@ import type { Call, CallOptions, Db } from './types.js';
  */
 export const STAND_IN = Symbol.for('pgstruct.standIn');
 
+/** A client that answers calls itself. */
 export interface StandIn {
   [STAND_IN](call: Call, signal: AbortSignal | undefined): Promise<unknown>;
 }
 
+/** What a call does once it has the connection to itself. */
 export type Work<R> = (session: LinkSession) => Promise<R>;
 
 export interface PerformOptions extends CallOptions {
@@ -28,13 +29,6 @@ export interface PerformOptions extends CallOptions {
 function hasWaiters({ link, pool }: Scope, lane: Lane): boolean {
   const onlyConnection = pool?.options?.max === 1 && pool.waitingCount > 0;
   return onlyConnection || lane.hasWaiters || (link.js?._queryQueue.length ?? 0) > 0;
-}
-
-function leftOpen(): PgStructError {
-  return new PgStructError(
-    'TRANSACTION_LEFT_OPEN',
-    "The SQL began a transaction on a pool's connection and left it open, so it was rolled back.\nUse transact or begin.",
-  );
 }
 
 async function run<R>(

@@ -1,7 +1,7 @@
 import type { Pool, QueryArrayConfig, QueryArrayResult, QueryConfig, QueryResult, QueryResultRow } from 'pg';
 import { invalidArgument, PgStructError } from '../errors.js';
 import { performIn } from './perform.js';
-import { checkIn, checkOut, defaultsOf, type Scope, scopeOf, setScope } from './scope.js';
+import { checkIn, checkOut, defaultsOf, inTransaction, leftOpen, type Scope, scopeOf, setScope } from './scope.js';
 import { armStop } from './stop.js';
 import type { CallOptions, Db } from './types.js';
 
@@ -19,10 +19,11 @@ export interface Queries {
 
 /** Runs a statement by pg's `query`, in its turn. */
 export async function passQuery(scope: Scope, sql: string | QueryConfig, values: unknown): Promise<never> {
-  if (typeof values === 'function' || typeof (sql as { submit?: unknown } | null)?.submit === 'function') {
+  const config = typeof sql === 'string' ? { text: sql } : sql;
+  const { submit, callback } = (config ?? {}) as { submit?: unknown; callback?: unknown };
+  if (!config || submit || callback || typeof values === 'function') {
     throw invalidArgument('This query method takes SQL or a config object and gives a promise: no callback or cursor.');
   }
-  const config = typeof sql === 'string' ? { text: sql } : sql;
   const parameters = (values ?? config.values ?? []) as readonly unknown[];
   const call = { kind: 'query', text: config.text, values: parameters, answer: (result: unknown) => result } as const;
   const result = await performIn(scope, call, undefined, async (session) => {
@@ -73,13 +74,29 @@ export class Pinned implements Queries {
   }
 }
 
+/** In a transaction that its last user left open, ours would be a savepoint, and its work would never be committed. */
+async function checkOutIdle(pool: Pool, signal: AbortSignal | undefined): Promise<Scope> {
+  const scope = await checkOut(pool, signal);
+  if (!inTransaction(scope.link) && scope.link.js?.readyForQuery !== false) return scope;
+  try {
+    await performIn(scope, undefined, { signal, timeout: 0 }, async (session) => {
+      if ((await session.status()) !== 'idle') throw leftOpen();
+    });
+    return scope;
+  } catch (error) {
+    scope.link.tainted = true;
+    checkIn(scope);
+    throw error;
+  }
+}
+
 /** Keeps one connection until `release`. The options cover the wait for it. */
 export async function pin(db: Db, options?: CallOptions): Promise<Pinned> {
   const scope = scopeOf(db);
   scope?.check?.('call');
   const stop = armStop(options?.timeout ?? defaultsOf(db, scope)?.timeout, options?.signal);
   try {
-    if (scope === undefined) return new Pinned(await checkOut(db as Pool, stop.signal), true);
+    if (scope === undefined) return new Pinned(await checkOutIdle(db as Pool, stop.signal), true);
     scope.link.watch();
     return new Pinned(scope, false);
   } finally {

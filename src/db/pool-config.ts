@@ -9,6 +9,7 @@ const MAX_LIFETIME_SECONDS = 3600;
 const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 const DURATION_PART = /(\d+(?:\.\d+)?)(ms|s|m|h)/g;
 
+/** What a pool is made from. */
 export interface ResolvedPoolConfig {
   readonly config: PoolConfig;
   /** By how much a connection's life may be cut short, so that not all of them expire at once. */
@@ -61,6 +62,10 @@ function settingsOf(url: string | undefined): UrlSettings {
 /** Layers our defaults, the URL's pool settings and the caller's config, the last winning. */
 export function resolvePoolConfig(urlOrConfig: string | PoolConfig | undefined): ResolvedPoolConfig {
   const given: PoolConfig = typeof urlOrConfig === 'string' ? { connectionString: urlOrConfig } : (urlOrConfig ?? {});
+  // A URL object has no entries, so the pool would go to the server of the environment.
+  if (typeof given !== 'object' || given instanceof URL) {
+    throw invalidArgument("createPool takes a URL as a string, or pg's pool config.");
+  }
   const defined = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
   // pg lets a URL override these, so a stray DATABASE_URL would send the caller to another server than they named.
   const namesServer = ['connectionString', 'host', 'port', 'database', 'user', 'stream'].some((key) => key in defined);

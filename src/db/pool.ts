@@ -1,4 +1,6 @@
 import pg, { type Pool, type PoolClient, type PoolConfig } from 'pg';
+import { invalidArgument } from '../errors.js';
+import { didYouMean } from '../suggest.js';
 import { isConnectionError } from './classify.js';
 import type { AnyClient } from './driver.js';
 import { linkOf } from './link.js';
@@ -6,7 +8,7 @@ import { perform } from './perform.js';
 import { plainQuery } from './plain-query.js';
 import { type ResolvedPoolConfig, resolvePoolConfig } from './pool-config.js';
 import { connectFailure, setPoolDefaults } from './scope.js';
-import { backOff, checkMilliseconds, checkRetries, raceSignal } from './stop.js';
+import { armStop, backOff, checkMilliseconds, checkRetries, raceSignal } from './stop.js';
 import type { CallOptions } from './types.js';
 
 /** How long an idle connection has to answer its check. */
@@ -27,6 +29,8 @@ export interface PoolOptions {
   /** Hears of each failed try to connect, failed check and error of an idle connection. What it throws is ignored. */
   readonly onFailure?: ((error: unknown) => unknown) | undefined;
 }
+
+const OPTIONS = ['timeout', 'prepare', 'checkAfter', 'retries', 'onConnect', 'onFailure'];
 
 /** A pool's state now, and its counts since it was made. */
 export interface PoolStats {
@@ -61,6 +65,13 @@ interface Age {
 
 type ConnectCallback = (error: Error | undefined, client: PoolClient | undefined, done: PoolClient['release']) => void;
 
+/** What an `onConnect` has thrown. Having no code does not make such an error a failure to reach the server. */
+const hookErrors = new WeakSet<object>();
+
+function isUnreachable(error: unknown): boolean {
+  return isConnectionError(hookErrors.has(error as object) ? error : connectFailure(error));
+}
+
 class CheckedPool extends pg.Pool implements ManagedPool {
   readonly #options: PoolOptions;
   readonly #ages = new WeakMap<PoolClient, Age>();
@@ -73,8 +84,14 @@ class CheckedPool extends pg.Pool implements ManagedPool {
       linkOf(client as unknown as AnyClient).defaults = defaults;
       // pg-pool listens only while a connection is idle; a loss under the caller's hands must not end the process.
       client.on('error', () => {});
-      await config.onConnect?.(client);
-      await options.onConnect?.(client);
+      try {
+        await config.onConnect?.(client);
+        await options.onConnect?.(client);
+      } catch (thrown) {
+        const error = thrown instanceof Error ? thrown : new Error('onConnect failed.', { cause: thrown });
+        hookErrors.add(error);
+        throw error;
+      }
     };
     super({ ...config, onConnect: (client) => onConnect(client as PoolClient) });
     this.#options = options;
@@ -86,6 +103,9 @@ class CheckedPool extends pg.Pool implements ManagedPool {
       this.#counts.opened++;
       const expiresAt = performance.now() + lifetimeMs - Math.random() * jitterMs;
       this.#ages.set(client, { generation: this.#generation, expiresAt, idleSince: undefined });
+    });
+    this.on('release', (_error, client) => {
+      (this.#ages.get(client) as Age).idleSince = performance.now();
     });
   }
 
@@ -128,7 +148,7 @@ class CheckedPool extends pg.Pool implements ManagedPool {
         this.#report(error);
         // After pg-pool's own time limit, the caller has waited as long as they were willing to.
         const waitedOut = performance.now() - start >= (this.options.connectionTimeoutMillis || Infinity) - 5;
-        if (tried >= retries || waitedOut || !isConnectionError(connectFailure(error))) throw error;
+        if (tried >= retries || waitedOut || !isUnreachable(error)) throw error;
         await backOff(3 + tried++);
         continue;
       }
@@ -148,10 +168,7 @@ class CheckedPool extends pg.Pool implements ManagedPool {
     this.#counts.acquired++;
     this.#counts.waitMs += performance.now() - start;
     const { release } = client;
-    client.release = (error) => {
-      age.idleSince = performance.now();
-      release(error || this.#isOld(age) || undefined);
-    };
+    client.release = (error) => release(error || this.#isOld(age) || undefined);
     return client;
   }
 
@@ -161,13 +178,18 @@ class CheckedPool extends pg.Pool implements ManagedPool {
 
   async #answers(client: PoolClient): Promise<boolean> {
     const link = linkOf(client as unknown as AnyClient);
+    const limit = armStop(CHECK_TIMEOUT_MS);
     try {
-      await raceSignal(plainQuery(link, ''), AbortSignal.timeout(CHECK_TIMEOUT_MS));
+      await raceSignal(plainQuery(link, ''), limit.signal);
       return true;
     } catch (error) {
+      // What silenced this connection has most likely silenced the others, and each would take as long to find out.
+      if (limit.signal?.aborted) this.#generation++;
       link.destroy(error);
       this.#report(error);
       return false;
+    } finally {
+      limit.disarm();
     }
   }
 
@@ -183,6 +205,12 @@ class CheckedPool extends pg.Pool implements ManagedPool {
  * then the `PG*` variables. It connects on first use; the caller ends it with `end()`.
  */
 export function createPool(urlOrConfig?: string | PoolConfig, options: PoolOptions = {}): ManagedPool {
+  const unknown = Object.keys(options).find((name) => !OPTIONS.includes(name));
+  if (unknown !== undefined) {
+    const hint =
+      didYouMean(unknown, OPTIONS) || " pg's own settings go in the first argument, beside connectionString.";
+    throw invalidArgument(`createPool has no option "${unknown}".${hint}`);
+  }
   checkMilliseconds('timeout', options.timeout);
   checkMilliseconds('checkAfter', options.checkAfter);
   checkRetries(options.retries ?? 0);

@@ -15,6 +15,8 @@ export interface Scope {
   readonly pool?: Pool | undefined;
   /** Stops every call in the scope. */
   readonly signal?: AbortSignal | undefined;
+  /** Once one of these is aborted, no handle can reach the connection any more. */
+  readonly ends?: readonly (AbortSignal | undefined)[] | undefined;
   /** The default of `prepare` in the scope. */
   readonly prepare?: boolean | undefined;
   /** Throws if the scope takes no more work. Asked when a call is made, and again when its turn has come. */
@@ -29,6 +31,7 @@ export function setScope(handle: Db, scope: Scope): void {
   scopes.set(handle, scope);
 }
 
+/** Gives a pool's calls their defaults, which must be known before there is a connection. */
 export function setPoolDefaults(pool: Pool, defaults: CallDefaults): void {
   poolDefaults.set(pool, defaults);
 }
@@ -54,6 +57,7 @@ export function scopeOf(db: Db): Scope | undefined {
   return scopes.get(db) ?? (isPool(db) ? undefined : clientScope(db));
 }
 
+/** What `createPool` has set for calls on `db`, whose scope is `scope`. */
 export function defaultsOf(db: Db, scope: Scope | undefined): CallDefaults | undefined {
   return scope ? scope.link.defaults : poolDefaults.get(db);
 }
@@ -68,24 +72,44 @@ export function connectFailure(cause: unknown): unknown {
   });
 }
 
+function connect(pool: Pool): Promise<Scope> {
+  return new Promise((resolve, reject) => {
+    const take = (client: PoolClient | undefined): void => {
+      const link = linkOf(client as unknown as AnyClient);
+      link.watch();
+      resolve({ link, lane: link.lane, pool });
+    };
+    // By callback: pg-pool has stopped listening for errors, and one may be next in the very bytes being parsed.
+    const promised: unknown = pool.connect((error, client) => (error ? reject(error) : take(client)));
+    // A wrapper of a pool may know only the other form.
+    if (promised instanceof Promise) promised.then((client) => client && take(client), reject);
+  });
+}
+
 /** Takes a connection from a pool. The caller must `checkIn`. */
 export async function checkOut(pool: Pool, signal: AbortSignal | undefined): Promise<Scope> {
   const endTrace = tracePoolWait();
-  const connecting = pool.connect();
-  let client: PoolClient;
+  const connecting = connect(pool);
   try {
-    client = await raceSignal(connecting, signal);
+    const scope = await raceSignal(connecting, signal);
+    endTrace?.({});
+    return scope;
   } catch (cause) {
     // pg-pool cannot take a waiter out of its queue, so the connection is given back when it comes.
-    connecting.then((late) => late.release()).catch(() => {});
+    connecting.then(checkIn).catch(() => {});
     const error = connectFailure(cause);
     endTrace?.({ error });
     throw error;
   }
-  const link = linkOf(client as unknown as AnyClient);
-  link.watch();
-  endTrace?.({});
-  return { link, lane: link.lane, pool };
+}
+
+/** The error for a pool's connection that is in a transaction which nobody here began. */
+export function leftOpen(): PgStructError {
+  return new PgStructError(
+    'TRANSACTION_LEFT_OPEN',
+    "A pool's connection was left in a transaction, by this call's SQL or by its last user, so that was rolled back.\n" +
+      'Use transact or begin, and end every transaction before you release a client.',
+  );
 }
 
 /** Whether a transaction is open, as far as the client can tell without asking. */

@@ -4,7 +4,7 @@ import type { PgType } from '../values/types.js';
 import { sqlState } from './classify.js';
 import { commit, committing, rollBack } from './commit.js';
 import type { JsClient } from './driver.js';
-import { interruptible, SETTLE_MS } from './interrupt.js';
+import { cleanUp, interruptible, runUncancelled } from './interrupt.js';
 import type { Link } from './link.js';
 import type { LinkSession } from './link-session.js';
 import { plainQuery } from './plain-query.js';
@@ -14,7 +14,6 @@ import { uniqueName } from './read/statement-cache.js';
 import { printsExactFloats, roundedFloatsError, SHOW_FLOAT_DIGITS } from './read/text-output.js';
 import { textReading, toTextResult } from './read/text-reading.js';
 import type { Reading, ReadResult, RowSink } from './read/types.js';
-import { onAnyAbort } from './stop.js';
 import { sourceOfQueries } from './type-catalog.js';
 import type { Statement, TextResult, TransactionStatus, WireValue } from './types.js';
 import { converse } from './wire/exchange.js';
@@ -147,7 +146,7 @@ export class CallSession implements LinkSession {
       else await this.release(savepoint);
       return result;
     } catch (error) {
-      await rollBack(this, savepoint);
+      await rollBack(this.link, this.signal, savepoint);
       throw error;
     }
   }
@@ -155,54 +154,29 @@ export class CallSession implements LinkSession {
   async begin(savepoint: string | undefined, modes: string): Promise<void> {
     this.assertUsable();
     if (savepoint !== undefined) {
-      await this.#uncancelled(`SAVEPOINT ${savepoint}${modes}`);
+      await runUncancelled(this.link, this.signal, `SAVEPOINT ${savepoint}${modes}`);
       return;
     }
     this.link.lastFailure = undefined;
     try {
       await this.probe(`BEGIN${modes}`);
     } catch (error) {
-      await rollBack(this, undefined);
+      await rollBack(this.link, this.signal, undefined);
       throw error;
     }
   }
 
   async release(savepoint: string): Promise<void> {
     this.assertUsable();
-    await this.#uncancelled(`RELEASE ${savepoint}`);
+    await runUncancelled(this.link, this.signal, `RELEASE ${savepoint}`);
   }
 
-  async cleanUp(text: string): Promise<void> {
-    try {
-      await this.#uncancelled(text);
-    } catch (error) {
-      // Closing the connection is the one way left to make sure that the work is not committed later.
-      this.link.destroy(error);
-    }
+  cleanUp(text: string): Promise<void> {
+    return cleanUp(this.link, this.signal, text);
   }
 
   withClient<T>(start: (client: Client) => Promise<T>): Promise<T> {
     return interruptible(this.link, this.signal, () => start(this.link.client as unknown as Client));
-  }
-
-  /**
-   * For short statements where a cancel would spoil the caller's transaction. An abort gives them some time more,
-   * and then destroys the connection.
-   */
-  async #uncancelled(text: string): Promise<void> {
-    const { link, signal } = this;
-    let timer: NodeJS.Timeout | undefined;
-    const unlisten = onAnyAbort([signal], () => {
-      timer = setTimeout(() => link.destroy(), SETTLE_MS);
-    });
-    try {
-      await interruptible(link, undefined, () => plainQuery(link, text));
-    } catch (error) {
-      throw signal?.aborted && link.lostError ? signal.reason : error;
-    } finally {
-      clearTimeout(timer);
-      unlisten();
-    }
   }
 
   async #pipeline(client: JsClient, statements: readonly Statement[]): Promise<TextResult[]> {

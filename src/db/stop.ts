@@ -1,4 +1,3 @@
-import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { AbortError, invalidArgument } from '../errors.js';
 
@@ -14,13 +13,34 @@ export interface Stop {
 
 const NEVER: Stop = { signal: undefined, disarm() {} };
 
+/** Our listeners on each signal, behind one real listener: Node warns of a leak when many calls share a signal. */
+const listeners = new WeakMap<AbortSignal, Set<() => void>>();
+
+function dispatch(event: Event): void {
+  for (const listener of listeners.get(event.target as AbortSignal) ?? []) listener();
+}
+
+function listen(signal: AbortSignal, listener: () => void): void {
+  const all = listeners.get(signal) ?? new Set();
+  if (all.size === 0) {
+    listeners.set(signal, all);
+    signal.addEventListener('abort', dispatch);
+  }
+  all.add(listener);
+}
+
+function unlisten(signal: AbortSignal, listener: () => void): void {
+  const all = listeners.get(signal);
+  if (all?.delete(listener) && all.size === 0) signal.removeEventListener('abort', dispatch);
+}
+
+/** Refuses an option that is set to anything but a length of time. */
 export function checkMilliseconds(name: string, value: number | undefined): void {
   if (value === undefined || (typeof value === 'number' && value >= 0)) return;
   throw invalidArgument(`The option ${name} must be a number of milliseconds, 0 or more.`);
 }
 
-function abortErrorOf(signal: AbortSignal): AbortError {
-  const cause: unknown = signal.reason;
+function toAbortError(cause: unknown): AbortError {
   return cause instanceof AbortError ? cause : new AbortError('ABORTED', 'The call was aborted.', { cause });
 }
 
@@ -34,13 +54,10 @@ export function armStop(timeout: number | undefined, signal?: AbortSignal, inher
   for (const source of sources) {
     if (typeof source.addEventListener !== 'function')
       throw invalidArgument('The option signal must be an AbortSignal.');
-    if (source.aborted) throw abortErrorOf(source);
+    if (source.aborted) throw toAbortError(source.reason);
   }
   const controller = new AbortController();
-  // Every call in a transaction listens to the transaction's signal.
-  setMaxListeners(0, controller.signal);
-  const forward = (event: Event): void => controller.abort(abortErrorOf(event.target as AbortSignal));
-  for (const source of sources) source.addEventListener('abort', forward);
+  const undo = onAnyAbort(sources, (reason) => controller.abort(toAbortError(reason)));
   const timer = timed
     ? setTimeout(() => controller.abort(new AbortError('TIMEOUT', `The call took longer than ${timeout} ms.`)), timeout)
     : undefined;
@@ -48,7 +65,7 @@ export function armStop(timeout: number | undefined, signal?: AbortSignal, inher
     signal: controller.signal,
     disarm() {
       clearTimeout(timer);
-      for (const source of sources) source.removeEventListener('abort', forward);
+      undo();
     },
   };
 }
@@ -57,10 +74,7 @@ export function armStop(timeout: number | undefined, signal?: AbortSignal, inher
 export function raceSignal<T>(promise: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   if (signal === undefined) return promise;
   return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal.reason);
-    if (signal.aborted) abort();
-    else signal.addEventListener('abort', abort, { once: true });
-    promise.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+    promise.then(resolve, reject).finally(onAnyAbort([signal], reject));
   });
 }
 
@@ -70,40 +84,42 @@ export async function backOff(attempt: number, signal?: AbortSignal): Promise<vo
   try {
     await sleep(ceiling * (0.5 + Math.random() / 2), undefined, { signal });
   } catch (error) {
-    throw signal?.aborted ? abortErrorOf(signal) : error;
+    throw signal?.aborted ? toAbortError(signal.reason) : error;
   }
 }
 
 /** Calls `listener` once, with the reason of the first signal that is or gets aborted. Gives the undo. */
 export function onAnyAbort(signals: readonly (AbortSignal | undefined)[], listener: (reason: unknown) => unknown) {
-  const unlisten = (): void => {
-    for (const signal of signals) signal?.removeEventListener('abort', onAbort);
+  const undo = (): void => {
+    for (const signal of signals) if (signal) unlisten(signal, onAbort);
   };
   const onAbort = (): void => {
-    unlisten();
+    undo();
     listener(signals.find((signal) => signal?.aborted)?.reason);
   };
   if (signals.some((signal) => signal?.aborted)) onAbort();
-  else for (const signal of signals) signal?.addEventListener('abort', onAbort);
-  return unlisten;
+  else for (const signal of signals) if (signal) listen(signal, onAbort);
+  return undo;
 }
 
 /** A stop for tidying up: it fires some time after the first of `signals` does. */
 export function armGrace(signals: readonly (AbortSignal | undefined)[], milliseconds: number): Stop {
+  if (!signals.some(Boolean)) return NEVER;
   const controller = new AbortController();
   let timer: NodeJS.Timeout | undefined;
-  const unlisten = onAnyAbort(signals, (reason) => {
+  const undo = onAnyAbort(signals, (reason) => {
     timer = setTimeout(() => controller.abort(reason), milliseconds);
   });
   return {
     signal: controller.signal,
     disarm() {
-      unlisten();
+      undo();
       clearTimeout(timer);
     },
   };
 }
 
+/** Refuses a number of retries that is not a count. */
 export function checkRetries(retries: number): void {
   if (Number.isInteger(retries) && retries >= 0) return;
   throw invalidArgument('The option retries must be a whole number, 0 or more.');

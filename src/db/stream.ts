@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { commit, rollBack } from './commit.js';
 import { SETTLE_MS } from './interrupt.js';
 import type { LinkSession } from './link-session.js';
@@ -14,6 +15,7 @@ const RESERVED =
   'This client is busy with a stream, which has a transaction of its own.\n' +
   'Run the stream and the other statements inside transact, or use a pool.';
 
+/** What `readInBatches` reads, and how. */
 export interface BatchedReading<Sink extends RowSink, Row> {
   readonly reading: Reading<Sink>;
   /** A stand-in's answer to this is the only batch. */
@@ -32,6 +34,7 @@ class OpenStream<Sink extends RowSink, Row> {
   readonly #job: BatchedReading<Sink, Row>;
   readonly #cursor: Cursor<Sink>;
   readonly #options: CallOptions;
+  #started = false;
   #ownsTransaction = false;
   #closing: Promise<void> | undefined;
 
@@ -46,6 +49,7 @@ class OpenStream<Sink extends RowSink, Row> {
     this.done = true;
     return performIn(this.#pinned.scope, this.#job.call, this.#options, async (session) => {
       session.requireDirect('stream');
+      this.#started = true;
       if ((await session.status()) === 'idle') {
         await session.begin(undefined, '');
         this.#ownsTransaction = true;
@@ -68,6 +72,14 @@ class OpenStream<Sink extends RowSink, Row> {
     return this.#closing;
   }
 
+  /** Closes for a consumer that leaves, who must hear of it if what the statement wrote has been undone meanwhile. */
+  async leave(): Promise<void> {
+    const undone = this.#closing !== undefined && this.#ownsTransaction && !this.done;
+    const reason: unknown = this.#options.signal?.reason ?? this.#pinned.lost.reason;
+    await this.close(true);
+    if (undone && (reason as { code?: unknown }).code !== 'ABORTED') throw reason;
+  }
+
   async #fetch(session: LinkSession): Promise<readonly Row[]> {
     const sink = await this.#cursor.fetch(session);
     this.done = this.#cursor.exhausted;
@@ -76,17 +88,17 @@ class OpenStream<Sink extends RowSink, Row> {
 
   async #close(keep: boolean): Promise<void> {
     const { link, lane, check } = this.#pinned.scope;
-    const patience = armGrace([this.#options.signal], SETTLE_MS);
+    const patience = armGrace([this.#options.signal, link.lost], SETTLE_MS);
     const options = { signal: patience.signal, timeout: this.#options.timeout };
     try {
-      if (!this.#ownsTransaction) {
+      if (this.#ownsTransaction) {
+        await performIn({ link, lane }, undefined, options, (session) =>
+          keep ? commit(session) : rollBack(link, this.#options.signal ?? session.signal, undefined),
+        );
+      } else if (this.#started) {
         // If this fails, the caller's transaction has ended or is lost, and the portal with it.
         await performIn({ link, lane, check }, undefined, options, (session) => this.#cursor.close(session)).catch(
           () => {},
-        );
-      } else {
-        await performIn({ link, lane }, undefined, options, (session) =>
-          keep ? commit(session) : rollBack(session, undefined),
         );
       }
     } catch (error) {
@@ -118,9 +130,12 @@ export async function* readInBatches<Sink extends RowSink, Row>(
     const pinned = await pin(db, each);
     const stream = new OpenStream(pinned, job, each);
     let unlisten = (): void => {};
+    let failed = false;
     try {
       let batch = await stream.first();
-      unlisten = onAnyAbort([stop.signal, pinned.lost], () => stream.close(false));
+      // In the consumer's context, which says whose turn it is on a shared connection.
+      const interrupt = AsyncResource.bind(() => stream.close(false));
+      unlisten = onAnyAbort([stop.signal, pinned.lost], interrupt);
       for (;;) {
         if (stream.done) await stream.close(true);
         for (const row of batch) {
@@ -134,11 +149,11 @@ export async function* readInBatches<Sink extends RowSink, Row>(
         batch = await stream.next();
       }
     } catch (error) {
-      await stream.close(false).catch(() => {});
+      failed = true;
       throw error;
     } finally {
       unlisten();
-      await stream.close(true);
+      await (failed ? stream.close(false).catch(() => {}) : stream.leave());
     }
   } finally {
     stop.disarm();

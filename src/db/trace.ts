@@ -42,6 +42,7 @@ export interface Ending {
   readonly error?: unknown;
 }
 
+/** Publishes the event for a piece of work. */
 export type EndTrace = (ending: Ending) => void;
 
 function base(start: number, ending: Ending): TraceBase {
@@ -98,6 +99,7 @@ export function tracePoolWait(): EndTrace | undefined {
   return (ending) => poolWaits.publish({ kind: 'poolWait', ...base(start, ending) });
 }
 
+/** Options of `logTraces`. */
 export interface LogTracesOptions {
   /** Takes each line, and the event behind it. Default: the line to standard error. */
   readonly log?: (line: string, event: TraceEvent) => void;

@@ -47,10 +47,13 @@ export async function begin(db: Db, options: BeginOptions = {}): Promise<Transac
   return transaction;
 }
 
-/** Rejects as soon as the transaction cannot succeed, without waiting for a callback that sleeps. */
-function untilInterrupted<T>(running: Promise<T>, signals: readonly (AbortSignal | undefined)[]): Promise<T> {
+/**
+ * Rejects as soon as a pool's transaction cannot succeed, without waiting for a callback that sleeps. A callback can
+ * reach the caller's own client by other handles too, so there the transaction must outlast it.
+ */
+function untilInterrupted<T>(running: Promise<T>, transaction: OpenTransaction): Promise<T> {
   return new Promise((resolve, reject) => {
-    const unlisten = onAnyAbort(signals, reject);
+    const unlisten = onAnyAbort(transaction.ends, (reason) => transaction.endedByHand || reject(reason));
     running.then(resolve, reject).finally(unlisten);
   });
 }
@@ -60,19 +63,18 @@ interface Attempt<T> {
   readonly options: TransactionOptions;
   readonly signal: AbortSignal | undefined;
   readonly origin: Error | undefined;
-  outermost: boolean;
+  transaction?: OpenTransaction;
 }
 
 async function runCallback<T>(pinned: Pinned, lane: Lane, attempt: Attempt<T>): Promise<T> {
   const { callback, options, signal, origin } = attempt;
   const stop: Stop = { signal, disarm() {} };
   const transaction = await OpenTransaction.open({ pinned, lane, stop, options, origin });
-  attempt.outermost = !transaction.nested;
+  attempt.transaction = transaction;
   let result: T;
   try {
     const running = (async () => callback(transaction))();
-    // A callback can reach a shared connection by other handles too, so there the transaction must outlast it.
-    result = await (pinned.pooled ? untilInterrupted(running, [signal, pinned.lost]) : running);
+    result = await untilInterrupted(running, transaction);
   } catch (error) {
     await transaction.rollback().catch(() => {});
     throw error;
@@ -113,11 +115,11 @@ export async function transact<T>(
   const stop = armStop(options.timeout, options.signal, inherited);
   try {
     for (let tried = 0; ; tried++) {
-      const attempt: Attempt<T> = { callback, options, origin, signal: stop.signal, outermost: false };
+      const attempt: Attempt<T> = { callback, options, origin, signal: stop.signal };
       try {
         return await runAttempt(db, attempt);
       } catch (error) {
-        if (!attempt.outermost || tried >= retries || !isRetryable(error)) throw error;
+        if (!attempt.transaction?.repeatable || tried >= retries || !isRetryable(error)) throw error;
       }
       await backOff(tried, stop.signal);
     }

@@ -4,6 +4,7 @@ import type { LinkSession } from './link-session.js';
 /** From the weakest to the strongest. */
 const ISOLATIONS = ['read uncommitted', 'read committed', 'repeatable read', 'serializable'] as const;
 
+/** The characteristics of a transaction, as in SQL. */
 export interface TransactionModes {
   /** Default: the server's. A nested transaction cannot be stricter than the one that it is in. */
   readonly isolation?: (typeof ISOLATIONS)[number] | undefined;

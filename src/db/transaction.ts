@@ -1,6 +1,7 @@
 import type { QueryConfig } from 'pg';
 import { invalidArgument, PgStructError } from '../errors.js';
 import { quoteIdentifier } from '../sql/quote.js';
+import { nearMatch } from '../suggest.js';
 import { commit, rollBack, transactionAborted } from './commit.js';
 import { SETTLE_MS } from './interrupt.js';
 import type { Lane } from './lane.js';
@@ -10,7 +11,7 @@ import { performIn } from './perform.js';
 import { type Pinned, passQuery, type Queries } from './pin.js';
 import { uniqueName } from './read/statement-cache.js';
 import { inTransaction, type Scope, setScope } from './scope.js';
-import { armGrace, checkMilliseconds, type Stop } from './stop.js';
+import { armGrace, armStop, checkMilliseconds, type Stop } from './stop.js';
 import { modesSql, requireIsolation, type TransactionModes } from './transaction-modes.js';
 
 /** Options of `begin`. */
@@ -37,6 +38,8 @@ export interface Transaction extends Queries, AsyncDisposable {
   rollbackTo(name: string): Promise<void>;
 }
 
+const OPTIONS = ['isolation', 'readOnly', 'deferrable', 'signal', 'timeout', 'prepare', 'warnAfter', 'retries'];
+
 /** The open transactions of each connection, the outermost first. */
 const stacks = new WeakMap<Link, OpenTransaction[]>();
 
@@ -44,6 +47,13 @@ function finished(): PgStructError {
   return new PgStructError(
     'TRANSACTION_FINISHED',
     'This transaction is finished and takes no more work. Is an await missing on a call inside it?',
+  );
+}
+
+function endedBySql(): PgStructError {
+  return new PgStructError(
+    'TRANSACTION_FINISHED',
+    'The transaction was ended by SQL run inside it. Leave COMMIT and ROLLBACK to transact or to the handle.',
   );
 }
 
@@ -57,6 +67,11 @@ function warnIfLeftOpen(milliseconds: number, origin: Error): NodeJS.Timeout {
 
 /** Checks the options before anything is sent, and notes the caller's place while it is still on the stack. */
 export function prepareToBegin(options: BeginOptions, caller: (...args: never[]) => unknown): Error | undefined {
+  // A misspelt `isolationLevel` or `readonly` would leave the transaction weaker than its author believes.
+  for (const name of Object.keys(options)) {
+    const meant = OPTIONS.includes(name) ? undefined : nearMatch(name, OPTIONS);
+    if (meant) throw invalidArgument(`A transaction has no option "${name}". Did you mean "${meant}"?`);
+  }
   modesSql(options);
   checkMilliseconds('warnAfter', options.warnAfter);
   if (!options.warnAfter) return undefined;
@@ -65,6 +80,7 @@ export function prepareToBegin(options: BeginOptions, caller: (...args: never[])
   return origin;
 }
 
+/** What a transaction is begun on and with. */
 export interface Opening {
   /** Released when the transaction ends. */
   readonly pinned: Pinned;
@@ -75,6 +91,7 @@ export interface Opening {
   readonly origin: Error | undefined;
 }
 
+/** The handle behind `begin` and `transact`. */
 export class OpenTransaction implements Transaction {
   readonly #pinned: Pinned;
   readonly #stop: Stop;
@@ -90,6 +107,9 @@ export class OpenTransaction implements Transaction {
   #nested: boolean;
   #ending: Promise<void> | undefined;
   #ended = false;
+  #committed = false;
+  /** What had interrupted the transaction when it ended. Its connection's later fate is none of its business. */
+  #endedBy: unknown;
   #warning: NodeJS.Timeout | undefined;
 
   /** Begins. If that fails, all that `opening` holds is let go. */
@@ -105,7 +125,7 @@ export class OpenTransaction implements Transaction {
   }
 
   private constructor({ pinned, lane, stop, options }: Opening) {
-    const { link, pool, prepare } = pinned.scope;
+    const { link, pool, prepare, ends } = pinned.scope;
     this.#pinned = pinned;
     this.#stop = stop;
     this.#stack = stacks.get(link) ?? [];
@@ -115,15 +135,21 @@ export class OpenTransaction implements Transaction {
     this.#scope = {
       ...this.#control,
       signal: stop.signal,
+      ends: pinned.pooled ? [stop.signal, link.lost] : ends,
       prepare: options.prepare ?? prepare,
       check: (when) => this.#check(when),
     };
     setScope(this, this.#scope);
   }
 
-  /** Whether a savepoint stands for this transaction. */
-  get nested(): boolean {
-    return this.#nested;
+  /** Whether running the same work again could succeed, and would not store it twice. */
+  get repeatable(): boolean {
+    return !this.#nested && !this.#committed;
+  }
+
+  /** The signals after which no handle can reach the connection, so that nobody need wait for a callback. */
+  get ends(): readonly (AbortSignal | undefined)[] {
+    return this.#scope.ends ?? [];
   }
 
   /** Whether `commit` or `rollback` has been called on this handle. */
@@ -166,6 +192,7 @@ export class OpenTransaction implements Transaction {
     await performIn(this.#scope, { kind: 'rollbackTo', name }, undefined, async (session) => {
       this.#requireInnermost();
       await session.script(sql);
+      session.link.lastFailure = undefined;
     });
     this.#savepoints.length = position + 1;
   }
@@ -178,7 +205,12 @@ export class OpenTransaction implements Transaction {
     const call = { kind: 'begin', nested: this.#nested } as const;
     await performIn(this.#control, call, { signal: this.#stop.signal }, async (session) => {
       this.#nested = (await session.status()) !== 'idle';
-      if (!this.#nested) return session.begin(undefined, modesSql(options));
+      if (!this.#nested) {
+        // Handles whose transaction was ended by SQL must not come to life in this one.
+        const [stale] = this.#stack;
+        if (stale) stale.#close();
+        return session.begin(undefined, modesSql(options));
+      }
       await requireIsolation(session, options);
       this.#savepoint = uniqueName();
       // The server gives the outer transaction its own mode back when the savepoint ends.
@@ -189,21 +221,14 @@ export class OpenTransaction implements Transaction {
   }
 
   #interruption(): unknown {
+    if (this.#ended) return this.#endedBy;
     return this.#stop.signal?.aborted ? this.#stop.signal.reason : this.#control.link.lostError;
   }
 
   #check(when: 'call' | 'turn'): void {
     if (this.#ended || (this.#ending && when === 'call')) throw this.#interruption() ?? finished();
-    this.#requireOpen();
-  }
-
-  /** Without this, statements after a hand-written COMMIT or ROLLBACK would each commit by themselves. */
-  #requireOpen(): void {
-    if (this.#control.link.client.getTransactionStatus?.() !== 'I') return;
-    throw new PgStructError(
-      'TRANSACTION_FINISHED',
-      'The transaction was ended by SQL run inside it. Leave COMMIT and ROLLBACK to transact or to the handle.',
-    );
+    // Without this, statements after a hand-written COMMIT or ROLLBACK would each commit by themselves.
+    if (this.#control.link.client.getTransactionStatus?.() === 'I') throw endedBySql();
   }
 
   #requireInnermost(): void {
@@ -233,11 +258,12 @@ export class OpenTransaction implements Transaction {
     if (this.#ended) throw finished();
     session.assertUsable();
     const status = await session.status();
-    this.#requireOpen();
+    if (status === 'idle') throw endedBySql();
     this.#requireInnermost();
     if (status === 'failed') throw transactionAborted(session.link);
     if (this.#savepoint === undefined) await commit(session);
     else await session.release(this.#savepoint);
+    this.#committed = true;
     // Before the lane is left, so that a call queued behind this one is refused.
     this.#end();
   }
@@ -254,18 +280,16 @@ export class OpenTransaction implements Transaction {
     if (this.#ended) return;
     const { link } = this.#control;
     // Work that is still in the lane gets some time after an abort or a loss, and then the connection goes.
-    const { signal } = this.#stop;
-    const patience = armGrace([signal, link.lost], SETTLE_MS);
+    const patience = armGrace([this.#stop.signal, link.lost], SETTLE_MS);
     try {
-      await performIn(
-        this.#control,
-        call,
-        { signal: patience.signal, timeout: 0, since: this.#since },
-        async (session) => {
-          if (!this.#ended) await rollBack(session, this.#savepoint);
-          this.#end();
-        },
-      );
+      await performIn(this.#control, call, { signal: patience.signal, timeout: 0, since: this.#since }, async () => {
+        // The pool's time limit is for the ROLLBACK alone: the work ahead of it may have a longer one.
+        const { signal } = this.#stop;
+        const limit = signal?.aborted ? undefined : armStop(link.defaults?.timeout, signal);
+        if (!this.#ended) await rollBack(link, limit?.signal ?? signal, this.#savepoint);
+        limit?.disarm();
+        this.#end();
+      });
     } catch (error) {
       if (!patience.signal?.aborted) throw error;
       link.destroy(error);
@@ -276,6 +300,7 @@ export class OpenTransaction implements Transaction {
 
   /** Marks this transaction and those inside it as over on the server. */
   #end(): void {
+    this.#endedBy = this.#committed ? undefined : this.#interruption();
     this.#ended = true;
     const position = this.#stack.indexOf(this);
     if (position < 0) return;

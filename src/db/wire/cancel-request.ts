@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import type { DriverConnection, JsClient } from '../driver.js';
 
 /** pg's Connection as a cancel request uses it. */
@@ -5,6 +6,14 @@ interface CancelConnection extends DriverConnection {
   connect(portOrPath: number | string, host?: string): void;
   requestSsl(): void;
   cancel(processId: number | null, secretKey: number | null): void;
+}
+
+/** A host name may stand for several servers. TLS still checks the name; only the socket goes by the address. */
+function keepToAddress(client: JsClient, socket: Socket): void {
+  const { remoteAddress, remotePort } = client.connection.stream as Partial<Socket>;
+  if (remoteAddress === undefined || remotePort !== client.port) return;
+  const connect = socket.connect.bind(socket);
+  socket.connect = () => connect(remotePort, remoteAddress);
 }
 
 /**
@@ -15,6 +24,7 @@ interface CancelConnection extends DriverConnection {
 export function sendCancelRequest(client: JsClient, signal: AbortSignal): Promise<void> {
   const Connection = client.connection.constructor as new (config: object) => CancelConnection;
   const connection = new Connection({ ssl: client.ssl, sslNegotiation: client.sslNegotiation });
+  keepToAddress(client, connection.stream as Socket);
   return new Promise((resolve) => {
     const close = (): void => {
       connection.stream.destroy();
