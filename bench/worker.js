@@ -67,7 +67,9 @@ async function writing(rows, perCall) {
 process.on('message', async ({ rows, warmUp, profile }) => {
   const plan = job.operation === 'range' || job.operation === 'one' ? reading : writing;
   const { work, check } = await plan(rows, job.perCall, warmUp);
-  globalThis.gc();
+  // A round of one call leaves all of its rows behind. Small calls leave little, and a forced collection would only
+  // discard their optimized code, which no running service suffers every few thousand calls.
+  if (job.perCall >= rows) globalThis.gc();
   const time = await profiled(profile, work);
   check?.();
   process.send({ time });

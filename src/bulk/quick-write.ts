@@ -65,7 +65,7 @@ async function batchInSavepoint(session: Session, statements: readonly Statement
 
 /**
  * Sends the write, all or nothing. Gives `undefined`, with nothing stored, if it needs the full route after all.
- * `finish` makes the result; where it can fail, it runs before the commit, at the price of two more round trips.
+ * `finish` makes the result; where it can fail, it runs before the commit, which then takes a round trip of its own.
  */
 export async function writeQuick(
   session: Session,
@@ -81,7 +81,7 @@ export async function writeQuick(
     return finish(tally);
   };
   try {
-    if (plan.returning || step.mayFail) return await session.atomically(() => session.batch(statements).then(conclude));
+    if (plan.returning || step.mayFail) return await session.atomically((_, results) => conclude(results), statements);
     return await conclude(await (owned ? session.batch(statements) : batchInSavepoint(session, statements)));
   } catch (error) {
     if (isStale(error) || sqlState(error) === '21000') return undefined;

@@ -125,8 +125,7 @@ export function writeRows<R>(
   answer: (result: AnyResult) => R,
 ): Promise<R> {
   const { signal, timeout } = request.options;
-  // A plan that the server kept would be made for no particular number of rows.
-  return perform(db, callOf(request, rows), { signal, timeout, prepare: false }, async (session) =>
+  return perform(db, callOf(request, rows), { signal, timeout }, async (session) =>
     answer(rows.length === 0 ? emptyResult(request) : await write(session, request, rows, answer)),
   );
 }

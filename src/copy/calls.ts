@@ -17,9 +17,7 @@ async function copy<R>(
     const request = requestFor(name, target, options);
     const { signal, timeout } = request.options;
     const call = callOf(request, feed);
-    return (await perform(db, call, { signal, timeout, prepare: false }, (session) =>
-      load(session, request, feed),
-    )) as R;
+    return (await perform(db, call, { signal, timeout }, (session) => load(session, request, feed))) as R;
   } finally {
     await feed.close();
   }

@@ -7,8 +7,6 @@ import { invalidArgument } from '../errors.js';
 /** A query as pg's client holds it. */
 export interface QueuedQuery {
   readonly text?: string;
-  /** Our mark on a query that pg has given up on while the server is still at it. */
-  abandoned?: boolean;
   handleError(error: unknown, connection: unknown): void;
 }
 

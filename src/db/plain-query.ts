@@ -1,6 +1,5 @@
 // Statements through pg's public `query`, which every kind of client has.
 import { PgStructError } from '../errors.js';
-import { sqlState } from './classify.js';
 import { isNativeClient, type NativeClient } from './driver.js';
 import type { Link } from './link.js';
 import type { TextResult, TextRow, WireValue } from './types.js';
@@ -50,14 +49,8 @@ async function withRawText<T>(client: NativeClient, text: string, run: () => Pro
 /** With `values`, runs one statement; without, any number. Gives each one's result as text. */
 export async function plainQuery(link: Link, text: string, values?: readonly WireValue[]): Promise<TextResult[]> {
   const { client } = link;
-  const config = { text, rowMode: 'array', types: RAW_TEXT, ...(values && { values, queryMode: 'extended' }) };
-  try {
-    const run = (): Promise<unknown> => client.query(config);
-    const results = await (isNativeClient(client) ? withRawText(client, text, run) : run());
-    return ([results].flat() as DriverResult[]).map(toTextResult);
-  } catch (error) {
-    const active = link.js?._activeQuery;
-    if (active?.text === text && sqlState(error) === undefined) active.abandoned = true;
-    throw error;
-  }
+  const config = { text, values, rowMode: 'array', types: RAW_TEXT, queryMode: values && 'extended' };
+  const run = (): Promise<unknown> => client.query(config);
+  const results = await (isNativeClient(client) ? withRawText(client, text, run) : run());
+  return ([results].flat() as DriverResult[]).map(toTextResult);
 }

@@ -142,7 +142,7 @@ class CheckedPool extends pg.Pool implements ManagedPool {
     for (let tried = 0; ; ) {
       let client: PoolClient;
       try {
-        client = await super.connect();
+        client = await this.#take();
       } catch (error) {
         if (this.ending) throw error;
         this.#report(error);
@@ -161,6 +161,20 @@ class CheckedPool extends pg.Pool implements ManagedPool {
         (!this.#isOld(age) && (now - idleSince <= checkAfter || (await this.#answers(client))));
       if (fit) return this.#handOut(client, age, start);
       client.release(true);
+    }
+  }
+
+  /** pg-pool times every wait, and the timer is a good part of a small query's cost. An idle connection needs none. */
+  #take(): Promise<PoolClient> {
+    const { options } = this;
+    const limit = options.connectionTimeoutMillis;
+    if (this.idleCount > this.waitingCount) options.connectionTimeoutMillis = 0;
+    try {
+      return new Promise((resolve, reject) =>
+        super.connect((error, client) => (error ? reject(error) : resolve(client as PoolClient))),
+      );
+    } finally {
+      options.connectionTimeoutMillis = limit;
     }
   }
 

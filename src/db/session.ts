@@ -12,7 +12,6 @@ import { DirectRead } from './read/direct-read.js';
 import { plainRead } from './read/plain-read.js';
 import { uniqueName } from './read/statement-cache.js';
 import { printsExactFloats, roundedFloatsError, SHOW_FLOAT_DIGITS } from './read/text-output.js';
-import { textReading, toTextResult } from './read/text-reading.js';
 import type { Reading, ReadResult, RowSink } from './read/types.js';
 import { sourceOfQueries } from './type-catalog.js';
 import type { Statement, TextResult, TransactionStatus, WireValue } from './types.js';
@@ -101,7 +100,6 @@ export class CallSession implements LinkSession {
 
   async query(text: string, values: readonly WireValue[] = []): Promise<TextResult> {
     const client = this.link.direct;
-    if (client && this.prepare) return toTextResult(await this.read(textReading({ text, values })));
     if (client) return (await this.#pipeline(client, [{ text, values }]))[0] as TextResult;
     checkSqlText(text);
     checkParameterCount(values.length);
@@ -137,13 +135,21 @@ export class CallSession implements LinkSession {
     if (!printsExactFloats(result?.rows[0]?.[0])) throw roundedFloatsError();
   }
 
-  async atomically<T>(work: (owned: boolean) => Promise<T>): Promise<T> {
+  async atomically<T>(
+    work: (owned: boolean, opened: TextResult[]) => Promise<T>,
+    opening?: readonly Statement[],
+  ): Promise<T> {
     const savepoint = (await this.status()) === 'idle' ? undefined : uniqueName();
-    await this.begin(savepoint, '');
+    const owned = savepoint === undefined;
+    const lead = owned && opening ? [{ text: 'BEGIN' }] : [];
+    if (lead.length === 0) await this.begin(savepoint, '');
     try {
-      const result = await work(savepoint === undefined);
-      if (savepoint === undefined) await commit(this);
-      else await this.release(savepoint);
+      const opened = opening ? await this.#pipeline(this.requireDirect('A batch'), [...lead, ...opening]) : [];
+      const result = await work(owned, opened.slice(lead.length));
+      if (owned) {
+        await this.#requireOneConnection();
+        await commit(this);
+      } else await this.release(savepoint);
       return result;
     } catch (error) {
       await rollBack(this.link, this.signal, savepoint);
@@ -160,6 +166,7 @@ export class CallSession implements LinkSession {
     this.link.lastFailure = undefined;
     try {
       await this.probe(`BEGIN${modes}`);
+      await this.#requireOneConnection();
     } catch (error) {
       await rollBack(this.link, this.signal, undefined);
       throw error;
@@ -177,6 +184,12 @@ export class CallSession implements LinkSession {
 
   withClient<T>(start: (client: Client) => Promise<T>): Promise<T> {
     return interruptible(this.link, this.signal, () => start(this.link.client as unknown as Client));
+  }
+
+  /** A client that does not tell its status may be a pool in disguise, on which each statement commits by itself. */
+  async #requireOneConnection(): Promise<void> {
+    if (this.link.client.getTransactionStatus || (await this.status()) !== 'idle') return;
+    throw this.unsupported('A transaction', 'its queries do not all go to one connection');
   }
 
   async #pipeline(client: JsClient, statements: readonly Statement[]): Promise<TextResult[]> {

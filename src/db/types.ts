@@ -61,7 +61,7 @@ export interface Session {
   status(): Promise<TransactionStatus>;
   /** Runs any number of statements without parameters, in one round trip; gives a result for each. */
   script(text: string): Promise<TextResult[]>;
-  /** Runs one statement; prepared if the call asks for that. Binary values need `direct`. */
+  /** Runs one statement. Binary values need `direct`. */
   query(text: string, values?: readonly WireValue[]): Promise<TextResult>;
   /**
    * Runs statements in one round trip and stops at the first error. Outside a transaction they are one implicit
@@ -74,9 +74,10 @@ export interface Session {
   requireExactFloats(): Promise<void>;
   /**
    * Runs `work` all or nothing: in a transaction of its own (`owned`), or under a savepoint of the caller's, which
-   * a failure leaves usable. It does not retry.
+   * a failure leaves usable. It does not retry. `opening` is a `batch` to run first, which can share a round trip with
+   * BEGIN; `work` gets its results.
    */
-  atomically<T>(work: (owned: boolean) => Promise<T>): Promise<T>;
+  atomically<T>(work: (owned: boolean, opened: TextResult[]) => Promise<T>, opening?: readonly Statement[]): Promise<T>;
   /** Runs a statement that tidies up, even after an abort. If it fails, the connection is not used again. */
   cleanUp(text: string): Promise<void>;
   /** Whether somebody is waiting for this very connection, which a COPY's source must not do. */

@@ -6,7 +6,7 @@ export function withSession<T>(
   signal: AbortSignal | undefined,
   work: (session: Session) => Promise<T>,
 ): Promise<T> {
-  return perform(db, { kind: 'other', name: 'migrate' }, { signal, timeout: 0, prepare: false }, work);
+  return perform(db, { kind: 'other', name: 'migrate' }, { signal, timeout: 0 }, work);
 }
 
 /** Runs a query whose one value is JSON, which reads the same under every `DateStyle`. */

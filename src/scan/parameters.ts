@@ -14,13 +14,12 @@ export type Params = readonly unknown[] | object;
 const UNKNOWN = builtinType(705) as PgType;
 const OPTION_NAMES = new Set(['signal', 'timeout', 'prepare', 'match', 'batchSize']);
 const MAX_CACHED_LENGTH = 20_000;
-const NO_NAMES: Omit<NumberedSql, 'text'> = { names: [], positional: true };
 
 const numbered = new Lru<string, NumberedSql>(500);
 const encoders = new WeakMap<PgType, Encoder>();
 
 function numberedSql(text: string): NumberedSql {
-  if (!text.includes('@')) return { ...NO_NAMES, text };
+  if (!text.includes('@')) return { text, names: [], positional: true };
   let result = numbered.get(text);
   if (result === undefined) {
     result = numberParameters(text);

@@ -70,7 +70,7 @@ async function requireTestDatabase(session: Session): Promise<void> {
  */
 export async function resetDatabase(db: Db, options?: ResetOptions): Promise<void> {
   const { except = [], ...callOptions } = checkOptions('resetDatabase', options, RULES, invalidArgument);
-  await perform(db, { kind: 'other', name: 'resetDatabase' }, { ...callOptions, prepare: false }, (session) =>
+  await perform(db, { kind: 'other', name: 'resetDatabase' }, callOptions, (session) =>
     session.atomically(async () => {
       await requireTestDatabase(session);
       const excepted: number[] = [];

@@ -1,3 +1,4 @@
+import { readFlatObject } from './jsonb-flat.js';
 import { utf8At } from './read-bytes.js';
 import type { Decoder } from './types.js';
 import { malformed, ValueError } from './value-error.js';
@@ -89,6 +90,6 @@ export const jsonbDecoder: Decoder = {
   text: parseJsonb,
   binary(bytes, start, end) {
     if (bytes[start] !== 1) throw malformed('jsonb');
-    return parseJsonb(utf8At(bytes, start + 1, end));
+    return readFlatObject(bytes, start + 1, end) ?? parseJsonb(utf8At(bytes, start + 1, end));
   },
 };

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { bulkInsert, bulkUpsert, copyInsert } from 'pgstruct';
+import { bulkInsert, bulkUpsert, copyInsert, insert } from 'pgstruct';
 import { describe, expect, test, vi } from 'vitest';
 import { useDatabase } from '../support/database.js';
 import { contents, counts, createTable, range, routes, untilBlocked, valuesOf, withClient } from './routes.js';
@@ -43,6 +43,18 @@ test.each(Object.entries({ bulkInsert, bulkUpsert }))(
     });
   },
 );
+
+test('a small write that returns rows takes one round trip more, to commit once they are read', async () => {
+  const t = await createTable(pool, 'id int8 PRIMARY KEY');
+  await warmedUp(bulkInsert, t, { id: 0 }, async (client) => {
+    const answers = vi.fn();
+    client.connection.on('readyForQuery', answers);
+    expect(await insert(t, client, { id: 1 })).toEqual({ id: 1 });
+    expect(answers).toHaveBeenCalledTimes(2);
+    await expect(insert(t, client, { id: 2n ** 60n + 1n })).rejects.toMatchObject({ code: 'UNSAFE_INTEGER' });
+    expect(await contents(client, t)).toHaveLength(1);
+  });
+});
 
 const cached = routes.filter(({ name }) => name !== 'bulk as text');
 

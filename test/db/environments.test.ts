@@ -152,6 +152,20 @@ test('a pipelined client does all but COPY and cursors, which it refuses unharme
   expect(await stored()).toEqual([1, 2, 3]);
 });
 
+test('a client whose queries go to different connections is refused before anything is written', async () => {
+  const scattering = {
+    async query(...args) {
+      const client = await pool.connect();
+      return client.query(...args).finally(() => client.release(true));
+    },
+  };
+  const refusal = { code: 'UNSUPPORTED_CLIENT' };
+  await expect(transact(scattering, (tx) => put(tx, 1))).rejects.toMatchObject(refusal);
+  await expect(bulkInsert('log', scattering, [{ n: 1 }])).rejects.toMatchObject(refusal);
+  expect(await stored()).toEqual([]);
+  expect(await selectValue(scattering, 'SELECT $1::int', [1])).toBe(1);
+});
+
 test('the oldest pg that is supported cancels and transacts', async () => {
   const client = await connect(url, {}, oldest.Client);
   await expectCancel(client, pool);

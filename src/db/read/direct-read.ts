@@ -1,8 +1,10 @@
-// Reading on a client of pg's own. There are three routes, with one result:
+// Reading on a client of pg's own. There are four routes, with one result:
 //
 // - described: ask for the statement's types, then run it in the same exchange, so that its locks keep the types
-//   true. Two round trips; rows come in binary form. This is every first run, and every large result.
+//   true. Two round trips; rows come in binary form. This is every first run, and whatever else has no route.
 // - remembered: one round trip, parameters encoded by the last run's types, rows as text with their own description.
+// - provisional: for a result that was large. It runs at once in binary form by the last run's types, and is let commit
+//   when the description that precedes the rows confirms them. If it does not, the run is rolled back and repeated.
 // - prepared: one round trip in binary form; the server refuses the statement if its result types have changed.
 import { sqlState } from '../classify.js';
 import type { JsClient } from '../driver.js';
@@ -10,7 +12,7 @@ import type { LinkSession } from '../link-session.js';
 import type { WireValue } from '../types.js';
 import { converse, type Wire } from '../wire/exchange.js';
 import { type Execution, Request } from '../wire/request.js';
-import { canDescribe, oidsOf, sameParameters, shapeOf, sourceOfWire } from './describe.js';
+import { canDescribe, oidsOf, sameColumns, sameParameters, shapeOf, sourceOfWire } from './describe.js';
 import { fetchRows, formatsFor, newRequest, requireExactFloats, show } from './fetch.js';
 import { encodeOnGuess, tryEncode } from './guess.js';
 import { feedText, parameterTypes } from './plain-read.js';
@@ -18,7 +20,7 @@ import { type Prepared, uniqueName } from './statement-cache.js';
 import { hasTextFloats, SHOW_FLOAT_DIGITS } from './text-output.js';
 import type { Reading, ReadResult, RowSink, Shape } from './types.js';
 
-/** From this size on, reading in binary form gains more than a second round trip costs. */
+/** From this size on, reading in binary form gains more than confirming the types costs. */
 const LARGE_RESULT_BYTES = 16_384;
 
 const GUARD = 'pgstruct_guard';
@@ -56,9 +58,12 @@ export class DirectRead<Sink extends RowSink> {
       cache.forget(reading.text);
     } else if (cache.textOutput !== 'unfit') {
       const last = cache.recall(reading.text);
-      const values = last && !last.large ? encodeOnGuess(reading, last.shape) : undefined;
-      const result = last && values && (await this.#runRemembered(last.shape, values));
-      if (result) return result;
+      const values = last && encodeOnGuess(reading, last.shape);
+      if (last && values) {
+        const { shape, large } = last;
+        const result = await (large ? this.#runProvisional(shape, values) : this.#runRemembered(shape, values));
+        if (result) return result;
+      }
     }
     return this.described('', async (wire, { request, shape, sink, binary }) => {
       const execution = await fetchRows(wire, request, { sink, columns: shape.columns, binary, cache });
@@ -142,15 +147,49 @@ export class DirectRead<Sink extends RowSink> {
     return this.#finish(shape, sink, execution);
   }
 
-  /** Gives `undefined` if the statement has gone stale and nothing has happened. */
-  async #runPrepared({ name, shape }: Prepared, values: WireValue[]): Promise<ReadResult<Sink> | undefined> {
-    const cache = this.#session.link.statements;
-    let sink: Sink;
+  /** Gives `undefined` if this route is closed, or the guess was wrong and the run was rolled back. */
+  async #runProvisional(shape: Shape, values: WireValue[]): Promise<ReadResult<Sink> | undefined> {
+    const sink = this.#tryOpen(shape);
+    if (sink === undefined || hasTextFloats(shape.columns, sink.binary)) return undefined;
+    const request = new Request().parse(this.#reading.text);
+    const description = request.describe('S');
+    let confirmed = false;
+    request.followUp = () => {
+      confirmed = sameColumns(shape, description.columns) && sameParameters(shape, description.parameterOids);
+      const ending = new Request();
+      if (!confirmed) ending.parse('ROLLBACK').bind({}).execute();
+      return ending.sync();
+    };
     try {
-      sink = this.#reading.open(shape.columns);
+      return await this.#converse(async (wire) => {
+        const binary = formatsFor(this.#client.connection, sink);
+        // The caller's transaction is not ours to roll back.
+        if (binary === undefined || this.#client.getTransactionStatus() !== 'I') return undefined;
+        request.bind({ values, binary }).tapRows((bytes, offset) => confirmed && sink.bytes(bytes, offset));
+        const execution = request.execute();
+        await wire.send(request.flush());
+        return confirmed ? this.#finish(shape, sink, execution) : undefined;
+      });
+    } catch (error) {
+      if (description.done && !confirmed && this.#refusedOutsideTransaction(error)) return undefined;
+      throw error;
+    }
+  }
+
+  /** Gives `undefined` if the rows do not fit a remembered shape, which may have changed since. */
+  #tryOpen(shape: Shape): Sink | undefined {
+    try {
+      return this.#reading.open(shape.columns);
     } catch {
       return undefined;
     }
+  }
+
+  /** Gives `undefined` if the statement has gone stale and nothing has happened. */
+  async #runPrepared({ name, shape }: Prepared, values: WireValue[]): Promise<ReadResult<Sink> | undefined> {
+    const cache = this.#session.link.statements;
+    const sink = this.#tryOpen(shape);
+    if (sink === undefined) return undefined;
     let saved: Execution | undefined;
     const request = newRequest(cache);
     try {
@@ -185,14 +224,16 @@ export class DirectRead<Sink extends RowSink> {
 
   #finish(shape: Shape | undefined, sink: Sink, { command, rowCount, byteCount }: Execution): ReadResult<Sink> {
     const cache = this.#session.link.statements;
-    if (shape) cache.remember(this.#reading.text, { shape, large: byteCount >= LARGE_RESULT_BYTES });
+    // A procedure may commit, and then its run could not be rolled back.
+    const large = byteCount >= LARGE_RESULT_BYTES && command !== 'CALL';
+    if (shape) cache.remember(this.#reading.text, { shape, large });
     return { sink, command, rowCount };
   }
 }
 
 /** Whether the server refused the statement or its values, which a change of schema can explain. */
 function isRefusal(error: unknown): boolean {
-  return /^(0A|22|26|3F|42)/.test(sqlState(error) ?? '');
+  return /^(08P01|0A|22|26|3F|42)/.test(sqlState(error) ?? '');
 }
 
 /** Adds a statement on a portal of its own, which leaves the unnamed portal as it is. */

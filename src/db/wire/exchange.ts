@@ -33,8 +33,6 @@ const SYNC = new Request().sync().bytes;
 class Exchange implements Wire {
   /** pg replaces this with a function that clears its `query_timeout`. */
   callback: () => void = () => {};
-  /** pg gave up on this query while the server is still at it. */
-  abandoned = false;
   connection: DriverConnection | undefined;
 
   readonly #signal: AbortSignal | undefined;
@@ -129,12 +127,13 @@ class Exchange implements Wire {
   handleError(error: unknown): void {
     if (this.#failure) return;
     this.#failure = { error };
-    this.abandoned = sqlState(error) === undefined;
+    // pg has given up on this query, and the server may still be at it.
+    const abandoned = sqlState(error) === undefined;
     // The rows of an abandoned query are still to come, and only the tap can read them.
-    if (!this.abandoned) this.#tap?.detach();
+    if (!abandoned) this.#tap?.detach();
     if (!this.#synced) this.#sync();
     // An abandoned query still gets its answers, and then handleReadyForQuery. After a server error it gets neither.
-    if (!this.abandoned) this.#unlisten();
+    if (!abandoned) this.#unlisten();
     this.callback();
     this.#waiter?.reject(error);
   }
@@ -155,6 +154,12 @@ class Exchange implements Wire {
 
   readonly #advance = (): void => {
     (this.#answers[this.#next++] as Description | Execution).done = true;
+    const followUp = this.#next === 1 && !this.#synced ? this.#request?.followUp?.() : undefined;
+    if (followUp) {
+      this.#answers.push(...followUp.answers);
+      this.#synced = followUp.synced;
+      this.connection?.stream.write(followUp.bytes);
+    }
     if (this.#next === this.#answers.length && !this.#synced) this.#wake();
   };
 

@@ -7,6 +7,13 @@ export const MAX_PARAMETERS = 65_535;
 /** The server drops the connection on a message of 1 GiB. */
 const MAX_MESSAGE_BYTES = 2 ** 30 - 2;
 
+/** pg's event for the server's answer to a Parse, a Bind and a Close. */
+const ACKNOWLEDGEMENTS: Readonly<Record<string, string>> = {
+  P: 'parseComplete',
+  B: 'bindComplete',
+  C: 'closeComplete',
+};
+
 /** The answer to a Describe, filled in as it arrives. */
 export class Description {
   parameterOids: readonly number[] | undefined;
@@ -61,6 +68,8 @@ export class Request {
   /** How many Binds the server has accepted, which tells how far a failed request got. */
   boundCount = 0;
   synced = false;
+  /** Makes the request that is sent after this one as soon as the first answer is in, without waiting for the rest. */
+  followUp: (() => Request) | undefined;
 
   #bytes = Buffer.allocUnsafe(512);
   #length = 0;
@@ -100,9 +109,10 @@ export class Request {
     return this.#await(new Execution());
   }
 
-  /** Has the rows of the next Execute go to `onRow` as bytes. A Bind or Close must precede it in the request. */
+  /** Has the rows of the next Execute go to `onRow` as bytes. The request must begin with a Parse, Bind or Close. */
   tapRows(onRow: RowListener): void {
-    this.tap = { onRow, skip: this.answers.filter((answer) => answer instanceof Execution).length };
+    const marker = ACKNOWLEDGEMENTS[String.fromCharCode(this.#bytes[0] as number)] as string;
+    this.tap = { onRow, marker, skip: this.answers.filter((answer) => answer instanceof Execution).length };
   }
 
   /** Closing what does not exist is no error. */

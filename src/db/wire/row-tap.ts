@@ -6,6 +6,8 @@ export type RowListener = (bytes: Buffer, offset: number) => void;
 
 export interface Tapping {
   readonly onRow: RowListener;
+  /** pg's event for the request's first answer, which is short and precedes the rows. */
+  readonly marker: string;
   /** How many commands, none with rows, complete before the one that is tapped. */
   readonly skip: number;
 }
@@ -36,7 +38,7 @@ export function canTap({ stream }: DriverConnection): boolean {
  * Hands the DataRow messages of one result to a listener as raw bytes, and every other message to pg.
  *
  * pg's parser may hold part of a message (a notification, say) and does not tell. So it is fed single bytes until it
- * emits BindComplete or CloseComplete, one of which must precede the rows: that byte ends a message for certain.
+ * emits the request's first answer: the byte that makes it do so ends a message for certain.
  * The socket goes back to pg with the message that ends the rows.
  */
 export class RowTap {
@@ -46,6 +48,7 @@ export class RowTap {
   readonly #connection: DriverConnection;
   readonly #onRow: RowListener;
   readonly #pg: DataListener;
+  readonly #marker: string;
   #skip: number;
   #attached = true;
   #aligned = false;
@@ -53,12 +56,13 @@ export class RowTap {
   #partial: Buffer | undefined;
   #filled = 0;
 
-  constructor(connection: DriverConnection, { onRow, skip }: Tapping) {
+  constructor(connection: DriverConnection, { onRow, marker, skip }: Tapping) {
     this.#connection = connection;
     this.#onRow = onRow;
     this.#skip = skip;
     this.#pg = connection.stream.listeners('data')[0] as DataListener;
-    connection.on('bindComplete', this.#align).on('closeComplete', this.#align).on('errorMessage', this.detach);
+    this.#marker = marker;
+    connection.on(marker, this.#align).on('errorMessage', this.detach);
     connection.stream.on('data', this.#onData).removeListener('data', this.#pg);
   }
 
@@ -66,10 +70,7 @@ export class RowTap {
   readonly detach = (): void => {
     if (!this.#attached) return;
     this.#attached = false;
-    this.#connection
-      .removeListener('bindComplete', this.#align)
-      .removeListener('closeComplete', this.#align)
-      .removeListener('errorMessage', this.detach);
+    this.#connection.removeListener(this.#marker, this.#align).removeListener('errorMessage', this.detach);
     this.#connection.stream.on('data', this.#pg).removeListener('data', this.#onData);
     const partial = this.#partial;
     this.#partial = undefined;

@@ -1,4 +1,4 @@
-import { Composite, exec, selectColumn, selectOne, selectRecords, selectValue, transact } from 'pgstruct';
+import { Composite, exec, selectOne, selectRecords, selectValue, transact } from 'pgstruct';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { useDatabase } from '../../support/database.js';
 import { connect, ROUTES } from '../../support/routes.js';
@@ -40,9 +40,15 @@ describe.each(Object.entries(ROUTES))('%s', (_, open) => {
       expect(await afterChange(`ALTER TABLE things ${change}`, read)).toEqual([row]);
     });
 
-    test('a large result', async () => {
-      const read = (db, o) => selectColumn(db, 'SELECT a FROM things, generate_series(1, 5000)', [], o);
-      expect(await afterChange('ALTER TABLE things ALTER a TYPE float4', read)).toEqual(Array(5000).fill(1));
+    test.each([
+      ['ALTER a TYPE float4', { a: 4, b: '2' }],
+      ['ALTER b TYPE interval USING b::interval', { a: 4, b: '00:00:02' }],
+      ['ADD c bool DEFAULT true', { a: 4, b: '2', c: true }],
+    ])('a large result, of a statement that writes once: %s', async (change, row) => {
+      const sql = 'WITH t AS (UPDATE things SET a = a + 1 RETURNING *) SELECT t.* FROM t, generate_series(1, 2000)';
+      const read = (db, o) => selectRecords(db, sql, [], o);
+      expect(await afterChange(`ALTER TABLE things ${change}`, read)).toEqual(Array(2000).fill(row));
+      expect(await selectValue(pool, 'SELECT a FROM things')).toBe(4);
     });
 
     test('a statement that writes runs once', async () => {
@@ -86,4 +92,16 @@ test("a composite type is read as it is now, not as the transaction's snapshot h
     return selectOne(Box, tx, 'SELECT t AS thing FROM things t');
   };
   expect((await transact(pool, read, { isolation: 'repeatable read' })).thing).toEqual({ a: 7, b: '2' });
+});
+
+test('a procedure with a large result is not run twice', async () => {
+  const client = await connect(url);
+  const define = (type) =>
+    pool.query(`DROP PROCEDURE IF EXISTS bump; CREATE PROCEDURE bump(OUT big ${type}) LANGUAGE plpgsql AS
+      $$ BEGIN UPDATE things SET a = a + 1; COMMIT; big := repeat('1', 20000); END $$`);
+  for (const type of ['text', 'numeric']) {
+    await define(type);
+    expect(await selectValue(client, 'CALL bump(NULL)')).toHaveLength(20_000);
+  }
+  expect(await selectValue(pool, 'SELECT a FROM things')).toBe(3);
 });

@@ -7,7 +7,7 @@ import oldestPg from 'pg-oldest';
 import { exec, select, selectValue, stream, transact } from 'pgstruct';
 import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { useDatabase } from '../../support/database.js';
-import { connect } from '../../support/routes.js';
+import { connect, twice } from '../../support/routes.js';
 import { startServer } from '../../support/server.js';
 
 const { pool, url } = useDatabase();
@@ -62,6 +62,11 @@ async function exercise(client) {
     for (let run = 0; run < 2; run++)
       expect(await select(Line, tx, LINES, [12], { prepare: true })).toStrictEqual(expected);
   });
+  const large = `SELECT n, repeat('x', 1400) AS body FROM (${LINES}) lines`;
+  const [first, second] = await twice(() => select(Line, client, large, [12]));
+  expect(first.map(({ n }) => n)).toEqual(expected.map(({ n }) => n));
+  expect(second).toStrictEqual(first);
+  await expect(select(Line, client, large, [20])).rejects.toThrow('unlucky');
   const streamed = [];
   for await (const line of stream(Line, client, LINES, [12], { batchSize: 5 })) streamed.push(line);
   expect(streamed).toStrictEqual(expected);
