@@ -16,6 +16,8 @@ export default defineConfig({
     globalSetup: 'test/support/global-setup.ts',
     setupFiles: 'test/support/seed.ts',
     reporters: process.env.TEST_NO_SKIPS ? ['default', './test/support/no-skips.ts'] : ['default'],
+    // Tests mostly wait for the server, so no core is kept free.
+    maxWorkers: '100%',
     // These only end a hang. No test measures time, and a busy machine must not fail one.
     testTimeout: 60_000,
     hookTimeout: 60_000,

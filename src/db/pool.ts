@@ -112,12 +112,12 @@ class CheckedPool extends pg.Pool implements ManagedPool {
   override connect(): Promise<PoolClient>;
   override connect(callback: ConnectCallback): void;
   override connect(callback?: ConnectCallback): Promise<PoolClient> | undefined {
-    const connecting = this.#acquire();
-    if (callback === undefined) return connecting;
-    connecting.then(
-      (client) => callback(undefined, client, client.release),
-      (error) => callback(error, undefined, () => {}),
-    );
+    if (callback === undefined) {
+      return new Promise((resolve, reject) =>
+        this.connect((error, client) => (error ? reject(error) : resolve(client as PoolClient))),
+      );
+    }
+    this.#acquire(callback, performance.now(), 0);
     return undefined;
   }
 
@@ -136,58 +136,54 @@ class CheckedPool extends pg.Pool implements ManagedPool {
     return { max: this.options.max, total, idle, waiting, ...this.#counts };
   }
 
-  async #acquire(): Promise<PoolClient> {
-    const start = performance.now();
-    const { retries = 3, checkAfter = 1000 } = this.#options;
-    for (let tried = 0; ; ) {
-      let client: PoolClient;
-      try {
-        client = await this.#take();
-      } catch (error) {
-        if (this.ending) throw error;
-        this.#report(error);
-        // After pg-pool's own time limit, the caller has waited as long as they were willing to.
-        const waitedOut = performance.now() - start >= (this.options.connectionTimeoutMillis || Infinity) - 5;
-        if (tried >= retries || waitedOut || !isUnreachable(error)) throw error;
-        await backOff(3 + tried++);
-        continue;
-      }
-      const age = this.#ages.get(client) as Age;
-      const now = performance.now();
-      const { idleSince } = age;
-      // A new connection is always used, so each turn of this loop ends it or shrinks the pool.
-      const fit =
-        idleSince === undefined ||
-        (!this.#isOld(age) && (now - idleSince <= checkAfter || (await this.#answers(client))));
-      if (fit) return this.#handOut(client, age, start);
-      client.release(true);
-    }
-  }
-
-  /** pg-pool times every wait, and the timer is a good part of a small query's cost. An idle connection needs none. */
-  #take(): Promise<PoolClient> {
+  /** By callbacks, as it is on the way of every call and promises are a good part of a small query's cost. */
+  #acquire(callback: ConnectCallback, start: number, tried: number): void {
     const { options } = this;
     const limit = options.connectionTimeoutMillis;
-    if (this.idleCount > this.waitingCount) options.connectionTimeoutMillis = 0;
-    try {
-      return new Promise((resolve, reject) =>
-        super.connect((error, client) => (error ? reject(error) : resolve(client as PoolClient))),
-      );
-    } finally {
-      options.connectionTimeoutMillis = limit;
-    }
+    const taken = (error: Error | undefined, client: PoolClient | undefined): void => {
+      if (client && !error) this.#offer(client, callback, start, tried);
+      else if (this.#mayRetry(error, start, tried, limit))
+        void backOff(3 + tried).then(() => this.#acquire(callback, start, tried + 1));
+      else callback(error, undefined, () => {});
+    };
+    // pg-pool sets a timer for every wait, and an idle connection needs none.
+    if (this.idleCount > this.waitingCount && !this.ending) options.connectionTimeoutMillis = 0;
+    super.connect(taken);
+    options.connectionTimeoutMillis = limit;
   }
 
-  #handOut(client: PoolClient, age: Age, start: number): PoolClient {
-    this.#counts.acquired++;
-    this.#counts.waitMs += performance.now() - start;
-    const { release } = client;
-    client.release = (error) => release(error || this.#isOld(age) || undefined);
-    return client;
+  #mayRetry(error: unknown, start: number, tried: number, limit: number | undefined): boolean {
+    if (this.ending) return false;
+    this.#report(error);
+    // After pg-pool's own time limit, the caller has waited as long as they were willing to.
+    const waitedOut = performance.now() - start >= (limit || Infinity) - 5;
+    return tried < (this.#options.retries ?? 3) && !waitedOut && isUnreachable(error);
   }
 
-  #isOld(age: Age): boolean {
-    return age.generation !== this.#generation || performance.now() >= age.expiresAt;
+  /** Hands the connection out if it is fit. A new one always is, so each refusal shrinks the pool towards an end. */
+  #offer(client: PoolClient, callback: ConnectCallback, start: number, tried: number): void {
+    const age = this.#ages.get(client) as Age;
+    const decide = (fit: boolean, now: number): void => {
+      const { release } = client;
+      if (!fit) {
+        release(true);
+        this.#acquire(callback, start, tried);
+        return;
+      }
+      this.#counts.acquired++;
+      this.#counts.waitMs += now - start;
+      client.release = (error) => release(error || this.#isOld(age, performance.now()) || undefined);
+      callback(undefined, client, client.release);
+    };
+    const now = performance.now();
+    if (age.idleSince === undefined) decide(true, now);
+    else if (this.#isOld(age, now)) decide(false, now);
+    else if (now - age.idleSince <= (this.#options.checkAfter ?? 1000)) decide(true, now);
+    else void this.#answers(client).then((fit) => decide(fit, performance.now()));
+  }
+
+  #isOld(age: Age, now: number): boolean {
+    return age.generation !== this.#generation || now >= age.expiresAt;
   }
 
   async #answers(client: PoolClient): Promise<boolean> {

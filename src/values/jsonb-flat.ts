@@ -17,9 +17,6 @@ const BACKSLASH = 0x5c;
 const OPEN = 0x7b;
 const CLOSE = 0x7d;
 
-/** Keys seen before, by a hash of their bytes. V8 stores a property much faster under a string that it has met. */
-const knownKeys: string[] = Array.from({ length: 256 }, () => '');
-
 /** Where the string that begins at `start` has its closing quote, or -1 if it has an escape. */
 function stringEnd(bytes: Buffer, start: number, limit: number): number {
   for (let at = start; at < limit; at++) {
@@ -30,22 +27,6 @@ function stringEnd(bytes: Buffer, start: number, limit: number): number {
   return -1;
 }
 
-/** Gives `undefined` for a key that assignment would not simply add, such as `__proto__`. */
-function keyAt(bytes: Buffer, start: number, end: number): string | undefined {
-  let hash = 0;
-  for (let at = start; at < end; at++) hash = (hash * 31 + (bytes[at] as number)) & 0xff;
-  const known = knownKeys[hash] as string;
-  let same = known.length === end - start;
-  for (let at = start; same && at < end; at++) same = known.charCodeAt(at - start) === bytes[at];
-  if (same) return known;
-
-  const key = utf8At(bytes, start, end);
-  if (key in Object.prototype) return undefined;
-  // Only for ASCII are a key's characters its bytes.
-  if (key.length === end - start) knownKeys[hash] = key;
-  return key;
-}
-
 /** The object in `bytes` from `start` to `end`, or `undefined` if it is anything but small, flat and plain. */
 export function readFlatObject(bytes: Buffer, start: number, end: number): object | undefined {
   const last = end - 1;
@@ -54,8 +35,10 @@ export function readFlatObject(bytes: Buffer, start: number, end: number): objec
   let at = start + 1;
   while (at < last) {
     const keyEnd = bytes[at] === QUOTE ? stringEnd(bytes, at + 1, last) : -1;
-    const key = keyEnd < 0 ? undefined : keyAt(bytes, at + 1, keyEnd);
-    if (key === undefined) return undefined;
+    if (keyEnd < 0) return undefined;
+    const key = utf8At(bytes, at + 1, keyEnd);
+    // Assignment would not simply add such a key as `__proto__`.
+    if (key in Object.prototype) return undefined;
     at = keyEnd + '": '.length;
 
     const first = bytes[at];
