@@ -1,4 +1,13 @@
-export type { BuiltStatement, DeleteResult, Progress, Row, WriteOptions, WriteResult } from './bulk/index.js';
+export type {
+  BuiltStatement,
+  Counts,
+  DeleteResult,
+  Outcome,
+  Progress,
+  Row,
+  WriteOptions,
+  WriteResult,
+} from './bulk/index.js';
 export { buildInsert, buildUpsert, bulkDelete, bulkInsert, bulkUpdate, bulkUpsert, insert } from './bulk/index.js';
 export { copyInsert, copyUpsert } from './copy/index.js';
 export type {

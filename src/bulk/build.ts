@@ -1,4 +1,5 @@
 // Statements for callers who run them by themselves. With no catalog to ask, these know only what the class declares.
+import { MAX_PARAMETERS } from '../db/wire/request.js';
 import type { MappedColumn } from '../decorators/index.js';
 import { invalidArgument, WriteError } from '../errors.js';
 import { quoteIdentifier, quoteTable } from '../sql/quote.js';
@@ -9,9 +10,6 @@ import { assertRow, cellReader } from './cell-reader.js';
 import { notUpdatable } from './plan.js';
 import { listRows, pickFields, requestFor, type WriteRequest } from './request.js';
 import type { Columns, FieldPath, InsertOptions, Returning, Row, Target, UpsertOptions } from './types.js';
-
-/** The protocol counts parameters in 16 bits. */
-const MAX_PARAMETERS = 65_535;
 
 /** A statement for pg's `query`, or for `exec` and `select`. */
 export interface BuiltStatement {

@@ -4,6 +4,7 @@ import { sqlState } from './classify.js';
 import type { JsClient } from './driver.js';
 import type { LinkSession } from './link-session.js';
 import type { Session } from './types.js';
+import { checkMessageSize } from './wire/request.js';
 
 /** Sends one chunk, and resolves once the socket can take another. Rejects if the COPY has ended. */
 export type SendChunk = (chunk: Buffer) => Promise<void>;
@@ -51,6 +52,7 @@ export function copyIn(session: Session, text: string, produce: Producer): Promi
 
         const send: SendChunk = async (chunk) => {
           ended.signal.throwIfAborted();
+          checkMessageSize(chunk.length);
           await new Promise((written) => stream.write(chunk, written));
           // A socket that never fills would keep the event loop from hearing the server, timers and everybody else.
           await setImmediate();

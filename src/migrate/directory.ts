@@ -5,6 +5,8 @@ import { type FileName, isSqlFile, namesPostgres, parseFileName, parseStem } fro
 import { decodeTextFile } from './text-file.js';
 import { versionKey } from './version.js';
 
+const MAX_FILE_BYTES = 64 * 2 ** 20;
+
 /** A file that was found, and what its name says. */
 export interface MigrationFile extends FileName {
   readonly path: string;
@@ -40,6 +42,12 @@ export async function listMigrationFiles(dir: string): Promise<MigrationFile[]> 
 
 /** A file's text, the same whichever editor saved it. */
 export async function readMigrationFile(path: string): Promise<string> {
+  if ((await reading(path, stat(path))).size > MAX_FILE_BYTES) {
+    throw new MigrationError(
+      'MIGRATION_UNREADABLE',
+      `${path} is larger than 64 MiB, the limit for a migration, which is held in memory.\nLoad that much data with copyInsert.`,
+    );
+  }
   return decodeTextFile(await reading(path, readFile(path)), path);
 }
 

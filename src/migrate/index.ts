@@ -3,11 +3,13 @@ export { baseline, resolveMigration, rollback } from './maintenance.js';
 export { migrate } from './migrate.js';
 export { migrationStatus } from './status.js';
 export type {
+  AppliedMigration,
   BaselineOptions,
   MigrateOptions,
   MigrateResult,
   Migration,
   MigrationDb,
+  MigrationEntry,
   MigrationEvent,
   MigrationResult,
   MigrationStep,

@@ -11,7 +11,7 @@ export function decodeTextFile(bytes: Uint8Array, file: string): string {
   const text = tryDecode(bytes, encoding);
   if (text !== undefined && !text.includes('\0')) return normalizeText(text);
 
-  const [readable = ''] = (text ?? readablePrefix(bytes, encoding)).split('\0');
+  const [readable = ''] = (text ?? readablePrefix(bytes, encoding)).split('\0', 1);
   const lines = readable.split(/\r*\n|\r/);
   throw new MigrationError(
     'UNKNOWN_ENCODING',

@@ -12,10 +12,20 @@ export interface Layout {
   readonly columns: readonly { readonly name: string; readonly typeName: string | undefined }[];
 }
 
+function tooLong(): ValueError {
+  return new ValueError(
+    'TOO_LARGE',
+    'the text is longer than a JavaScript string can be',
+    'Read it in parts, with substr().',
+  );
+}
+
 /** Turns a reader's failure into the error to report. What a constructor or setter threw is left as it is. */
 export function rowError(layout: Layout, failure: unknown, rowIndex: number): unknown {
   if (!(failure instanceof CellFailure)) return failure;
-  const { error, index } = failure;
+  const { index } = failure;
+  const error =
+    (failure.error as { code?: unknown } | null)?.code === 'ERR_STRING_TOO_LONG' ? tooLong() : failure.error;
   if (!(error instanceof ValueError)) return error;
   const { name, typeName } = layout.columns[index] as Layout['columns'][number];
   const { field } = layout.slots[index] as Slot;

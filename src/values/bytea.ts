@@ -2,8 +2,10 @@ import { types } from 'node:util';
 import type { Codec } from './codec.js';
 import { storable } from './strings.js';
 import type { Encoder } from './types.js';
-import { malformed, wrongKind } from './value-error.js';
+import { malformed, ValueError, wrongKind } from './value-error.js';
 
+/** The hex form of more would not fit in a string, so it could be neither written nor read back as text. */
+const MAX_BYTES = 250 * 2 ** 20;
 const BACKSLASH = 0x5c;
 const NOT_HEX = /[^0-9a-fA-F]/;
 const OCTAL_BYTE = /^[0-3][0-7][0-7]$/;
@@ -49,8 +51,9 @@ function copyBytes(bytes: Buffer, start: number, end: number): Buffer {
 }
 
 function asBytes(value: unknown): Uint8Array {
-  if (types.isUint8Array(value)) return value;
-  throw wrongKind(value, 'a Buffer or a Uint8Array');
+  if (!types.isUint8Array(value)) throw wrongKind(value, 'a Buffer or a Uint8Array');
+  if (value.length <= MAX_BYTES) return value;
+  throw new ValueError('TOO_LARGE', 'the value is larger than 250 MiB', 'Store it in parts.');
 }
 
 const encoder: Encoder = {

@@ -78,7 +78,7 @@ function stringify(value: unknown): string {
     json = isPlain(value, 0) ? JSON.stringify(value) : JSON.stringify(value, refuseLoss);
   } catch (error) {
     if (error instanceof ValueError) throw error;
-    const remedy = 'Look for a cycle, or for a getter or toJSON() that throws.';
+    const remedy = 'Look for a cycle, for values nested too deep, or for a getter or toJSON() that throws.';
     throw new ValueError('INVALID_VALUE', 'the value cannot be turned into JSON', remedy, error);
   }
   if (json === undefined) throw notJson('a value whose toJSON() gives undefined');

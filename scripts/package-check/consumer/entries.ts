@@ -1,6 +1,36 @@
 // Brings every entry's declarations before the compiler.
+import * as core from 'pgstruct';
 import * as migrate from 'pgstruct/migrate';
 import * as postgis from 'pgstruct/postgis';
 import * as testing from 'pgstruct/testing';
 
 export { migrate, postgis, testing };
+
+// A library that emits declarations must be able to name whatever it infers from ours.
+declare const db: core.Db;
+class Item {
+  id!: number;
+}
+export const inferred = async () => {
+  const returned = await core.bulkUpsert(Item, db, [], { returning: ['id'] });
+  const [status] = await migrate.migrationStatus(db);
+  return {
+    counts: await core.copyUpsert('items', db, []),
+    returned,
+    outcomes: returned.outcomes,
+    deleted: await core.bulkDelete(Item, db, [], { returning: true }),
+    built: core.buildInsert(Item, []),
+    transaction: await core.begin(db),
+    lock: await core.lock(db, 1),
+    pool: core.createPool(),
+    problems: await core.checkSchema(db, [Item]),
+    decorator: core.Column(),
+    scanner: postgis.geoJson(),
+    migrated: await migrate.migrate(db, {}),
+    applied: status?.applied,
+    pending: status?.pending,
+    mock: testing.createMock(),
+    fixture: testing.databaseFixture({ url: '' }),
+    database: await testing.createTestDatabase({ url: '' }),
+  };
+};

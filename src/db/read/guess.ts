@@ -5,10 +5,10 @@ import type { Reading, Shape } from './types.js';
 /** Text that a JSON column might take as something other than a string. */
 const JSON_LIKE = /^\s*(?:["[{]|(?:true|false|null|-?\d[\d.eE+-]*)\s*$)/;
 
-function hasOneMeaning(value: unknown): boolean {
+function hasOneMeaning(value: unknown, inArray = false): boolean {
   if (typeof value === 'string') return !JSON_LIKE.test(value);
   // An empty array is written '{}', which a JSON column would take as an object.
-  if (Array.isArray(value)) return value.length > 0 && value.every(hasOneMeaning);
+  if (Array.isArray(value)) return !inArray && value.length > 0 && value.every((each) => hasOneMeaning(each, true));
   return typeof value !== 'object' || value === null;
 }
 

@@ -5,7 +5,7 @@ import type { RowListener, Tapping } from './row-tap.js';
 /** The protocol counts parameters in 16 bits. */
 export const MAX_PARAMETERS = 65_535;
 /** The server drops the connection on a message of 1 GiB. */
-const MAX_MESSAGE_BYTES = 2 ** 30 - 2;
+const MAX_MESSAGE_BYTES = 2 ** 30 - 16;
 
 /** pg's event for the server's answer to a Parse, a Bind and a Close. */
 const ACKNOWLEDGEMENTS: Readonly<Record<string, string>> = {
@@ -46,6 +46,11 @@ export function checkSqlText(text: string): void {
   if (text.includes('\0') || !(text as string & { isWellFormed(): boolean }).isWellFormed()) {
     throw invalidArgument('The SQL holds U+0000 or half a surrogate pair, which PostgreSQL cannot receive.');
   }
+}
+
+export function checkMessageSize(bytes: number): void {
+  if (bytes <= MAX_MESSAGE_BYTES) return;
+  throw new PgStructError('TOO_LARGE', "The values of one row or statement exceed PostgreSQL's limit of 1 GiB.");
 }
 
 export function checkParameterCount(count: number): void {
@@ -140,9 +145,7 @@ export class Request {
 
   #reserve(size: number): void {
     if (this.#length + size <= this.#bytes.length) return;
-    if (this.#length + size - this.#messageStart > MAX_MESSAGE_BYTES) {
-      throw new PgStructError('TOO_LARGE', "The statement's values exceed PostgreSQL's limit of 1 GiB a message.");
-    }
+    checkMessageSize(this.#length + size - this.#messageStart);
     const grown = Buffer.allocUnsafe(Math.max(Math.min(this.#bytes.length * 2, 2 ** 28), this.#length + size + 512));
     this.#bytes.copy(grown, 0, 0, this.#length);
     this.#bytes = grown;
