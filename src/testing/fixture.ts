@@ -9,9 +9,9 @@ export interface DatabaseFixtureOptions extends TestDatabaseOptions {
 }
 
 /** The part of vitest's test context that the fixture reads. */
-interface FixtureContext {
+type FixtureContext = {
   readonly task?: { readonly result?: { readonly state: string } | undefined } | undefined;
-}
+};
 
 const RULES = {
   ...DATABASE_RULES,
