@@ -172,7 +172,7 @@ export function buildUpsert<T extends object = Columns>(
   target: Target<T>,
   rows: Iterable<Row<NoInfer<T>>>,
   options: Omit<UpsertOptions<NoInfer<T>, Returning<NoInfer<T>>>, Running> & {
-    readonly key: readonly FieldPath<NoInfer<T>>[];
+    readonly key: readonly NoInfer<FieldPath<T>>[];
   },
 ): BuiltStatement[] {
   const request = requestFor('buildUpsert', target, options);

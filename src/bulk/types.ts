@@ -49,11 +49,11 @@ export interface WriteOptions<T = Columns, R extends Returning<T> = Returning<T>
   /** The table, instead of the one in `@Table`. */
   readonly table?: string | undefined;
   /** The fields that identify a row. The default is the primary key. */
-  readonly key?: readonly FieldPath<T>[] | undefined;
+  readonly key?: readonly NoInfer<FieldPath<T>>[] | undefined;
   /** The predicate of a partial unique index. It is SQL, so keep user input out of it. */
   readonly keyWhere?: string | undefined;
   /** The fields that an upsert or update sets. The default is all but the key, the primary key and `insertOnly`. */
-  readonly update?: readonly FieldPath<T>[] | undefined;
+  readonly update?: readonly NoInfer<FieldPath<T>>[] | undefined;
   /** Makes an insert skip rows that conflict: on `key` if that is given, otherwise on any unique index. */
   readonly onConflict?: 'ignore' | undefined;
   /** Which row wins when one key is in the input twice. The default is `'last'`. */

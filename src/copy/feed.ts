@@ -54,7 +54,11 @@ export class Feed {
       !(Symbol.iterator in source || Symbol.asyncIterator in source)
     ) {
       const remedy =
-        source instanceof Promise ? ' Is an await missing?' : typeof source === 'function' ? ' Call the function.' : '';
+        source instanceof Promise
+          ? ' Is an await missing?'
+          : typeof source === 'function'
+            ? ' Call the function.'
+            : ' Check the order of the arguments.';
       throw invalidArgument(`${call} takes its rows as an iterable, an async iterable or an object stream.${remedy}`);
     }
     this.#source = source;

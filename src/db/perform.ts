@@ -1,4 +1,6 @@
 import type { Pool } from 'pg';
+import { ScanError } from '../errors.js';
+import { sqlState } from './classify.js';
 import type { Lane } from './lane.js';
 import type { LinkSession } from './link-session.js';
 import { checkIn, checkOut, defaultsOf, inTransaction, leftOpen, type Scope, scopeOf } from './scope.js';
@@ -63,6 +65,8 @@ async function run<R>(
     endTrace?.({ result, rowCount: session.rowCount });
     return result as R;
   } catch (error) {
+    // These are made where the socket is read, so their stack would not lead to the caller.
+    if (error instanceof ScanError || (error instanceof Error && sqlState(error))) Error.captureStackTrace(error);
     endTrace?.({ error });
     throw error;
   } finally {

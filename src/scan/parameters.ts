@@ -137,8 +137,12 @@ function looksLikeOptions(params: unknown): params is CallOptions {
   return keys.length > 0 && keys.every((key) => OPTION_NAMES.has(key));
 }
 
-/** Checks a call's SQL and parameters, and numbers any `@name` placeholders. */
-export function bindSql(sql: Sql, params: Params | undefined): BoundSql {
+/** Checks a call's SQL, parameters and the names of its options, and numbers any `@name` placeholders. */
+export function bindSql(sql: Sql, params: Params | undefined, options: CallOptions | undefined): BoundSql {
+  for (const name in options) {
+    if (!OPTION_NAMES.has(name))
+      throw invalidArgument(`There is no option "${name}".${didYouMean(name, OPTION_NAMES)}`);
+  }
   const text: unknown = typeof sql === 'string' ? sql : sql?.text;
   if (typeof text !== 'string') {
     throw invalidArgument('The SQL must be a string or { text, values }. Check the order of the arguments.');

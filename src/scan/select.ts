@@ -76,7 +76,7 @@ export async function select<T extends object>(
   params?: Params,
   options?: SelectOptions,
 ): Promise<T[]> {
-  return (await read(instancesOf(target, options?.match), ALL, db, bindSql(sql, params), options)) as T[];
+  return (await read(instancesOf(target, options?.match), ALL, db, bindSql(sql, params, options), options)) as T[];
 }
 
 /** Like `select`, for exactly one row: rejects with `NoRowsError` or `TooManyRowsError` otherwise. */
@@ -87,7 +87,7 @@ export async function selectOne<T extends object>(
   params?: Params,
   options?: SelectOptions,
 ): Promise<T> {
-  return (await read(instancesOf(target, options?.match), ONE, db, bindSql(sql, params), options)) as T;
+  return (await read(instancesOf(target, options?.match), ONE, db, bindSql(sql, params, options), options)) as T;
 }
 
 /** Like `select`, for the first row, or `undefined` if there is none. It adds no LIMIT to the SQL. */
@@ -98,12 +98,14 @@ export async function selectFirst<T extends object>(
   params?: Params,
   options?: SelectOptions,
 ): Promise<T | undefined> {
-  return (await read(instancesOf(target, options?.match), FIRST, db, bindSql(sql, params), options)) as T | undefined;
+  return (await read(instancesOf(target, options?.match), FIRST, db, bindSql(sql, params, options), options)) as
+    | T
+    | undefined;
 }
 
 /** The one value of a result with exactly one column and one row. `V` is your word for it, and is not checked. */
 export async function selectValue<V = unknown>(db: Db, sql: Sql, params?: Params, options?: CallOptions): Promise<V> {
-  return (await read(VALUES, ONE, db, bindSql(sql, params), options)) as V;
+  return (await read(VALUES, ONE, db, bindSql(sql, params, options), options)) as V;
 }
 
 /** The values of a result with exactly one column. `V` is your word for them, and is not checked. */
@@ -113,7 +115,7 @@ export async function selectColumn<V = unknown>(
   params?: Params,
   options?: CallOptions,
 ): Promise<V[]> {
-  return (await read(VALUES, ALL, db, bindSql(sql, params), options)) as V[];
+  return (await read(VALUES, ALL, db, bindSql(sql, params, options), options)) as V[];
 }
 
 /** A plain object for each row, keyed by column name. `R` is your word for its shape, and is not checked. */
@@ -123,7 +125,7 @@ export async function selectRecords<R extends object = Record<string, unknown>>(
   params?: Params,
   options?: CallOptions,
 ): Promise<R[]> {
-  return (await read(RECORDS, ALL, db, bindSql(sql, params), options)) as R[];
+  return (await read(RECORDS, ALL, db, bindSql(sql, params, options), options)) as R[];
 }
 
 /**
@@ -140,7 +142,7 @@ export function stream<T extends object>(
 ): AsyncIterableIterator<T> {
   return readInBatches(db, () => {
     const form = instancesOf(target, options?.match);
-    const bound = bindSql(sql, params);
+    const bound = bindSql(sql, params, options);
     const batchSize = options?.batchSize ?? DEFAULT_BATCH_SIZE;
     if (!Number.isInteger(batchSize) || batchSize < 1 || batchSize >= 2 ** 31) {
       throw invalidArgument('The option batchSize must be a whole number from 1 to 2,147,483,647.');
@@ -157,7 +159,7 @@ const DISCARD: RowSink = { binary: [], discards: true, text() {}, bytes() {} };
  * statements, which run as one transaction and whose counts are added up.
  */
 export async function exec(db: Db, sql: Sql, params?: Params, options?: CallOptions): Promise<number> {
-  const bound = bindSql(sql, params);
+  const bound = bindSql(sql, params, options);
   const { text, values, named } = bound;
   const call: Call = { kind: 'query', text, values, named, answer: (result) => result.rowCount ?? result.rows.length };
   return perform(db, call, options, async (session) => {

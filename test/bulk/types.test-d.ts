@@ -94,3 +94,8 @@ export async function resultsFollowReturning(): Promise<void> {
   // @ts-expect-error: there may be no rows
   maybe.rows;
 }
+
+// By table name, neither the key nor the rows narrow which columns may be named.
+const tagged = await bulkUpsert('tags', pool, [{ name: 'a' }], { key: ['name'], update: [], returning: ['id'] });
+expectTypeOf(tagged.outcomes).toBeArray();
+buildUpsert('prices', [{ sku: 'a', price: 1 }], { key: ['sku'] });

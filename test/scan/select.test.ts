@@ -160,6 +160,16 @@ describe.each(Object.entries(ROUTES))('%s', (_, open) => {
   });
 });
 
+test.each(['SELECT nope', 'SELECT 9007199254740993'])(
+  'the stack of the error for %s leads to the caller',
+  async (sql) => {
+    async function theCaller() {
+      await selectValue(pool, sql);
+    }
+    expect((await theCaller().catch((error) => error)).stack).toContain('theCaller');
+  },
+);
+
 test('COPY through a reading call is refused, and the connection lives', async () => {
   const { db } = await ROUTES.direct(url);
   await expect(selectRecords(db, 'COPY users FROM STDIN')).rejects.toMatchObject({ code: '57014' });
@@ -173,6 +183,7 @@ test.each([
   ['no pool', () => selectValue(undefined, 'SELECT 1'), /Expected a database/],
   ['a pool not awaited', () => selectValue(Promise.resolve(pool), 'SELECT 1'), /await/],
   ['options in place of parameters', () => select(User, pool, ALL, { timeout: 5 }), /Options go after/],
+  ['a misspelt option', () => select(User, pool, ALL, [], { timeOut: 5 }), /Did you mean "timeout"/],
   ['a bare value as parameters', () => selectValue(pool, 'SELECT $1', 'a'), /Put a single value in an array/],
   ['a NUL in the SQL', () => exec(pool, 'DELETE FROM users\0 WHERE false'), /U\+0000/],
 ])('%s is a clear error', async (_, call, message) => {

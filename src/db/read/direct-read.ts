@@ -149,7 +149,9 @@ export class DirectRead<Sink extends RowSink> {
 
   /** Gives `undefined` if this route is closed, or the guess was wrong and the run was rolled back. */
   async #runProvisional(shape: Shape, values: WireValue[]): Promise<ReadResult<Sink> | undefined> {
-    const sink = this.#tryOpen(shape);
+    // The caller's transaction is not ours to roll back. This is asked again when the statement's turn has come.
+    const isIdle = (): boolean => this.#client.getTransactionStatus() === 'I';
+    const sink = isIdle() ? this.#tryOpen(shape) : undefined;
     if (sink === undefined || hasTextFloats(shape.columns, sink.binary)) return undefined;
     const request = new Request().parse(this.#reading.text);
     const description = request.describe('S');
@@ -163,8 +165,7 @@ export class DirectRead<Sink extends RowSink> {
     try {
       return await this.#converse(async (wire) => {
         const binary = formatsFor(this.#client.connection, sink);
-        // The caller's transaction is not ours to roll back.
-        if (binary === undefined || this.#client.getTransactionStatus() !== 'I') return undefined;
+        if (binary === undefined || !isIdle()) return undefined;
         request.bind({ values, binary }).tapRows((bytes, offset) => confirmed && sink.bytes(bytes, offset));
         const execution = request.execute();
         await wire.send(request.flush());
