@@ -17,7 +17,8 @@ const SOCKET_CODES = new Set([
 const CONNECTION_STATES = new Set(['57P01', '57P02', '57P03', '57P04', '57P05', '25P03', '25P04', '53300']);
 const OWN_CONNECTION_CODES = new Set(['CONNECTION_LOST', 'CONNECTION_FAILED', 'COMMIT_UNKNOWN', 'LOCK_LOST']);
 
-function codeOf(error: unknown): string | undefined {
+/** The `code` of whatever was thrown, if it has one that is a string. */
+export function codeOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | null | undefined)?.code;
   return typeof code === 'string' ? code : undefined;
 }

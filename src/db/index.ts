@@ -1,4 +1,4 @@
-export { isConnectionError, isRetryable, isUniqueViolation, sqlState } from './classify.js';
+export { codeOf, isConnectionError, isRetryable, isUniqueViolation, sqlState } from './classify.js';
 export { type Lock, type LockKey, lock, tryLock, withLock } from './locks.js';
 export { Lru } from './lru.js';
 export { perform, STAND_IN, type StandIn } from './perform.js';

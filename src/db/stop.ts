@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { AbortError, invalidArgument } from '../errors.js';
 
 /** The longest delay that a timer can hold; a longer one would fire at once. */
-const MAX_TIMEOUT = 2 ** 31 - 1;
+export const MAX_TIMEOUT = 2 ** 31 - 1;
 
 /** A call's signals and timeout as one signal, whose reason is always an `AbortError`. */
 export interface Stop {

@@ -1,4 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
+import { codeOf } from './classify.js';
 import { commit, rollBack } from './commit.js';
 import { SETTLE_MS } from './interrupt.js';
 import type { LinkSession } from './link-session.js';
@@ -77,7 +78,7 @@ class OpenStream<Sink extends RowSink, Row> {
     const undone = this.#closing !== undefined && this.#ownsTransaction && !this.done;
     const reason: unknown = this.#options.signal?.reason ?? this.#pinned.lost.reason;
     await this.close(true);
-    if (undone && (reason as { code?: unknown }).code !== 'ABORTED') throw reason;
+    if (undone && codeOf(reason) !== 'ABORTED') throw reason;
   }
 
   async #fetch(session: LinkSession): Promise<readonly Row[]> {

@@ -197,7 +197,7 @@ export interface ListedTable extends TableName {
 }
 
 /** Every table and view outside the system's schemas and other sessions' temporary ones, sorted. */
-export async function listTables(session: Session): Promise<ListedTable[]> {
+async function listTables(session: Session): Promise<ListedTable[]> {
   const { rows } = await session.query(`
     SELECT n.nspname, c.relname, pg_table_is_visible(c.oid)
     FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace

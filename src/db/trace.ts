@@ -1,5 +1,6 @@
 import { channel, subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { inspect } from 'node:util';
+import { codeOf } from './classify.js';
 import type { Call, WriteOperation } from './types.js';
 
 interface TraceBase {
@@ -48,8 +49,7 @@ export type EndTrace = (ending: Ending) => void;
 function base(start: number, ending: Ending): TraceBase {
   const durationMs = performance.now() - start;
   if (!('error' in ending)) return { durationMs };
-  const code = (ending.error as { code?: unknown } | null | undefined)?.code;
-  return { durationMs, errorCode: typeof code === 'string' ? code : 'ERROR' };
+  return { durationMs, errorCode: codeOf(ending.error) ?? 'ERROR' };
 }
 
 function countsOf(operation: WriteOperation, result: unknown): Record<string, number> {

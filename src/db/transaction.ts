@@ -11,7 +11,7 @@ import { performIn } from './perform.js';
 import { type Pinned, passQuery, type Queries } from './pin.js';
 import { uniqueName } from './read/statement-cache.js';
 import { inTransaction, type Scope, setScope } from './scope.js';
-import { armGrace, armStop, checkMilliseconds, type Stop } from './stop.js';
+import { armGrace, armStop, checkMilliseconds, MAX_TIMEOUT, type Stop } from './stop.js';
 import { modesSql, requireIsolation, type TransactionModes } from './transaction-modes.js';
 
 /** Options of `begin`. */
@@ -62,7 +62,7 @@ function warnIfLeftOpen(milliseconds: number, origin: Error): NodeJS.Timeout {
   const warning = { type: 'PgStructWarning', code: 'PGSTRUCT_LONG_TRANSACTION', detail };
   const warn = (): void =>
     process.emitWarning(`A transaction has been open for more than ${milliseconds} ms.`, warning);
-  return setTimeout(warn, Math.min(milliseconds, 2 ** 31 - 1)).unref();
+  return setTimeout(warn, Math.min(milliseconds, MAX_TIMEOUT)).unref();
 }
 
 /** Checks the options before anything is sent, and notes the caller's place while it is still on the stack. */

@@ -2,6 +2,7 @@ export type { ClassColumnOptions, FieldDecorator } from './field-decorators.js';
 export { Column, Composite, Embedded, Ignore, Joined, Json } from './field-decorators.js';
 export type { FieldEncoderOptions } from './field-encoder.js';
 export { fieldEncoder } from './field-encoder.js';
+export { defineKey } from './json-keys.js';
 export { jsonToInstance } from './json-read.js';
 export { designTypeOf, mappingOf, tableDeclaredBy } from './mapping.js';
 export type { Naming } from './naming.js';

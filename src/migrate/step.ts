@@ -1,4 +1,4 @@
-import { type Session, sqlState, transact } from '../db/index.js';
+import { codeOf, type Session, sqlState, transact } from '../db/index.js';
 import { AbortError } from '../errors.js';
 import type { SqlStatement } from '../sql/statements.js';
 import { nameMigration } from './comparison.js';
@@ -228,8 +228,7 @@ export class Execution {
     const name = `Migration ${nameMigration(namespace, this.#ready.summary)}`;
     let outcome = `${name} failed, and its transaction was rolled back.`;
     if (this.#leftDirty) outcome = `${name} stopped part-way, and is now dirty. ${dirtyAdvice(namespace, version)}`;
-    else if ((cause as { code?: unknown } | null)?.code === 'COMMIT_UNKNOWN')
-      outcome = `${name} may be run again safely.`;
+    else if (codeOf(cause) === 'COMMIT_UNKNOWN') outcome = `${name} may be run again safely.`;
     else if (sqlState(cause) === '25001')
       outcome += ' To run it outside one, add the line "-- pgstruct: no-transaction".';
     const message = `${location ? '' : `${this.#body.label}: `}${reason}\n${outcome}`;

@@ -1,3 +1,4 @@
+import { codeOf } from '../db/index.js';
 import { ScanError } from '../errors.js';
 import { ValueError } from '../values/index.js';
 import { CellFailure } from './plain-reader.js';
@@ -24,8 +25,7 @@ function tooLong(): ValueError {
 export function rowError(layout: Layout, failure: unknown, rowIndex: number): unknown {
   if (!(failure instanceof CellFailure)) return failure;
   const { index } = failure;
-  const error =
-    (failure.error as { code?: unknown } | null)?.code === 'ERR_STRING_TOO_LONG' ? tooLong() : failure.error;
+  const error = codeOf(failure.error) === 'ERR_STRING_TOO_LONG' ? tooLong() : failure.error;
   if (!(error instanceof ValueError)) return error;
   const { name, typeName } = layout.columns[index] as Layout['columns'][number];
   const { field } = layout.slots[index] as Slot;

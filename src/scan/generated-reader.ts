@@ -1,7 +1,8 @@
 // Writes a reader as straight-line code, in which V8 can inline each decoder and each property store.
 // The only outside text in that code is property names, and those only as JSON string literals.
+import { defineKey } from '../decorators/index.js';
 import type { Decoder } from '../values/index.js';
-import { bytesDecoder, CellFailure, defineProto, type RowReader } from './plain-reader.js';
+import { bytesDecoder, CellFailure, type RowReader } from './plain-reader.js';
 import { columnsUnder, type ObjectPlan, type RowPlan } from './plan.js';
 
 let readersMade = 0;
@@ -34,7 +35,9 @@ class BuildCode {
     for (const [key, inner] of plan.properties) {
       const value = this.add(inner);
       this.lines.push(
-        key === '__proto__' ? `defineProto(${name}, ${value});` : `${name}[${JSON.stringify(key)}] = ${value};`,
+        key === '__proto__'
+          ? `defineKey(${name}, "__proto__", ${value});`
+          : `${name}[${JSON.stringify(key)}] = ${value};`,
       );
     }
   }
@@ -82,12 +85,12 @@ export function generatedReader({ root }: RowPlan, decoders: readonly (Decoder |
     };`;
   let make: (...inputs: unknown[]) => RowReader;
   try {
-    make = new Function('text', 'bytes', 'classes', 'CellFailure', 'defineProto', source) as typeof make;
+    make = new Function('text', 'bytes', 'classes', 'CellFailure', 'defineKey', source) as typeof make;
   } catch (error) {
     if ((error as Error).name === 'EvalError') return undefined;
     throw error;
   }
   const text = decoders.map((decoder) => decoder?.text);
   const bytes = decoders.map((decoder) => decoder && bytesDecoder(decoder));
-  return make(text, bytes, build.classes, CellFailure, defineProto);
+  return make(text, bytes, build.classes, CellFailure, defineKey);
 }

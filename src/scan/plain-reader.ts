@@ -1,3 +1,4 @@
+import { defineKey } from '../decorators/index.js';
 import type { Decoder } from '../values/index.js';
 import { columnsUnder, type ObjectPlan, type RowPlan } from './plan.js';
 
@@ -18,11 +19,6 @@ export class CellFailure {
     this.index = index;
     this.error = error;
   }
-}
-
-/** Assigning to `__proto__` would change the prototype. */
-export function defineProto(object: object, value: unknown): void {
-  Object.defineProperty(object, '__proto__', { value, writable: true, enumerable: true, configurable: true });
 }
 
 export type BytesDecoder = NonNullable<Decoder['binary']>;
@@ -46,7 +42,7 @@ function builder(plan: ObjectPlan | number): Build {
     if (nullable && indexes.every((index) => values[index] === SQL_NULL)) return null;
     const object = (Target ? new Target() : {}) as Record<string, unknown>;
     for (const { key, build } of properties) {
-      if (key === '__proto__') defineProto(object, build(values));
+      if (key === '__proto__') defineKey(object, key, build(values));
       else object[key] = build(values);
     }
     return object;

@@ -52,7 +52,7 @@ export class DirectRead<Sink extends RowSink> {
     if (!canDescribe(reading.text)) return this.#runUndescribed();
     if (this.#session.prepare) {
       const prepared = cache.prepared(reading.text);
-      const values = prepared?.shape.stable ? tryEncode(reading, prepared.shape) : undefined;
+      const values = prepared && tryEncode(reading, prepared.shape);
       const result = prepared && values && (await this.#runPrepared(prepared, values));
       if (result) return result;
       cache.forget(reading.text);

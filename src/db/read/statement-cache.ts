@@ -10,7 +10,7 @@ const MAX_REMEMBERED_LENGTH = 20_000;
 /** An unnamed statement's last run. */
 export interface Remembered {
   readonly shape: Shape;
-  /** The result was big enough to be worth a second round trip. */
+  /** The result was big enough to be worth reading in binary form. */
   readonly large: boolean;
 }
 

@@ -1,10 +1,8 @@
 import pg from 'pg';
 import type { Call } from '../../db/index.js';
-import { onAnyAbort } from '../../db/stop.js';
+import { MAX_TIMEOUT, onAnyAbort } from '../../db/stop.js';
 import { invalidArgument } from '../../errors.js';
 import type { Expectation, LockExpectation } from './types.js';
-
-const MAX_DELAY_MS = 2 ** 31 - 1;
 
 /** A write once its source has been read. `complete` is false if the source failed or the call was stopped first. */
 export type ReceivedWrite = Omit<Extract<Call, { kind: 'write' }>, 'rows'> & {
@@ -65,7 +63,7 @@ export abstract class Expected implements Expectation {
     if (typeof milliseconds !== 'number' || !(milliseconds >= 0)) {
       throw invalidArgument('delay takes a number of milliseconds, 0 or more.');
     }
-    this.#delay = Math.min(milliseconds, MAX_DELAY_MS);
+    this.#delay = Math.min(milliseconds, MAX_TIMEOUT);
     return this;
   }
 

@@ -2,16 +2,11 @@
 import { assertRow } from '../../bulk/cell-reader.js';
 import { Feed } from '../../copy/feed.js';
 import type { Call } from '../../db/index.js';
-import { type Class, type Mapping, mappingOf, valueAt } from '../../decorators/index.js';
+import { type Class, defineKey, type Mapping, mappingOf, valueAt } from '../../decorators/index.js';
 import { scanAll } from '../../scan/index.js';
 import { JSON_NULL } from '../../values/index.js';
 
 type Fields = Record<string, unknown>;
-
-/** Defines rather than assigns, so that `__proto__` is a key like any other. */
-function define(record: object, key: string, value: unknown): void {
-  Object.defineProperty(record, key, { value, enumerable: true, writable: true, configurable: true });
-}
 
 /** Sets a field of an embedded object at any depth, making the objects that are missing on the way. */
 function setAt(root: object, path: readonly string[], value: unknown, make: (path: string) => object): void {
@@ -19,7 +14,7 @@ function setAt(root: object, path: readonly string[], value: unknown, make: (pat
   for (const [depth, key] of path.entries()) {
     const last = depth === path.length - 1;
     const next = last ? value : (valueAt(parent, [key]) ?? make(path.slice(0, depth + 1).join('.')));
-    if (key in Object.prototype) define(parent, key, next);
+    if (key in Object.prototype) defineKey(parent, key, next);
     else parent[key] = next;
     parent = next as Fields;
   }
