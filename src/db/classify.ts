@@ -26,8 +26,9 @@ export function codeOf(error: unknown): string | undefined {
 /** The SQLSTATE of an error that the server sent, from whichever copy of pg; otherwise `undefined`. */
 export function sqlState(error: unknown): string | undefined {
   const code = codeOf(error);
-  // No class of SQLSTATE begins with E, as EPIPE and its kin do.
-  return code !== undefined && /^(?!E)[0-9A-Z]{5}$/.test(code) ? code : undefined;
+  if (code === undefined || !/^[0-9A-Z]{5}$/.test(code)) return undefined;
+  // A function may raise any state, EPIPE included. Only the server's errors have a severity.
+  return !code.startsWith('E') || 'severity' in (error as object) ? code : undefined;
 }
 
 /** The error and the causes under it. An abort's cause is the caller's reason, which says nothing of this call. */
@@ -47,7 +48,7 @@ export function isConnectionError(error: unknown): boolean {
   for (const link of chain(error)) {
     const code = codeOf(link);
     if (code === undefined) continue;
-    if (SOCKET_CODES.has(code) || CONNECTION_STATES.has(code)) return true;
+    if ((sqlState(link) ? CONNECTION_STATES : SOCKET_CODES).has(code)) return true;
     // Such as ENOENT, for the Unix socket of a server that is down.
     if ((link as { syscall?: unknown }).syscall === 'connect') return true;
     if (link instanceof PgStructError && OWN_CONNECTION_CODES.has(code)) return true;

@@ -23,7 +23,8 @@ const PARTS = {
       (SELECT concat(format_type(typbasetype, -1), pg_get_expr(typdefaultbin, 0)) FROM pg_catalog.pg_type WHERE oid = atttypid),
       CASE WHEN attidentity <> '' THEN pg_get_serial_sequence(${oid}::text, attname) END`,
       'pg_attribute',
-      `attrelid = ${oid} AND attnum > 0`,
+      // A dropped identity column keeps its `attidentity`.
+      `attrelid = ${oid} AND attnum > 0 AND NOT attisdropped`,
     ),
 };
 

@@ -125,15 +125,14 @@ class Exchange implements Wire {
   handleCopyData(): void {}
 
   handleError(error: unknown): void {
+    // A query that pg has given up on still gets its answers. After a server error it gets no more.
+    if (sqlState(error) !== undefined) {
+      this.#tap?.detach();
+      this.#unlisten();
+    }
     if (this.#failure) return;
     this.#failure = { error };
-    // pg has given up on this query, and the server may still be at it.
-    const abandoned = sqlState(error) === undefined;
-    // The rows of an abandoned query are still to come, and only the tap can read them.
-    if (!abandoned) this.#tap?.detach();
     if (!this.#synced) this.#sync();
-    // An abandoned query still gets its answers, and then handleReadyForQuery. After a server error it gets neither.
-    if (!abandoned) this.#unlisten();
     this.callback();
     this.#waiter?.reject(error);
   }
