@@ -1,4 +1,4 @@
-// Checks that the imports of src/ point down the layout, with no cycle.
+// Checks that the imports of src/ point down the layout and into a folder through its index, with no cycle.
 import { readdirSync } from 'node:fs';
 import { join, posix } from 'node:path';
 import { isStringLiteral } from 'typescript/ast';

@@ -9,10 +9,18 @@ const LAYERS = [
   'bulk/',
   'scan/',
   'wildcard/',
-  'db/',
+  'transaction/',
+  'pool/',
+  'statement/',
+  'catalog/',
+  'connection/',
+  'wire/',
   'decorators/',
   'values/',
   'sql/',
+  'options.ts',
+  'compile.ts',
+  'lru.ts',
   'errors.ts',
   'suggest.ts',
 ];
@@ -20,13 +28,19 @@ const LAYERS = [
 /** For each file, the files that it imports, types included. Paths are from src/. */
 export type ImportGraph = ReadonlyMap<string, readonly string[]>;
 
-/** A sentence for each file outside the layout, each import that points up it, and each cycle. */
+const layerOf = (file: string): number => LAYERS.findIndex((prefix) => file.startsWith(prefix));
+
+function importProblem(file: string, target: string): string[] {
+  if (layerOf(target) < layerOf(file)) return [`${file} imports upwards: ${target}.`];
+  const layer = LAYERS[layerOf(target)] as string;
+  const isWayIn = layerOf(target) === layerOf(file) || target === layer || target === `${layer}index.ts`;
+  return isWayIn ? [] : [`${file} imports ${target}, and not ${layer}index.ts.`];
+}
+
+/** A sentence for each file outside the layout, each import that points up it or past an index, and each cycle. */
 export function layoutProblems(graph: ImportGraph): string[] {
-  const layer = (file: string) => LAYERS.findIndex((prefix) => file.startsWith(prefix));
   const misplaced = [...graph].flatMap(([file, imports]) =>
-    layer(file) < 0
-      ? [`${file} is in no layer.`]
-      : imports.filter((target) => layer(target) < layer(file)).map((target) => `${file} imports upwards: ${target}.`),
+    layerOf(file) < 0 ? [`${file} is in no layer.`] : imports.flatMap((target) => importProblem(file, target)),
   );
   return [...misplaced, ...cycles(graph).map((cycle) => `Cycle: ${cycle.join(' -> ')}.`)];
 }

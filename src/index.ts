@@ -9,32 +9,9 @@ export type {
   WriteResult,
 } from './bulk/index.js';
 export { buildInsert, buildUpsert, bulkDelete, bulkInsert, bulkUpdate, bulkUpsert, insert } from './bulk/index.js';
+export type { CallOptions, Db, TraceEvent } from './connection/index.js';
+export { isConnectionError, isRetryable, isUniqueViolation, logTraces } from './connection/index.js';
 export { copyInsert, copyUpsert } from './copy/index.js';
-export type {
-  BeginOptions,
-  CallOptions,
-  Db,
-  Lock,
-  LockKey,
-  ManagedPool,
-  PoolOptions,
-  PoolStats,
-  TraceEvent,
-  Transaction,
-  TransactionOptions,
-} from './db/index.js';
-export {
-  begin,
-  createPool,
-  isConnectionError,
-  isRetryable,
-  isUniqueViolation,
-  lock,
-  logTraces,
-  transact,
-  tryLock,
-  withLock,
-} from './db/index.js';
 export type { Class, ColumnOptions, FieldDecorator, TableOptions } from './decorators/index.js';
 export { Column, Composite, Embedded, Ignore, Joined, Json, mapClass, Table } from './decorators/index.js';
 export {
@@ -46,6 +23,8 @@ export {
   TooManyRowsError,
   WriteError,
 } from './errors.js';
+export type { ManagedPool, PoolOptions, PoolStats } from './pool/index.js';
+export { createPool } from './pool/index.js';
 export type { Params, SelectOptions, Sql, StreamOptions } from './scan/index.js';
 export {
   exec,
@@ -60,6 +39,8 @@ export {
 } from './scan/index.js';
 export type { SchemaProblem } from './schema/index.js';
 export { checkSchema } from './schema/index.js';
+export type { BeginOptions, Lock, LockKey, Transaction, TransactionOptions } from './transaction/index.js';
+export { begin, lock, transact, tryLock, withLock } from './transaction/index.js';
 export type { ColumnInfo, Scanner } from './values/index.js';
 export { JSON_NULL, scanners } from './values/index.js';
 export type { WildcardOptions } from './wildcard/index.js';

@@ -2,11 +2,13 @@ import { expect, test } from 'vitest';
 import { layoutProblems } from '../scripts/layout.js';
 
 test.each([
-  [{ 'scan/a.ts': ['db/b.ts', 'errors.ts'], 'db/b.ts': ['db/c.ts', 'errors.ts'] }, []],
-  [{ 'db/b.ts': ['scan/a.ts'] }, ['db/b.ts imports upwards: scan/a.ts.']],
+  [{ 'scan/a.ts': ['wire/index.ts', 'errors.ts'], 'wire/index.ts': ['wire/c.ts', 'errors.ts'] }, []],
+  [{ 'scan/a.ts': ['wire/c.ts'] }, ['scan/a.ts imports wire/c.ts, and not wire/index.ts.']],
+  [{ 'scan/a.ts': ['wire/c/index.ts'] }, ['scan/a.ts imports wire/c/index.ts, and not wire/index.ts.']],
+  [{ 'wire/b.ts': ['scan/a.ts'] }, ['wire/b.ts imports upwards: scan/a.ts.']],
   [{ 'index.ts': ['migrate/index.ts'] }, ['index.ts imports upwards: migrate/index.ts.']],
   [{ 'utils/a.ts': [] }, ['utils/a.ts is in no layer.']],
-  [{ 'db/a.ts': ['db/b.ts'], 'db/b.ts': ['db/a.ts'] }, ['Cycle: db/a.ts -> db/b.ts -> db/a.ts.']],
+  [{ 'wire/a.ts': ['wire/b.ts'], 'wire/b.ts': ['wire/a.ts'] }, ['Cycle: wire/a.ts -> wire/b.ts -> wire/a.ts.']],
 ])('the layout check on %j', (graph, problems) => {
   expect(layoutProblems(new Map(Object.entries(graph)))).toEqual(problems);
 });

@@ -1,5 +1,5 @@
 // Carries a plan out on rows that have reached the server, as parameters or in a staging table.
-import type { Session } from '../db/types.js';
+import type { Session } from '../connection/index.js';
 import { WriteError } from '../errors.js';
 import { insertSteps } from './insert-sql.js';
 import type { Key } from './key.js';

@@ -1,7 +1,7 @@
 // Rows as one array parameter per column, so that neither the SQL nor the number of parameters grows with them.
-import type { WireValue } from '../db/types.js';
-import { ByteWriter, baseType, isJsonType } from '../values/index.js';
-import type { Encoder } from '../values/types.js';
+
+import { ByteWriter, baseType, type Encoder, isJsonType } from '../values/index.js';
+import type { WireValue } from '../wire/index.js';
 import { cellError } from './cell-error.js';
 import type { SentField, WritePlan } from './plan.js';
 import type { Shapes } from './shapes.js';

@@ -1,8 +1,8 @@
 // Traces a server error back to the input. The server names no row for a statement with parameters, so the row is
 // found by writing parts of the input again, in work that is always rolled back.
-import { sqlState } from '../db/index.js';
-import { type Violation, violatedColumns } from '../db/table-catalog.js';
-import type { Session } from '../db/types.js';
+
+import { type Violation, violatedColumns } from '../catalog/index.js';
+import { type Session, sqlState } from '../connection/index.js';
 import { isJsonType } from '../values/index.js';
 import type { SentField, WritePlan } from './plan.js';
 import { inputSql } from './source.js';

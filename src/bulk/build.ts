@@ -1,8 +1,9 @@
 // Statements for callers who run them by themselves. With no catalog to ask, these know only what the class declares.
-import { MAX_PARAMETERS } from '../db/wire/request.js';
+
 import type { MappedColumn } from '../decorators/index.js';
 import { invalidArgument, WriteError } from '../errors.js';
-import { quoteIdentifier, quoteTable } from '../sql/quote.js';
+import { quoteIdentifier, quoteTable } from '../sql/index.js';
+import { MAX_PARAMETERS } from '../wire/index.js';
 import { duplicateKey } from './apply.js';
 import { type BuiltValue, builtValue } from './build-value.js';
 import { placeError } from './cell-error.js';

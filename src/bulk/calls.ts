@@ -1,5 +1,5 @@
-import { tableLabel } from '../db/table-catalog.js';
-import type { Db, WriteOperation } from '../db/types.js';
+import { tableLabel } from '../catalog/index.js';
+import type { Db, WriteOperation } from '../connection/index.js';
 import { WriteError } from '../errors.js';
 import { listRows, requestFor } from './request.js';
 import type {

@@ -1,3 +1,4 @@
+import { compile } from '../compile.js';
 import { valueAt } from '../decorators/index.js';
 import { WriteError } from '../errors.js';
 import { didYouMean } from '../suggest.js';
@@ -59,12 +60,7 @@ function generatedExtract(fields: readonly ReadField[]): Extract | undefined {
       ? `cells[${index}] = row[${JSON.stringify(path[0])}];`
       : `cells[${index}] = valueAt(row, fields[${index}].path);`,
   );
-  try {
-    return new Function('valueAt', 'fields', `return (row, cells) => {\n${lines.join('\n')}\n};`)(valueAt, fields);
-  } catch (error) {
-    if (error instanceof EvalError) return undefined;
-    throw error;
-  }
+  return compile({ valueAt, fields }, `return (row, cells) => {\n${lines.join('\n')}\n};`);
 }
 
 /** What a value is, if it is not an object with fields. Read as a row, it would pass for one of defaults. */

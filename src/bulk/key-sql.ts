@@ -1,6 +1,6 @@
 // Finds each input row's key, its duplicates and its stored row, all by the server's own equality.
-import type { TableColumn } from '../db/table-catalog.js';
-import { quoteIdentifier } from '../sql/quote.js';
+import type { TableColumn } from '../catalog/index.js';
+import { quoteIdentifier } from '../sql/index.js';
 import type { Key } from './key.js';
 import type { WritePlan } from './plan.js';
 import type { Shapes } from './shapes.js';

@@ -1,4 +1,4 @@
-import { type TableColumn, type TableInfo, tableLabel, type UniqueIndex } from '../db/table-catalog.js';
+import { type TableColumn, type TableInfo, tableLabel, type UniqueIndex } from '../catalog/index.js';
 import { WriteError } from '../errors.js';
 import type { WriteRequest } from './request.js';
 

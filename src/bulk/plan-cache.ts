@@ -1,12 +1,20 @@
 // Keeps tables and their plans per connection, and proves them current before each write.
-import { Lru, sqlState } from '../db/index.js';
 
-import { findTable, missingTableMessage, type TableInfo, tableLabel } from '../db/table-catalog.js';
-import { STAMP_PARTS, type StampPart, unchangedSql } from '../db/table-stamp.js';
-import type { Session, TextResult } from '../db/types.js';
+import {
+  findTable,
+  missingTableMessage,
+  STAMP_PARTS,
+  type StampPart,
+  type TableInfo,
+  tableLabel,
+  unchangedSql,
+} from '../catalog/index.js';
+import { checkSetting, type Session, sqlState } from '../connection/index.js';
 import { WriteError } from '../errors.js';
-import { quoteTable } from '../sql/quote.js';
+import { Lru } from '../lru.js';
+import { quoteTable } from '../sql/index.js';
 import { baseType, elementType } from '../values/index.js';
+import type { TextResult } from '../wire/index.js';
 import { makePlan, type WritePlan } from './plan.js';
 import type { WriteRequest } from './request.js';
 import type { Shapes } from './shapes.js';
@@ -64,11 +72,12 @@ const holdSql = (table: TableInfo): string => `WITH held AS (SELECT FROM ${quote
 async function confirm(session: Session, request: WriteRequest, entry: Entry): Promise<boolean> {
   const { table } = entry;
   const { rows, columns } = await session.query(
-    `${holdSql(table)} SELECT ${unchangedSql(request.table, table.stamp, STAMP_PARTS)}, ${READ_COMMITTED}, (NULL::${quoteTable(table)}).*`,
+    `${holdSql(table)} SELECT ${unchangedSql(request.table, table.stamp, STAMP_PARTS)}, ${READ_COMMITTED}, current_setting('array_nulls'), (NULL::${quoteTable(table)}).*`,
   );
-  const [current, latest] = rows[0] ?? [];
+  const [current, latest, arrayNulls] = rows[0] ?? [];
+  checkSetting('array_nulls', arrayNulls);
   entry.steady = current === 't' && latest === 't';
-  if (current === 't') checkSnapshot(table, columns.slice(2));
+  if (current === 't') checkSnapshot(table, columns.slice(3));
   return current === 't';
 }
 
@@ -158,7 +167,7 @@ export function guardSql(request: WriteRequest, plan: WritePlan, shapes: Shapes)
   const parts: StampPart[] = ['context', 'columns'];
   if (plan.key) parts.push('table', 'indexes', 'triggers');
   if (quotesCatalog(plan, shapes)) parts.push('printed');
-  const current = `${unchangedSql(request.table, plan.table.stamp, parts)} AND ${READ_COMMITTED}`;
+  const current = `${unchangedSql(request.table, plan.table.stamp, parts)} AND ${READ_COMMITTED} AND current_setting('array_nulls') = 'on'`;
   return `${holdSql(plan.table)} SELECT (CASE WHEN ${current} THEN '0' ELSE '${STALE}' END)::int`;
 }
 

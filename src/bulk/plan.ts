@@ -1,7 +1,7 @@
-import { type TableColumn, type TableInfo, tableLabel } from '../db/table-catalog.js';
+import { type TableColumn, type TableInfo, tableLabel } from '../catalog/index.js';
 import { fieldEncoder, type MappedColumn } from '../decorators/index.js';
 import { WriteError } from '../errors.js';
-import { quoteIdentifier, quoteTable } from '../sql/quote.js';
+import { quoteIdentifier, quoteTable } from '../sql/index.js';
 import { didYouMean } from '../suggest.js';
 import { type Encoder, encoderFor } from '../values/index.js';
 import { type CellReader, cellReader } from './cell-reader.js';

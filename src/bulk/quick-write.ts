@@ -1,7 +1,7 @@
 // A small write in one round trip: a guard that proves the cached plan current, and the statement behind it.
-import { sqlState } from '../db/index.js';
-import type { Session, Statement, TextResult } from '../db/types.js';
+import { type Session, type Statement, sqlState } from '../connection/index.js';
 import { PgStructError } from '../errors.js';
+import type { TextResult } from '../wire/index.js';
 import { isUnguarded, mindsDuplicates, stepsFor } from './apply.js';
 import { CHUNK_BYTES, encodeChunk } from './array-parameters.js';
 import type { WritePlan } from './plan.js';

@@ -1,7 +1,8 @@
-import type { Call, WriteOperation } from '../db/types.js';
-import { checkOptions, type Mapping, mappingOf, NAME, type Rule } from '../decorators/index.js';
+import type { Call, WriteOperation } from '../connection/index.js';
+import { type Mapping, mappingOf } from '../decorators/index.js';
 import { invalidArgument, MappingError } from '../errors.js';
-import { parseTableName, type TableName } from '../sql/quote.js';
+import { checkOptions, NAME, type Rule } from '../options.js';
+import { parseTableName, type TableName } from '../sql/index.js';
 import { didYouMean } from '../suggest.js';
 import type { WriteOptions } from './types.js';
 

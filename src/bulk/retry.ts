@@ -1,6 +1,5 @@
-import { backOff, sqlState } from '../db/index.js';
-import type { TableInfo } from '../db/table-catalog.js';
-import type { Session } from '../db/types.js';
+import type { TableInfo } from '../catalog/index.js';
+import { backOff, type Session, sqlState } from '../connection/index.js';
 
 /** The first half of the advisory lock's key, "pgst" in ASCII. The second is the table's OID. */
 const LOCK_SPACE = 0x70677374;

@@ -1,8 +1,8 @@
 // The input rows as a relation on the server, always aliased `s`. Its columns have names that no table is likely to
 // share, because `keyWhere` and defaults are written with bare column names.
-import type { TableColumn } from '../db/table-catalog.js';
-import type { WireValue } from '../db/types.js';
+import type { TableColumn } from '../catalog/index.js';
 import { baseType, elementType } from '../values/index.js';
+import type { WireValue } from '../wire/index.js';
 import type { SentField } from './plan.js';
 import type { Shapes } from './shapes.js';
 

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { Session } from '../db/types.js';
+import type { Session } from '../connection/index.js';
 import type { WritePlan } from './plan.js';
 import { Shapes } from './shapes.js';
 import { cellColumn, ORDINAL, SHAPE, type Source } from './source.js';
@@ -46,6 +46,6 @@ export class Staging {
   }
 
   async drop(): Promise<void> {
-    await this.#session.script(`DROP TABLE ${this.sql}`);
+    await this.#session.query(`DROP TABLE ${this.sql}`);
   }
 }

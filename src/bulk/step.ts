@@ -1,4 +1,4 @@
-import { quoteIdentifier } from '../sql/quote.js';
+import { quoteIdentifier } from '../sql/index.js';
 import type { WritePlan } from './plan.js';
 
 /** What happened to a row. The last three make the whole write fail. */

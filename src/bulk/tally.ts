@@ -1,7 +1,8 @@
-import { tableLabel } from '../db/table-catalog.js';
-import type { ResultColumn, Session, TextResult, TextRow } from '../db/types.js';
+import { tableLabel } from '../catalog/index.js';
+import type { Session } from '../connection/index.js';
 import { ScanError, WriteError } from '../errors.js';
 import { scanText } from '../scan/index.js';
+import type { ResultColumn, TextResult, TextRow } from '../wire/index.js';
 import { identityGiven } from './cell-reader.js';
 import { needsOverride, type SentField, type WritePlan } from './plan.js';
 import type { WriteRequest } from './request.js';

@@ -1,4 +1,4 @@
-import type { CallOptions } from '../db/types.js';
+import type { CallOptions } from '../connection/index.js';
 import type { Class, FieldName } from '../decorators/index.js';
 import type { JSON_NULL } from '../values/index.js';
 

@@ -1,4 +1,4 @@
-import { tableLabel } from '../db/table-catalog.js';
+import { tableLabel } from '../catalog/index.js';
 import { WriteError } from '../errors.js';
 import type { Key } from './key.js';
 import { matchSql, winnersSql } from './key-sql.js';

@@ -1,6 +1,6 @@
 // An upsert updates the rows that match and inserts the rest, in one statement. INSERT … ON CONFLICT alone would draw
 // a sequence value for every row, and check NOT NULL on rows that it then only updates.
-import type { TableColumn } from '../db/table-catalog.js';
+import type { TableColumn } from '../catalog/index.js';
 import { insertSql, note, orderShows } from './insert-sql.js';
 import type { Key } from './key.js';
 import { conflictTargetSql, drawsKeySql, keyedSql, matchSql, winnersSql } from './key-sql.js';

@@ -1,7 +1,6 @@
 // The bulk route: rows in memory, sent as parameters.
 import { setImmediate } from 'node:timers/promises';
-import { perform } from '../db/index.js';
-import type { Db, Session } from '../db/types.js';
+import { type Db, perform, type Session } from '../connection/index.js';
 import { apply, isDivisible } from './apply.js';
 import { CHUNK_BYTES, encodeChunk } from './array-parameters.js';
 import { blame, type Replay } from './blame.js';

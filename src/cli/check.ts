@@ -2,8 +2,9 @@ import { statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { type Class, isPlainObject, mappingOf, tableDeclaredBy } from '../decorators/index.js';
+import { type Class, mappingOf, tableDeclaredBy } from '../decorators/index.js';
 import { MappingError } from '../errors.js';
+import { isPlainObject } from '../options.js';
 import { checkSchema } from '../schema/index.js';
 import { type Command, EXIT, URL_OPTION, usageError } from './command.js';
 

@@ -1,9 +1,8 @@
 import { readFile } from 'node:fs/promises';
 import { dirname, isAbsolute, join } from 'node:path';
 import { PgStructError } from '../errors.js';
-import { checkOptions, LIST, type Rules, TEXT } from '../migrate/options.js';
-import { decodeTextFile } from '../migrate/text-file.js';
-import { parseTableName, quoteTable } from '../sql/quote.js';
+import { checkOptions, decodeTextFile, LIST, type Rules, TEXT } from '../migrate/index.js';
+import { parseTableName, quoteTable } from '../sql/index.js';
 
 /** Looked for in the working directory only. */
 export const CONFIG_FILE = 'pgstruct.json';

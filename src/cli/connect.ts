@@ -1,5 +1,5 @@
 import type { Pool } from 'pg';
-import { createPool } from '../db/index.js';
+import { createPool } from '../pool/index.js';
 import { usageError } from './command.js';
 
 /** A pool for `--url`, else `DATABASE_URL`, else the `PG*` variables. No error of this repeats the URL. */

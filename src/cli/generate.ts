@@ -1,6 +1,6 @@
 import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { isHistoryTableSql } from '../migrate/history.js';
+import { isHistoryTableSql } from '../migrate/index.js';
 import { generateClasses } from '../schema/index.js';
 import { type Command, EXIT, URL_OPTION, usageError } from './command.js';
 

@@ -1,9 +1,14 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { listMigrationFiles, type MigrationFile, readMigrationFile } from '../migrate/directory.js';
-import { parseFileName } from '../migrate/file-names.js';
-import { readSections } from '../migrate/sections.js';
-import { compareVersions, inVersionOrder } from '../migrate/version.js';
+import {
+  compareVersions,
+  inVersionOrder,
+  listMigrationFiles,
+  type MigrationFile,
+  parseFileName,
+  readMigrationFile,
+  readSections,
+} from '../migrate/index.js';
 import { type Command, EXIT, usageError } from './command.js';
 import { JSON_OPTION, onlySource, readSettings, SOURCE_OPTIONS, withFiles } from './migrate-settings.js';
 

@@ -1,6 +1,6 @@
 // The options that the migrate commands share, read together with the config file.
 import { existsSync } from 'node:fs';
-import { DEFAULT_NAMESPACE } from '../migrate/source.js';
+import { DEFAULT_NAMESPACE } from '../migrate/index.js';
 import { type Command, type Context, URL_OPTION, usageError } from './command.js';
 import { CONFIG_FILE, DEFAULT_DIR, readConfig } from './config.js';
 

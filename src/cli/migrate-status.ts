@@ -1,6 +1,4 @@
-import { migrationStatus } from '../migrate/status.js';
-import type { AppliedMigration, NamespaceStatus } from '../migrate/types.js';
-import { inVersionOrder } from '../migrate/version.js';
+import { type AppliedMigration, inVersionOrder, migrationStatus, type NamespaceStatus } from '../migrate/index.js';
 import { type Command, EXIT } from './command.js';
 import { formatTable } from './help.js';
 import { READ_OPTIONS, readSettings, withOptionalFiles } from './migrate-settings.js';

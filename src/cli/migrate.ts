@@ -1,9 +1,17 @@
 // The migrate commands that change a database.
-import { nameMigration } from '../migrate/comparison.js';
-import { baseline, redo, resolveMigration, rollback } from '../migrate/maintenance.js';
-import { migrateWithin } from '../migrate/migrate.js';
-import type { MigrationEvent, MigrationResult, MigrationStep, RunOptions } from '../migrate/types.js';
-import { requireVersion } from '../migrate/version.js';
+import {
+  baseline,
+  type MigrationEvent,
+  type MigrationResult,
+  type MigrationStep,
+  migrateWithin,
+  nameMigration,
+  type RunOptions,
+  redo,
+  requireVersion,
+  resolveMigration,
+  rollback,
+} from '../migrate/index.js';
 import { type Command, type Context, EXIT, usageError } from './command.js';
 import {
   onlySource,

@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import type { Pool } from 'pg';
-import { isConnectionError, sqlState } from '../db/index.js';
+import { isConnectionError, sqlState } from '../connection/index.js';
 import { didYouMean } from '../suggest.js';
 import { readArguments } from './arguments.js';
 import { type Command, EXIT, usageError } from './command.js';

@@ -1,7 +1,15 @@
-import { callOf, requestFor } from '../bulk/request.js';
-import type { Columns, InsertOptions, Returning, Row, Target, UpsertOptions, WriteResult } from '../bulk/types.js';
-import { perform } from '../db/index.js';
-import type { Db } from '../db/types.js';
+import {
+  type Columns,
+  callOf,
+  type InsertOptions,
+  type Returning,
+  type Row,
+  requestFor,
+  type Target,
+  type UpsertOptions,
+  type WriteResult,
+} from '../bulk/index.js';
+import { type Db, perform } from '../connection/index.js';
 import { type CopySource, Feed } from './feed.js';
 import { load } from './load.js';
 

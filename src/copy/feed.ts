@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { onAnyAbort } from '../db/stop.js';
+import { onAnyAbort } from '../connection/index.js';
 import { invalidArgument, WriteError } from '../errors.js';
 
 const POLL_MS = 250;

@@ -1,1 +1,2 @@
 export { copyInsert, copyUpsert } from './calls.js';
+export { Feed } from './feed.js';

@@ -1,16 +1,27 @@
 // The COPY route: into the table itself where COPY means the same as INSERT, and otherwise through a staging table.
-import { apply, isDivisible } from '../bulk/apply.js';
-import { blame, type Replay } from '../bulk/blame.js';
-import type { WritePlan } from '../bulk/plan.js';
-import { withPlan } from '../bulk/plan-cache.js';
-import { progressTo, type Report } from '../bulk/progress.js';
-import type { WriteRequest } from '../bulk/request.js';
-import { retrying, takeTurns } from '../bulk/retry.js';
-import { cellColumn, givenSql, ORDINAL, type Source } from '../bulk/source.js';
-import { Staging } from '../bulk/staging.js';
-import { type AnyResult, emptyResult, Tally } from '../bulk/tally.js';
-import { isBusy } from '../db/copy-in.js';
-import type { LinkSession } from '../db/link-session.js';
+import {
+  type AnyResult,
+  apply,
+  blame,
+  cellColumn,
+  emptyResult,
+  givenSql,
+  isDivisible,
+  ORDINAL,
+  progressTo,
+  type Replay,
+  type Report,
+  retrying,
+  type Source,
+  Staging,
+  Tally,
+  takeTurns,
+  type WritePlan,
+  type WriteRequest,
+  withPlan,
+} from '../bulk/index.js';
+import type { Session } from '../connection/index.js';
+import { isBusy } from '../wire/index.js';
 import type { Feed } from './feed.js';
 import { Sender } from './sender.js';
 
@@ -24,7 +35,7 @@ function takesCopy(plan: WritePlan): boolean {
   return table.kind !== 'view' && !table.rowSecurity && !table.hasRules;
 }
 
-function replayOf(session: LinkSession, plan: WritePlan, source: Source): Replay {
+function replayOf(session: Session, plan: WritePlan, source: Source): Replay {
   return {
     from: source.first,
     to: source.first + source.count,
@@ -41,7 +52,7 @@ function replayOf(session: LinkSession, plan: WritePlan, source: Source): Replay
 }
 
 /** The source cannot be read again, but the staging table outlives a rollback to a savepoint made after it. */
-async function merge(session: LinkSession, plan: WritePlan, source: Source, owned: boolean): Promise<Tally> {
+async function merge(session: Session, plan: WritePlan, source: Source, owned: boolean): Promise<Tally> {
   const attempt = (inTurn: boolean) =>
     session.atomically(async () => {
       const tally = new Tally(plan);
@@ -59,13 +70,7 @@ async function merge(session: LinkSession, plan: WritePlan, source: Source, owne
   }
 }
 
-async function store(
-  session: LinkSession,
-  plan: WritePlan,
-  feed: Feed,
-  owned: boolean,
-  report: Report,
-): Promise<Tally> {
+async function store(session: Session, plan: WritePlan, feed: Feed, owned: boolean, report: Report): Promise<Tally> {
   const sender = new Sender(session, plan, feed, report);
   let copied = 0;
   for (let copies = 0; takesCopy(plan) && !feed.done && copies < MAX_DIRECT_COPIES; copies++) {
@@ -88,13 +93,13 @@ async function store(
 }
 
 /** Carries out a COPY call. It reads `feed`, and leaves closing it to the caller. */
-export async function load(session: LinkSession, request: WriteRequest, feed: Feed): Promise<AnyResult> {
+export async function load(session: Session, request: WriteRequest, feed: Feed): Promise<AnyResult> {
   session.requireDirect(request.operation);
-  const signals = [session.signal, session.lost];
+  const signals = [session.signal, session.connection.lost];
   const firstRow = feed.advance();
   if (firstRow) await feed.watch(firstRow, () => session.hasWaiters(), signals);
   if (feed.done) return emptyResult(request);
-  if (firstRow) await feed.awaitIdle(() => isBusy(session), signals);
+  if (firstRow) await feed.awaitIdle(() => isBusy(session.connection.js), signals);
 
   const report = progressTo(request.options.onProgress);
   let used: { plan: WritePlan; owned: boolean } | undefined;

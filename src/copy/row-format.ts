@@ -1,8 +1,6 @@
 // COPY's two formats. Binary is the faster; text carries whatever the server can parse.
-import { cellError } from '../bulk/cell-error.js';
-import type { SentField, WritePlan } from '../bulk/plan.js';
-import type { ByteWriter } from '../values/index.js';
-import type { Encoder } from '../values/types.js';
+import { cellError, type SentField, type WritePlan } from '../bulk/index.js';
+import type { ByteWriter, Encoder } from '../values/index.js';
 
 /** What a staging table holds ahead of the cells. */
 export interface Lead {

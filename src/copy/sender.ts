@@ -1,11 +1,7 @@
-import { isAboutARow } from '../bulk/blame.js';
-import type { SentField, WritePlan } from '../bulk/plan.js';
-import type { Report } from '../bulk/progress.js';
-import { cellColumn } from '../bulk/source.js';
-import type { Staging } from '../bulk/staging.js';
-import { copyIn, isBusy, type SendChunk } from '../db/copy-in.js';
-import type { LinkSession } from '../db/link-session.js';
+import { cellColumn, isAboutARow, type Report, type SentField, type Staging, type WritePlan } from '../bulk/index.js';
+import { copyIn, type SendChunk, type Session } from '../connection/index.js';
 import { ByteWriter } from '../values/index.js';
+import { isBusy } from '../wire/index.js';
 import { copyPosition } from './error-context.js';
 import type { Feed } from './feed.js';
 import { binaryFormat, type Lead, type RowFormat, textFormat } from './row-format.js';
@@ -27,7 +23,7 @@ interface Destination {
 
 /** Streams a feed's rows to the server, through as few COPY statements as their shapes and values allow. */
 export class Sender {
-  readonly #session: LinkSession;
+  readonly #session: Session;
   readonly #plan: WritePlan;
   readonly #feed: Feed;
   readonly #report: Report;
@@ -37,7 +33,7 @@ export class Sender {
   #binary = true;
 
   /** The feed must stand at its first row. */
-  constructor(session: LinkSession, plan: WritePlan, feed: Feed, report: Report) {
+  constructor(session: Session, plan: WritePlan, feed: Feed, report: Report) {
     this.#session = session;
     this.#plan = plan;
     this.#feed = feed;
@@ -108,10 +104,10 @@ export class Sender {
     const format = this.#open(destination, out);
     const first = feed.index;
     // A source that left a cursor open on this connection would keep the COPY from ever starting.
-    await feed.awaitIdle(() => isBusy(session), [session.signal, session.lost]);
+    await feed.awaitIdle(() => isBusy(session.connection.js), [session.signal, session.connection.lost]);
     try {
       return await copyIn(session, `COPY ${destination.sql} FROM STDIN (FORMAT ${format.name})`, (send, ended) =>
-        feed.watch(this.#pump(destination, format, out, send, ended), session.hasWaiters, [ended]),
+        feed.watch(this.#pump(destination, format, out, send, ended), () => session.hasWaiters(), [ended]),
       );
     } catch (error) {
       if (!isAboutARow(error) || feed.threw(error)) throw error;

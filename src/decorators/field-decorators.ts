@@ -1,7 +1,8 @@
+import { NAME } from '../options.js';
 import { classLabel, type FieldDeclaration, invalidMapping, openDeclarations } from './declarations.js';
 import { registerInnerType } from './json-types.js';
 import type { ColumnOptions } from './option-types.js';
-import { COLUMN_RULES, checkAgreement, checkOptions, checkTarget, NAME } from './options.js';
+import { COLUMN_RULES, checkAgreement, checkMappingOptions, checkTarget } from './options.js';
 import type { Class } from './types.js';
 
 type MemberContext = (
@@ -62,7 +63,7 @@ export function Embedded(target: () => Class, options?: { readonly prefix?: stri
   return fieldDecorator('Embedded', [target, options], (where) => ({
     kind: 'Embedded',
     target: checkTarget(where, target),
-    prefix: checkOptions(where, options, { prefix }).prefix,
+    prefix: checkMappingOptions(where, options, { prefix }).prefix,
   }));
 }
 
@@ -74,7 +75,7 @@ export function Joined(target: () => Class, options?: { readonly name?: string |
   return fieldDecorator('Joined', [target, options], (where) => ({
     kind: 'Joined',
     target: checkTarget(where, target),
-    name: checkOptions(where, options, { name: NAME }).name,
+    name: checkMappingOptions(where, options, { name: NAME }).name,
   }));
 }
 
@@ -88,7 +89,7 @@ export function Ignore(...args: unknown[]): FieldDecorator {
 }
 
 function columnOptions(where: string, options: unknown): ColumnOptions {
-  return checkOptions(where, options as ColumnOptions | undefined, COLUMN_RULES);
+  return checkMappingOptions(where, options as ColumnOptions | undefined, COLUMN_RULES);
 }
 
 function isContext(value: unknown): value is DecoratorContext {

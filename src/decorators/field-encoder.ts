@@ -1,15 +1,17 @@
 import { didYouMean } from '../suggest.js';
 import {
   builtinType,
+  type Encoder,
   elementType,
   encoderFor,
   formatComposite,
   isJsonType,
   JSON_NULL,
+  type PgAttribute,
+  type PgType,
   typeLabel,
   ValueError,
 } from '../values/index.js';
-import type { Encoder, PgAttribute, PgType } from '../values/types.js';
 import { instanceToJson } from './json-write.js';
 import { mappingOf } from './mapping.js';
 import type { Class, MappedColumn, Mapping } from './types.js';

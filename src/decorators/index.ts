@@ -8,8 +8,6 @@ export { designTypeOf, mappingOf, tableDeclaredBy } from './mapping.js';
 export type { Naming } from './naming.js';
 export { snakeCase } from './naming.js';
 export type { ColumnOptions, TableOptions } from './option-types.js';
-export type { Rule } from './options.js';
-export { checkOptions, isPlainObject, NAME } from './options.js';
 export type { ClassOptions, TableDecorator } from './table.js';
 export { mapClass, Table } from './table.js';
 export type { Class, FieldName, MappedColumn, MappedEmbedded, MappedJoin, Mapping } from './types.js';

@@ -1,9 +1,9 @@
 import { Exclude, plainToInstance } from 'class-transformer';
+import { isPlainObject } from '../options.js';
 import { ValueError } from '../values/index.js';
 import { classLabel } from './declarations.js';
 import { defineKey, escapeKey, isReserved, unescapeKey } from './json-keys.js';
 import { innerTypesOf } from './json-types.js';
-import { isPlainObject } from './options.js';
 import type { Class } from './types.js';
 
 /** What was met in one stored value that class-transformer would lose. */

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { instanceToPlain } from 'class-transformer';
+import { isPlainObject } from '../options.js';
 import { ValueError } from '../values/index.js';
 import { classLabel, isClass } from './declarations.js';
 import { defineKey, escapeKey, isReserved, unescapeKey } from './json-keys.js';
 import { innerTypesOf } from './json-types.js';
-import { isPlainObject } from './options.js';
 import type { Class } from './types.js';
 
 /** The one key of an object that passes through class-transformer unopened. Its value is an index into `sealed`. */

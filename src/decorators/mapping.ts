@@ -1,5 +1,5 @@
 import { MappingError } from '../errors.js';
-import { MAX_IDENTIFIER_BYTES, parseTableName, type TableName } from '../sql/quote.js';
+import { MAX_IDENTIFIER_BYTES, parseTableName, type TableName } from '../sql/index.js';
 import { classLabel, invalidMapping, isClass, type Level, levelsOf, markInUse } from './declarations.js';
 import { membersOf } from './members.js';
 import { applyNaming, type Naming } from './naming.js';

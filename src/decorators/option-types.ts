@@ -1,4 +1,4 @@
-import type { Scanner } from '../values/types.js';
+import type { Scanner } from '../values/index.js';
 import type { Naming } from './naming.js';
 
 /** Options of `@Table`. A subclass inherits each one that it does not give itself. */

@@ -1,26 +1,7 @@
-import { didYouMean } from '../suggest.js';
+import { checkOptions, FLAG, NAME, type Rule } from '../options.js';
 import { classLabel, invalidMapping, isClass } from './declarations.js';
 import type { ColumnOptions, TableOptions } from './option-types.js';
 import type { Class } from './types.js';
-
-/** What an option accepts, and how to say so. */
-export interface Rule {
-  readonly accepts: (value: unknown) => boolean;
-  readonly expected: string;
-}
-
-/** Whether `value` is an object literal, or one without a prototype. */
-export function isPlainObject(value: unknown): value is Record<string, unknown> {
-  if (typeof value !== 'object' || value === null) return false;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  // Not compared with Object.prototype, which differs between realms.
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
-}
-
-const FLAG: Rule = { accepts: (value) => typeof value === 'boolean', expected: 'true or false' };
-
-/** Accepts a string that is not empty. */
-export const NAME: Rule = { accepts: (value) => typeof value === 'string' && value !== '', expected: 'a name' };
 
 /** The rules for `TableOptions`. */
 export const TABLE_RULES: Record<keyof TableOptions, Rule> = {
@@ -47,25 +28,13 @@ export const COLUMN_RULES: Record<keyof ColumnOptions, Rule> = {
   computed: FLAG,
 };
 
-/** A copy of `options` without those that are undefined. Refuses unknown ones and values of the wrong kind. */
-export function checkOptions<T extends object>(
+/** `checkOptions`, for which a fault is a `MappingError`. */
+export function checkMappingOptions<T extends object>(
   where: string,
   options: T | undefined,
   rules: Readonly<Record<string, Rule>>,
-  fail: (message: string) => Error = invalidMapping,
 ): Partial<T> {
-  if (options === undefined) return {};
-  if (!isPlainObject(options)) throw fail(`${where} takes its options as an object.`);
-  const given = Object.entries(options).filter(([, value]) => value !== undefined);
-  for (const [name, value] of given) {
-    const rule = Object.hasOwn(rules, name) ? rules[name] : undefined;
-    if (rule === undefined) {
-      const known = Object.keys(rules);
-      throw fail(`${where} has no option "${name}".${didYouMean(name, known) || ` It takes ${known.join(', ')}.`}`);
-    }
-    if (!rule.accepts(value)) throw fail(`${where}: ${name} must be ${rule.expected}.`);
-  }
-  return Object.fromEntries(given) as Partial<T>;
+  return checkOptions(where, options, rules, invalidMapping);
 }
 
 /** Refuses column options that cannot hold together. */

@@ -1,7 +1,8 @@
+import { isPlainObject, NAME } from '../options.js';
 import { classLabel, invalidMapping, isClass, openDeclarations } from './declarations.js';
 import type { FieldDecorator } from './field-decorators.js';
 import type { TableOptions } from './option-types.js';
-import { checkOptions, isPlainObject, NAME, TABLE_RULES } from './options.js';
+import { checkMappingOptions, TABLE_RULES } from './options.js';
 import type { FieldName } from './types.js';
 
 type AnyClass<T extends object = object> = abstract new () => T;
@@ -33,7 +34,7 @@ export function Table(first?: string | TableOptions, second?: TableOptions): Tab
     if (name !== undefined && (typeof name !== 'string' || name === '')) {
       throw invalidMapping(`${where}: the table's name must be a string that is not empty.`);
     }
-    declareTable(where, target, true, { ...checkOptions(where, options, TABLE_RULES), table: name });
+    declareTable(where, target, true, { ...checkMappingOptions(where, options, TABLE_RULES), table: name });
   };
 }
 
@@ -44,7 +45,7 @@ export function Table(first?: string | TableOptions, second?: TableOptions): Tab
 export function mapClass<C extends AnyClass>(target: C, options: ClassOptions<InstanceType<C>>): C {
   if (!isClass(target)) throw invalidMapping('mapClass takes a class as its first argument.');
   const where = `mapClass(${classLabel(target)})`;
-  const { fields = {}, ...table } = checkOptions(where, options, {
+  const { fields = {}, ...table } = checkMappingOptions(where, options, {
     table: NAME,
     ...TABLE_RULES,
     fields: { accepts: isPlainObject, expected: 'an object with a decorator for each field' },

@@ -1,5 +1,5 @@
-import type { TableName } from '../sql/quote.js';
-import type { Scanner } from '../values/types.js';
+import type { TableName } from '../sql/index.js';
+import type { Scanner } from '../values/index.js';
 
 /** A class whose constructor needs no arguments. */
 export type Class<T extends object = object> = new () => T;

@@ -1,4 +1,4 @@
-import { type Db, perform, type Session } from '../db/index.js';
+import { type Db, perform, type Session } from '../connection/index.js';
 
 /** Does some of the runner's own work. A pool's default `timeout` is meant for queries, so it is lifted. */
 export function withSession<T>(

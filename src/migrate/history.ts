@@ -1,5 +1,5 @@
-import { type Session, sqlState } from '../db/index.js';
-import { parseTableName, quoteIdentifier, quoteTable } from '../sql/quote.js';
+import { type Session, sqlState } from '../connection/index.js';
+import { parseTableName, quoteIdentifier, quoteTable } from '../sql/index.js';
 import { queryJson } from './connection.js';
 import { MigrationError } from './errors.js';
 import { isHeldSql, type LockName } from './runner-lock.js';

@@ -1,5 +1,5 @@
 // The calls that people make on purpose, on one namespace, as against `migrate` at every start.
-import type { Db } from '../db/index.js';
+import type { Db } from '../connection/index.js';
 import { invalidArgument } from '../errors.js';
 import { type Comparison, compare } from './comparison.js';
 import { checkOptions, MIGRATE_OPTIONS, RESOLVE_OPTIONS, STEPPED_OPTIONS } from './options.js';

@@ -1,4 +1,4 @@
-import { type Db, pin } from '../db/index.js';
+import { type Db, reserve } from '../connection/index.js';
 import { invalidArgument } from '../errors.js';
 import { compare } from './comparison.js';
 import type { History } from './history.js';
@@ -76,7 +76,7 @@ async function runInBackground(
 }
 
 async function isPool(db: Db, signal: AbortSignal | undefined): Promise<boolean> {
-  const pinned = await pin(db, { signal, timeout: 0 });
-  await pinned.release();
-  return pinned.pooled;
+  const reserved = await reserve(db, { signal, timeout: 0 });
+  await reserved.release();
+  return reserved.pooled;
 }

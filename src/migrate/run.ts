@@ -1,4 +1,4 @@
-import type { Db } from '../db/index.js';
+import type { Db } from '../connection/index.js';
 import { invalidArgument } from '../errors.js';
 import { withSession } from './connection.js';
 import { MigrationError } from './errors.js';

@@ -1,5 +1,6 @@
 import type { Pool } from 'pg';
-import { backOff, begin, type Db, type Pinned, pin, tryLock } from '../db/index.js';
+import { backOff, type Db, type Reserved, reserve } from '../connection/index.js';
+import { begin, tryLock } from '../transaction/index.js';
 import { queryJson, withSession } from './connection.js';
 import { MigrationError } from './errors.js';
 
@@ -24,7 +25,7 @@ export interface LockRequest {
 
 /** The connection on which the lock's holder works. */
 export interface Runner {
-  readonly db: Pinned;
+  readonly db: Reserved;
   /** Throws if the lock is known to be lost. */
   readonly assertHeld: () => void;
   /** Whether the server can notice, during a statement, that its client has gone. */
@@ -72,10 +73,10 @@ export async function asSoleRunner<T>(db: Db, request: LockRequest, work: (runne
 async function tryToLead(db: Db, { names, signal, timeout }: LockRequest, undo: Undo[]): Promise<Runner | undefined> {
   const within = { signal, timeout: 0 };
   let spoiled = false;
-  const connect = async (): Promise<Pinned> => {
-    const pinned = await pin(db, { signal, timeout });
-    undo.push(() => pinned.release({ destroy: pinned.pooled && spoiled }));
-    return pinned;
+  const connect = async (): Promise<Reserved> => {
+    const reserved = await reserve(db, { signal, timeout });
+    undo.push(() => reserved.release({ destroy: reserved.pooled && spoiled }));
+    return reserved;
   };
 
   const first = await connect();
@@ -103,8 +104,8 @@ async function tryToLead(db: Db, { names, signal, timeout }: LockRequest, undo: 
   };
 }
 
-function inspect(pinned: Pinned, signal: AbortSignal | undefined) {
-  return withSession(pinned, signal, async (session) => {
+function inspect(reserved: Reserved, signal: AbortSignal | undefined) {
+  return withSession(reserved, signal, async (session) => {
     const [pid, canWatchClient] = await queryJson<[number, boolean]>(
       session,
       "SELECT pg_catalog.json_build_array(pg_catalog.pg_backend_pid(), pg_catalog.version() ~* 'linux')",
@@ -115,9 +116,9 @@ function inspect(pinned: Pinned, signal: AbortSignal | undefined) {
   });
 }
 
-async function holdOpen(pinned: Pinned, signal: AbortSignal | undefined, undo: Undo[]): Promise<Db> {
+async function holdOpen(reserved: Reserved, signal: AbortSignal | undefined, undo: Undo[]): Promise<Db> {
   // At this level an idle transaction has no snapshot for CREATE INDEX CONCURRENTLY to wait for.
-  const transaction = await begin(pinned, { isolation: 'read committed', timeout: 0 });
+  const transaction = await begin(reserved, { isolation: 'read committed', timeout: 0 });
   undo.push(() => transaction.rollback());
   await withSession(transaction, signal, (session) =>
     session.script(`SELECT pg_catalog.set_config(name, '0', true) FROM pg_catalog.pg_settings

@@ -1,4 +1,4 @@
-import { isBlank, type Token, tokenize } from '../sql/lexer.js';
+import { isBlank, type Token, tokenize } from '../sql/index.js';
 import { invalidMigration, locate } from './errors.js';
 import { type Flag, readMarker } from './markers.js';
 

@@ -1,5 +1,4 @@
-import { tokenize } from '../sql/lexer.js';
-import { outline, type SqlStatement, splitStatements } from '../sql/statements.js';
+import { outline, type SqlStatement, splitStatements, tokenize } from '../sql/index.js';
 import { invalidMigration, locate } from './errors.js';
 import type { Script } from './sections.js';
 

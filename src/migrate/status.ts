@@ -1,4 +1,4 @@
-import type { Db } from '../db/index.js';
+import type { Db } from '../connection/index.js';
 import { compare, toStatus } from './comparison.js';
 import { withSession } from './connection.js';
 import { HistoryTable, NO_HISTORY } from './history.js';

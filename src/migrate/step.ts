@@ -1,6 +1,7 @@
-import { codeOf, type Session, sqlState, transact } from '../db/index.js';
+import { codeOf, type Session, sqlState } from '../connection/index.js';
 import { AbortError } from '../errors.js';
-import type { SqlStatement } from '../sql/statements.js';
+import type { SqlStatement } from '../sql/index.js';
+import { transact } from '../transaction/index.js';
 import { nameMigration } from './comparison.js';
 import { dirtyAdvice } from './conflicts.js';
 import { withSession } from './connection.js';

@@ -1,4 +1,4 @@
-import type { Transaction } from '../db/index.js';
+import type { Transaction } from '../transaction/index.js';
 
 /** `7`, `'007'`, `'20240310093000'` or `'v0.0.10'`. A dotted version must be a string. */
 export type MigrationVersion = number | bigint | string;

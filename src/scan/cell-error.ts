@@ -1,4 +1,4 @@
-import { codeOf } from '../db/index.js';
+import { codeOf } from '../connection/index.js';
 import { ScanError } from '../errors.js';
 import { ValueError } from '../values/index.js';
 import { CellFailure } from './plain-reader.js';

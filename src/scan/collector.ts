@@ -1,5 +1,7 @@
-import { feedText, type ResultColumn, type RowSink, type Session, type TextRow } from '../db/index.js';
+import type { Session } from '../connection/index.js';
 import type { Class } from '../decorators/index.js';
+import { feedText, type RowSink } from '../statement/index.js';
+import type { ResultColumn, TextRow } from '../wire/index.js';
 import { rowError } from './cell-error.js';
 import { instancesOf, RECORDS, type ShapeReader } from './form.js';
 

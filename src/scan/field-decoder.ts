@@ -1,4 +1,5 @@
 import { type Class, jsonToInstance, type MappedColumn, mappingOf } from '../decorators/index.js';
+import type { TypedColumn } from '../statement/index.js';
 import {
   type Decoder,
   decoderFor,
@@ -85,12 +86,13 @@ function fieldDecoder(field: MappedColumn | undefined, column: string, type: PgT
 /** The reader for a plan, given its columns' types, and which columns it expects in binary form. */
 export function typedReader(
   plan: RowPlan,
-  columns: readonly { readonly name: string; readonly type: PgType }[],
+  columns: readonly TypedColumn[],
   match: Match,
 ): { reader: RowReader; binary: boolean[] } {
-  const decoders = columns.map(({ name, type }, index) => {
+  const decoders = columns.map(({ name, type, asText }, index) => {
     const slot = plan.slots[index];
-    return slot && fieldDecoder(slot.column, name, type, match);
+    const decoder = slot && fieldDecoder(slot.column, name, type, match);
+    return asText && decoder ? { text: decoder.text } : decoder;
   });
   return {
     reader: generatedReader(plan, decoders) ?? plainReader(plan, decoders),

@@ -1,6 +1,7 @@
-import { Lru, type TypedColumn } from '../db/index.js';
 import { type Class, mappingOf } from '../decorators/index.js';
 import { invalidArgument } from '../errors.js';
+import { Lru } from '../lru.js';
+import type { TypedColumn } from '../statement/index.js';
 import { type PgType, typeLabel } from '../values/index.js';
 import type { Layout } from './cell-error.js';
 import { typedReader } from './field-decoder.js';
@@ -45,7 +46,7 @@ export class Form {
   readerFor(columns: readonly TypedColumn[]): ShapeReader {
     let found = this.#byIdentity.get(columns);
     if (found) return found;
-    const signature = JSON.stringify(columns.map(({ name, type }) => [name, signatureOf(type)]));
+    const signature = JSON.stringify(columns.map(({ name, type, asText }) => [name, signatureOf(type), asText]));
     found = this.#bySignature.get(signature) ?? this.#build(columns);
     this.#bySignature.set(signature, found);
     this.#byIdentity.set(columns, found);

@@ -1,11 +1,10 @@
 // Writes a reader as straight-line code, in which V8 can inline each decoder and each property store.
 // The only outside text in that code is property names, and those only as JSON string literals.
+import { compile } from '../compile.js';
 import { defineKey } from '../decorators/index.js';
 import type { Decoder } from '../values/index.js';
 import { bytesDecoder, CellFailure, type RowReader } from './plain-reader.js';
 import { columnsUnder, type ObjectPlan, type RowPlan } from './plan.js';
-
-let readersMade = 0;
 
 /** The statements that build one row's objects from `v0`, `v1`, …, where `n0`, `n1`, … are negative for NULL. */
 class BuildCode {
@@ -75,22 +74,14 @@ export function generatedReader({ root }: RowPlan, decoders: readonly (Decoder |
     }
     ${build.lines.join('\n')}
     return ${result};`;
-  // The number keeps V8 from sharing one compiled function, and its type feedback, between different classes.
-  const source = `'use strict'; // reader ${++readersMade}
+  const source = `
     ${decoders.map((_, index) => `const t${index} = text[${index}], b${index} = bytes[${index}];`).join('\n')}
     ${build.classes.map((_, index) => `const C${index} = classes[${index}];`).join('\n')}
     return {
       text(row) { ${body(readText)} },
       bytes(b, p) { p += 2; ${body(readBytes)} },
     };`;
-  let make: (...inputs: unknown[]) => RowReader;
-  try {
-    make = new Function('text', 'bytes', 'classes', 'CellFailure', 'defineKey', source) as typeof make;
-  } catch (error) {
-    if ((error as Error).name === 'EvalError') return undefined;
-    throw error;
-  }
   const text = decoders.map((decoder) => decoder?.text);
   const bytes = decoders.map((decoder) => decoder && bytesDecoder(decoder));
-  return make(text, bytes, build.classes, CellFailure, defineKey);
+  return compile({ text, bytes, classes: build.classes, CellFailure, defineKey }, source);
 }

@@ -1,9 +1,12 @@
-import { type CallOptions, checkParameterCount, Lru, type WireValue } from '../db/index.js';
-import { type Class, fieldEncoder, isPlainObject, type MappedColumn, mappingOf, valueAt } from '../decorators/index.js';
+import type { CallOptions } from '../connection/index.js';
+import { type Class, fieldEncoder, type MappedColumn, mappingOf, valueAt } from '../decorators/index.js';
 import { invalidArgument, PgStructError } from '../errors.js';
-import { type NumberedSql, numberParameters } from '../sql/named-parameters.js';
+import { Lru } from '../lru.js';
+import { checkOptionNames, isPlainObject } from '../options.js';
+import { type NumberedSql, numberParameters } from '../sql/index.js';
 import { didYouMean } from '../suggest.js';
 import { builtinType, type Encoder, encoderFor, type PgType, typeLabel, ValueError } from '../values/index.js';
+import { checkParameterCount, type WireValue } from '../wire/index.js';
 
 /** SQL as a string, or with its values as query builders and `buildInsert` give it. */
 export type Sql = string | { readonly text: string; readonly values?: readonly unknown[] | undefined };
@@ -12,7 +15,7 @@ export type Sql = string | { readonly text: string; readonly values?: readonly u
 export type Params = readonly unknown[] | object;
 
 const UNKNOWN = builtinType(705) as PgType;
-const OPTION_NAMES = new Set(['signal', 'timeout', 'prepare', 'match', 'batchSize']);
+const OPTION_NAMES = ['signal', 'timeout', 'prepare', 'match', 'batchSize'];
 const MAX_CACHED_LENGTH = 20_000;
 
 const numbered = new Lru<string, NumberedSql>(500);
@@ -134,15 +137,12 @@ function bindNamed(sql: string, params: object): BoundSql {
 
 function looksLikeOptions(params: unknown): params is CallOptions {
   const keys = isPlainObject(params) ? Object.keys(params) : [];
-  return keys.length > 0 && keys.every((key) => OPTION_NAMES.has(key));
+  return keys.length > 0 && keys.every((key) => OPTION_NAMES.includes(key));
 }
 
 /** Checks a call's SQL, parameters and the names of its options, and numbers any `@name` placeholders. */
 export function bindSql(sql: Sql, params: Params | undefined, options: CallOptions | undefined): BoundSql {
-  for (const name in options) {
-    if (!OPTION_NAMES.has(name))
-      throw invalidArgument(`There is no option "${name}".${didYouMean(name, OPTION_NAMES)}`);
-  }
+  checkOptionNames('A query', options, OPTION_NAMES);
   const text: unknown = typeof sql === 'string' ? sql : sql?.text;
   if (typeof text !== 'string') {
     throw invalidArgument('The SQL must be a string or { text, values }. Check the order of the arguments.');

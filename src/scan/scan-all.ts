@@ -1,4 +1,4 @@
-import type { ParsedResult } from '../db/index.js';
+import type { ParsedResult } from '../connection/index.js';
 import { type Class, jsonToInstance, type MappedColumn } from '../decorators/index.js';
 import { invalidArgument } from '../errors.js';
 import { builtinType, type Decoder, typeLabel, ValueError } from '../values/index.js';

@@ -1,14 +1,7 @@
-import {
-  type Call,
-  type CallOptions,
-  type Db,
-  perform,
-  type Reading,
-  type RowSink,
-  readInBatches,
-} from '../db/index.js';
+import type { Call, CallOptions, Db } from '../connection/index.js';
 import type { Class } from '../decorators/index.js';
 import { invalidArgument, NoRowsError, TooManyRowsError } from '../errors.js';
+import { type Query, type RowSink, readInBatches, runQuery } from '../statement/index.js';
 import { Collector } from './collector.js';
 import { type Form, instancesOf, RECORDS, VALUES } from './form.js';
 import { type BoundSql, bindSql, type Params, type Sql } from './parameters.js';
@@ -46,7 +39,7 @@ const ONE: Expectation = {
   },
 };
 
-function readingOf<Sink extends RowSink>(bound: BoundSql, open: Reading<Sink>['open']): Reading<Sink> {
+function queryOf<Sink extends RowSink>(bound: BoundSql, open: Query<Sink>['open']): Query<Sink> {
   return { text: bound.text, values: bound.values, encode: (types) => bound.encode(types), open };
 }
 
@@ -61,10 +54,11 @@ function callOf({ text, values, named }: BoundSql, form: Form, expected: Expecta
 }
 
 function read(form: Form, expected: Expectation, db: Db, bound: BoundSql, options?: CallOptions): Promise<unknown> {
-  const reading = readingOf(bound, (columns) => new Collector(form.readerFor(columns), expected.limit));
-  return perform(db, callOf(bound, form, expected), options, async (session) => {
-    const { sink } = await session.read(reading);
-    return expected.pick(sink.take(), sink.count, form);
+  return runQuery(db, {
+    query: queryOf(bound, (columns) => new Collector(form.readerFor(columns), expected.limit)),
+    call: callOf(bound, form, expected),
+    options,
+    answer: ({ sink }) => sink && expected.pick(sink.take(), sink.count, form),
   });
 }
 
@@ -147,12 +141,10 @@ export function stream<T extends object>(
     if (!Number.isInteger(batchSize) || batchSize < 1 || batchSize >= 2 ** 31) {
       throw invalidArgument('The option batchSize must be a whole number from 1 to 2,147,483,647.');
     }
-    const reading = readingOf(bound, (columns) => new Collector(form.readerFor(columns)));
-    return { reading, batchSize, options, call: callOf(bound, form, ALL), drain: (sink) => sink.take() as T[] };
+    const query = queryOf(bound, (columns) => new Collector(form.readerFor(columns)));
+    return { query, batchSize, options, call: callOf(bound, form, ALL), drain: (sink) => sink.take() as T[] };
   });
 }
-
-const DISCARD: RowSink = { binary: [], discards: true, text() {}, bytes() {} };
 
 /**
  * Runs a statement and gives the number of rows that it affected. Without parameters the SQL may hold several
@@ -162,9 +154,5 @@ export async function exec(db: Db, sql: Sql, params?: Params, options?: CallOpti
   const bound = bindSql(sql, params, options);
   const { text, values, named } = bound;
   const call: Call = { kind: 'query', text, values, named, answer: (result) => result.rowCount ?? result.rows.length };
-  return perform(db, call, options, async (session) => {
-    if (values.length > 0) return (await session.read(readingOf(bound, () => DISCARD))).rowCount;
-    session.rowCount = (await session.script(text)).reduce((sum, result) => sum + result.rowCount, 0);
-    return session.rowCount;
-  });
+  return runQuery(db, { query: queryOf(bound, undefined), call, options, answer: ({ rowCount }) => rowCount });
 }

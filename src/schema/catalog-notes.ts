@@ -1,5 +1,5 @@
-import type { Session } from '../db/index.js';
-import type { TableName } from '../sql/quote.js';
+import type { Session } from '../connection/index.js';
+import type { TableName } from '../sql/index.js';
 
 /** Makes an SQL condition about a table, given an expression for its OID. */
 export type TableCondition = (oidSql: string) => string;

@@ -1,5 +1,5 @@
-import { type CallOptions, type Db, perform, type Session } from '../db/index.js';
-import { findTable, missingTableMessage, type TableColumn, type TableInfo, tableLabel } from '../db/table-catalog.js';
+import { findTable, missingTableMessage, type TableColumn, type TableInfo, tableLabel } from '../catalog/index.js';
+import { type CallOptions, type Db, perform, type Session } from '../connection/index.js';
 import { type Class, designTypeOf, type MappedColumn, type Mapping, mappingOf } from '../decorators/index.js';
 import { invalidArgument, MappingError } from '../errors.js';
 import { didYouMean } from '../suggest.js';

@@ -1,7 +1,7 @@
-import { type CallOptions, type Db, perform } from '../db/index.js';
-import { readTable, type TableInfo, tableLabel } from '../db/table-catalog.js';
+import { readTable, type TableInfo, tableLabel } from '../catalog/index.js';
+import { type CallOptions, type Db, perform } from '../connection/index.js';
 import { PgStructError } from '../errors.js';
-import { parseTableName } from '../sql/quote.js';
+import { parseTableName } from '../sql/index.js';
 import { ownTables, type TableCondition } from './catalog-notes.js';
 import { ModuleWriter } from './module-writer.js';
 

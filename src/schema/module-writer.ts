@@ -1,8 +1,7 @@
-import type { Session } from '../db/index.js';
-import type { TableInfo } from '../db/table-catalog.js';
+import type { TableInfo } from '../catalog/index.js';
+import type { Session } from '../connection/index.js';
 import { snakeCase } from '../decorators/index.js';
-import { isSpatialType } from '../values/geometry.js';
-import { baseType, type PgAttribute, type PgType } from '../values/index.js';
+import { baseType, isSpatialType, type PgAttribute, type PgType } from '../values/index.js';
 import { enumNotes, isVisible, relationOfType, rowNotes } from './catalog-notes.js';
 import { GEOMETRY_CLASSES, Identifiers } from './identifiers.js';
 import { docComment, stringLiteral, unionType } from './source-text.js';

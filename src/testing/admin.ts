@@ -1,10 +1,9 @@
 // The connection from which test databases are made and dropped, and the marks that tell them from all others.
 import pg from 'pg';
-import { sqlState } from '../db/index.js';
-import { connectFailure } from '../db/scope.js';
+import { connectFailure, sqlState } from '../connection/index.js';
 import { invalidArgument } from '../errors.js';
 import { exec, selectRecords, selectValue } from '../scan/index.js';
-import { quoteIdentifier, quoteLiteral } from '../sql/quote.js';
+import { quoteIdentifier, quoteLiteral } from '../sql/index.js';
 
 /**
  * The connection limit of every database made here: "pgst" in ASCII, and too high to limit anything. Unlike a comment,

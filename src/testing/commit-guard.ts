@@ -1,9 +1,9 @@
 // Keeps whatever is sent on a client from ending the transaction that the client is in.
-import type { AnyClient } from '../db/driver.js';
-import { sqlState } from '../db/index.js';
-import { uniqueName } from '../db/read/statement-cache.js';
+
+import { sqlState } from '../connection/index.js';
 import { PgStructError } from '../errors.js';
-import { outline, splitStatements } from '../sql/statements.js';
+import { outline, splitStatements } from '../sql/index.js';
+import { type AnyClient, uniqueName } from '../wire/index.js';
 import { type QueryConfig, queryArguments } from './query-arguments.js';
 import { type Control, controlOf } from './transaction-control.js';
 

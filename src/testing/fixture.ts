@@ -1,5 +1,5 @@
-import { checkOptions } from '../decorators/index.js';
 import { invalidArgument } from '../errors.js';
+import { checkOptions } from '../options.js';
 import { createTestDatabase, DATABASE_RULES, type TestDatabase, type TestDatabaseOptions } from './test-database.js';
 
 /** Options of `databaseFixture`. */

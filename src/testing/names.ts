@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import type { Rule } from '../decorators/index.js';
 import { invalidArgument } from '../errors.js';
+import type { Rule } from '../options.js';
 
 const HASH_LENGTH = 24;
 const URL_PARTS = /^(postgres(?:ql)?:\/\/[^/?#]*)(?:\/[^?#]*)?(\?[^#]*)?(?:#.*)?$/s;

@@ -1,10 +1,9 @@
-import { type CallOptions, type Db, perform, type Session } from '../db/index.js';
-import { readTable } from '../db/table-catalog.js';
-import { checkOptions, NAME } from '../decorators/index.js';
+import { readTable } from '../catalog/index.js';
+import { type CallOptions, type Db, perform, type Session } from '../connection/index.js';
 import { invalidArgument, PgStructError } from '../errors.js';
-import { queryJson } from '../migrate/connection.js';
-import { isHistoryTableSql } from '../migrate/history.js';
-import { parseTableName, quoteIdentifier, quoteLiteral, quoteTable } from '../sql/quote.js';
+import { isHistoryTableSql, queryJson } from '../migrate/index.js';
+import { checkOptions, NAME } from '../options.js';
+import { parseTableName, quoteIdentifier, quoteLiteral, quoteTable } from '../sql/index.js';
 import { OWN_MARK } from './admin.js';
 
 const COMMENT_MARK = 'pgstruct: test database';

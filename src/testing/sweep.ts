@@ -1,6 +1,6 @@
-import { tryLock } from '../db/index.js';
-import { checkOptions } from '../decorators/index.js';
 import { invalidArgument } from '../errors.js';
+import { checkOptions } from '../options.js';
+import { tryLock } from '../transaction/index.js';
 import { Admin, type DatabaseEntry } from './admin.js';
 import { checkUrl, DEFAULT_PREFIX, isTemplateName, namePattern } from './names.js';
 import { DATABASE_RULES, KEPT, type TestDatabaseOptions } from './test-database.js';

@@ -1,11 +1,12 @@
 // A template is built once for each set of migrations, by whoever gets its lock first.
 import { createHash } from 'node:crypto';
-import { createPool, sqlState, withLock } from '../db/index.js';
+import { sqlState } from '../connection/index.js';
 import { PgStructError } from '../errors.js';
-import { fingerprintMigrations } from '../migrate/fingerprint.js';
-import { type MigrateOptions, migrate } from '../migrate/index.js';
+import { fingerprintMigrations, type MigrateOptions, migrate } from '../migrate/index.js';
+import { createPool } from '../pool/index.js';
 import { exec, selectRecords, selectValue } from '../scan/index.js';
-import { quoteIdentifier } from '../sql/quote.js';
+import { quoteIdentifier } from '../sql/index.js';
+import { withLock } from '../transaction/index.js';
 import { Admin, OWN_MARK } from './admin.js';
 import { templateName, urlOf } from './names.js';
 

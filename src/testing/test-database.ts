@@ -1,9 +1,10 @@
-import { createPool, isConnectionError, type ManagedPool } from '../db/index.js';
-import { checkOptions, isPlainObject, type Rule } from '../decorators/index.js';
+import { isConnectionError } from '../connection/index.js';
 import { invalidArgument, PgStructError } from '../errors.js';
 import type { MigrateOptions } from '../migrate/index.js';
+import { checkOptions, isPlainObject, type Rule } from '../options.js';
+import { createPool, type ManagedPool } from '../pool/index.js';
 import { exec } from '../scan/index.js';
-import { quoteIdentifier, quoteLiteral } from '../sql/quote.js';
+import { quoteIdentifier, quoteLiteral } from '../sql/index.js';
 import { Admin } from './admin.js';
 import { checkUrl, DEFAULT_PREFIX, newCloneName, PREFIX_RULE, urlOf } from './names.js';
 import { cloneDatabase } from './template.js';

@@ -1,4 +1,4 @@
-import { outline } from '../sql/statements.js';
+import { outline } from '../sql/index.js';
 
 const NOISE = '(?: work| transaction)?';
 const BEGIN = new RegExp(`^(?:begin${NOISE}|start transaction)((?: (?:,|isolation|read|not|deferrable)\\b.*)?)$`);

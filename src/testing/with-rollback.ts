@@ -1,22 +1,21 @@
-import { type BeginOptions, begin, type Db, STAND_IN, type Transaction, transact } from '../db/index.js';
-import { performIn } from '../db/perform.js';
-import { uniqueName } from '../db/read/statement-cache.js';
-import { type Scope, scopeOf } from '../db/scope.js';
-import { checkOptions } from '../decorators/index.js';
+import { type Db, type Handle, handleOf, performIn, STAND_IN } from '../connection/index.js';
 import { invalidArgument } from '../errors.js';
+import { checkOptions } from '../options.js';
+import { type BeginOptions, begin, type Transaction, transact } from '../transaction/index.js';
+import { uniqueName } from '../wire/index.js';
 import { CommitGuard, commitTrapSql } from './commit-guard.js';
 
 const RULES = { isolation: { accepts: (value: unknown) => typeof value === 'string', expected: 'a string' } };
 
 async function runGuarded<T>(outer: Transaction, callback: (tx: Transaction) => T | Promise<T>): Promise<T> {
-  const scope = scopeOf(outer) as Scope;
-  const script = (sql: string) => performIn(scope, undefined, undefined, (session) => session.script(sql));
+  const own = handleOf(outer) as Handle;
+  const script = (sql: string) => performIn(own, undefined, undefined, (session) => session.script(sql));
   await script(commitTrapSql());
   // The handle is a savepoint, so that its own commit is only a release.
   const handle = await begin(outer);
   const start = uniqueName();
   await script(`SAVEPOINT ${start}`);
-  const guard = new CommitGuard(scope.link.client, start);
+  const guard = new CommitGuard(own.connection.client, start);
   try {
     return await callback(handle);
   } finally {
@@ -40,7 +39,7 @@ export async function withRollback<T>(
   const { isolation } = checkOptions('withRollback', options, RULES, invalidArgument);
   const run = async (outer: Transaction): Promise<T> => {
     // The mock stores nothing, and its user expects one begin and one rollback.
-    const mocked = STAND_IN in (scopeOf(outer) as Scope).link.client;
+    const mocked = STAND_IN in (handleOf(outer) as Handle).connection.client;
     const result = await (mocked ? callback(outer) : runGuarded(outer, callback));
     await outer.rollback();
     return result;

@@ -113,7 +113,8 @@ function readArray(bytes: Buffer, start: number, end: number, decode: BinaryDeco
     return list;
   };
 
-  const list = dimensions === 0 ? [] : readList(0);
+  // An empty int2vector or oidvector, cast to an array, keeps a dimension of no length.
+  const list = dimensions === 0 || (dimensions === 1 && int32At(bytes, start + 12) === 0) ? [] : readList(0);
   if (at !== end) throw malformed('array');
   return list;
 }

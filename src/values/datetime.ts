@@ -84,7 +84,10 @@ function parseTimestamp(text: string): Date | number {
 
   const sign = at < text.length ? text.charCodeAt(at) : 0;
   if (sign === PLUS || sign === MINUS) {
-    let offset = twoDigitsAt(text, at + 1) * 3600;
+    let hours = twoDigitsAt(text, at + 1);
+    // A POSIX zone can be up to 167 hours off.
+    if (digitAt(text, at + 3) >= 0) hours = hours * 10 + digitAt(text, ++at + 2);
+    let offset = hours * 3600;
     for (let worth = 60; at + 3 < text.length && text.charCodeAt(at + 3) === COLON; at += 3, worth = 1) {
       offset += twoDigitsAt(text, at + 4) * worth;
     }

@@ -1,6 +1,6 @@
 import { type Class, type MappedJoin, type Mapping, mappingOf } from '../decorators/index.js';
 import { invalidArgument } from '../errors.js';
-import { quoteIdentifier } from '../sql/quote.js';
+import { quoteIdentifier } from '../sql/index.js';
 import { didYouMean } from '../suggest.js';
 import { type Selection, toSelection } from './options.js';
 import { resultNameOf } from './result-names.js';

@@ -1,5 +1,6 @@
-import { checkOptions, type FieldName, isPlainObject, NAME, type Rule } from '../decorators/index.js';
+import type { FieldName } from '../decorators/index.js';
 import { invalidArgument } from '../errors.js';
+import { checkOptions, isPlainObject, NAME, type Rule } from '../options.js';
 
 /** The fields of T that hold one object, as embedded and joined fields do. */
 type ObjectField<T> = {

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { type MappedColumn, type MappedJoin, type Mapping, mappingOf } from '../decorators/index.js';
 import { invalidArgument } from '../errors.js';
-import { MAX_IDENTIFIER_BYTES } from '../sql/quote.js';
+import { MAX_IDENTIFIER_BYTES } from '../sql/index.js';
 
 /** A column of a class, or of one that the class reaches through `joins`. */
 export interface ResolvedColumn {

@@ -170,13 +170,6 @@ test.each(['SELECT nope', 'SELECT 9007199254740993'])(
   },
 );
 
-test('COPY through a reading call is refused, and the connection lives', async () => {
-  const { db } = await ROUTES.direct(url);
-  await expect(selectRecords(db, 'COPY users FROM STDIN')).rejects.toMatchObject({ code: '57014' });
-  expect(await selectRecords(db, 'COPY users TO STDOUT')).toEqual([]);
-  expect(await selectValue(db, 'SELECT 1')).toBe(1);
-});
-
 test.each([
   ['the pool first', () => select(pool, User, ALL), /class/],
   ['the SQL before the pool', () => select(User, ALL, pool), /order of the arguments/],

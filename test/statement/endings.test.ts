@@ -1,7 +1,7 @@
 // However a statement ends, nothing of it is left on the connection.
 import { exec, isConnectionError, selectValue } from 'pgstruct';
 import { expect, test } from 'vitest';
-import { failureOf, poolOfOne, put, useLog } from '../db/harness.js';
+import { failureOf, poolOfOne, put, useLog } from '../support/harness.js';
 
 const { pool, url, stored } = useLog();
 

@@ -1,8 +1,7 @@
 import { EventEmitter } from 'node:events';
-import { type Call, type ParsedResult, STAND_IN, type StandIn } from '../../db/index.js';
-import { linkOf } from '../../db/link.js';
+import { type Call, connectionOf, type ParsedResult, STAND_IN, type StandIn } from '../../connection/index.js';
 import { invalidArgument, PgStructError } from '../../errors.js';
-import { outline } from '../../sql/statements.js';
+import { outline } from '../../sql/index.js';
 import { queryArguments } from '../query-arguments.js';
 import type { Received } from './expected.js';
 import { drain } from './written-rows.js';
@@ -63,7 +62,7 @@ export class MockClient extends EventEmitter implements StandIn {
     if (call.kind !== 'write') return this.#respond(call, signal);
     const rows: Record<string, unknown>[] = [];
     try {
-      await drain(call, rows, () => linkOf(this).lane.current().hasWaiters, signal);
+      await drain(call, rows, () => connectionOf(this).queue.current().hasWaiters, signal);
     } catch (error) {
       // The call was made all the same, and counts. Its answer is not waited for.
       this.#respond({ ...call, rows, complete: false }, AbortSignal.abort()).catch(() => {});

@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { invalidArgument } from '../../errors.js';
-import { isBlank, tokenize } from '../../sql/lexer.js';
+import { isBlank, tokenize } from '../../sql/index.js';
 import { Expected, type Received, type Verdict } from './expected.js';
 import { differingKey, isRecord, matches } from './match.js';
 import type { MockPool, QueryExpectation } from './types.js';

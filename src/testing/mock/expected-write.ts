@@ -1,9 +1,9 @@
-import type { AnyResult } from '../../bulk/tally.js';
-import type { Outcome } from '../../bulk/types.js';
-import type { WriteOperation } from '../../db/types.js';
-import { type Class, checkOptions, isPlainObject, mappingOf, NAME } from '../../decorators/index.js';
+import type { AnyResult, Outcome } from '../../bulk/index.js';
+import type { WriteOperation } from '../../connection/index.js';
+import { type Class, mappingOf } from '../../decorators/index.js';
 import { invalidArgument, WriteError } from '../../errors.js';
-import { parseTableName, quoteTable, type TableName } from '../../sql/quote.js';
+import { checkOptions, isPlainObject, NAME } from '../../options.js';
+import { parseTableName, quoteTable, type TableName } from '../../sql/index.js';
 import { Expected, type Received, type ReceivedWrite, type Verdict } from './expected.js';
 import { differingKey, isRecord, matches } from './match.js';
 import type { ExpectedWrite as Wanted, WriteExpectation } from './types.js';

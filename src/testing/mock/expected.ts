@@ -1,6 +1,5 @@
 import pg from 'pg';
-import type { Call } from '../../db/index.js';
-import { MAX_TIMEOUT, onAnyAbort } from '../../db/stop.js';
+import { type Call, MAX_TIMEOUT, onAnyAbort } from '../../connection/index.js';
 import { invalidArgument } from '../../errors.js';
 import type { Expectation, LockExpectation } from './types.js';
 

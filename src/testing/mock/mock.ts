@@ -1,8 +1,9 @@
 import type { PoolConfig } from 'pg';
-import { createPool, type LockKey, type ManagedPool } from '../../db/index.js';
-import { checkOptions } from '../../decorators/index.js';
 import { invalidArgument } from '../../errors.js';
-import { splitStatements } from '../../sql/statements.js';
+import { checkOptions } from '../../options.js';
+import { createPool, type ManagedPool } from '../../pool/index.js';
+import { splitStatements } from '../../sql/index.js';
+import type { LockKey } from '../../transaction/index.js';
 import { controlOf } from '../transaction-control.js';
 import { MockClient, type Respond } from './client.js';
 import { ExpectedAction, ExpectedLock, type Received, type Verdict } from './expected.js';

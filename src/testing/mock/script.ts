@@ -1,5 +1,5 @@
 import { PgStructError } from '../../errors.js';
-import { quoteTable } from '../../sql/quote.js';
+import { quoteTable } from '../../sql/index.js';
 import type { Expected, Received } from './expected.js';
 import { oneLine } from './expected-query.js';
 

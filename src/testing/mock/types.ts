@@ -1,6 +1,7 @@
-import type { LockKey, ManagedPool } from '../../db/index.js';
-import type { WriteOperation } from '../../db/types.js';
+import type { WriteOperation } from '../../connection/index.js';
 import type { Class } from '../../decorators/index.js';
+import type { ManagedPool } from '../../pool/index.js';
+import type { LockKey } from '../../transaction/index.js';
 
 /** Options of `createMock`. */
 export interface MockOptions {

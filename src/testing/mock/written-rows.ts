@@ -1,7 +1,7 @@
 // The rows of a write, on their way into the mock and back out of it.
-import { assertRow } from '../../bulk/cell-reader.js';
-import { Feed } from '../../copy/feed.js';
-import type { Call } from '../../db/index.js';
+import { assertRow } from '../../bulk/index.js';
+import type { Call } from '../../connection/index.js';
+import { Feed } from '../../copy/index.js';
 import { type Class, defineKey, type Mapping, mappingOf, valueAt } from '../../decorators/index.js';
 import { scanAll } from '../../scan/index.js';
 import { JSON_NULL } from '../../values/index.js';

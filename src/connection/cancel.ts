@@ -1,0 +1,172 @@
+// Runs work on a connection so that, however it ends, the connection is afterwards ready or destroyed.
+
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  cancelNative,
+  isBusy,
+  isNativeClient,
+  type JsClient,
+  newestQuery,
+  onMessage,
+  plainQuery,
+  type QueuedQuery,
+  runningQuery,
+  sendCancelRequest,
+  withdraw,
+} from '../wire/index.js';
+import type { Connection } from './connection.js';
+import { armGrace, onAnyAbort, raceSignal } from './deadline.js';
+import { sqlState } from './error-kinds.js';
+
+/** How long a connection gets to come to rest after a cancel, before it is destroyed. */
+export const SETTLE_MS = 3000;
+/** The server ignores a cancel that comes between two messages, so it is repeated. */
+const RESEND_MS = 200;
+
+const ignore = (): void => {};
+
+/** Whether the server is at `ours`. Others may queue statements on a client by themselves; those are not ours to cancel. */
+function isRunning(client: JsClient, ours: QueuedQuery | undefined): boolean {
+  return ours !== undefined && runningQuery(client) === ours;
+}
+
+function nextReady(connection: Connection, client: JsClient): Promise<void> {
+  return new Promise((resolve) => {
+    const undo: (() => void)[] = [];
+    const done = (): void => {
+      for (const each of undo) each();
+      resolve();
+    };
+    undo.push(onMessage(client, 'readyForQuery', done));
+    undo.push(onAnyAbort([connection.lost], done));
+  });
+}
+
+/** Cancels until `finished` settles. A cancel whose fate is unknown could hit any later statement: then it destroys. */
+async function cancelUntil(
+  connection: Connection,
+  client: JsClient,
+  ours: QueuedQuery | undefined,
+  finished: Promise<unknown>,
+) {
+  const deadline = new AbortController();
+  const timer = setTimeout(() => {
+    deadline.abort();
+    connection.destroy();
+  }, SETTLE_MS);
+  const over = new AbortController();
+  void finished.catch(ignore).then(() => over.abort());
+  while (!over.signal.aborted && !deadline.signal.aborted) {
+    if (isRunning(client, ours)) await sendCancelRequest(client, deadline.signal);
+    await sleep(RESEND_MS, undefined, { signal: over.signal }).catch(ignore);
+  }
+  clearTimeout(timer);
+}
+
+/** Leaves the connection ready after a failure, and gives the error to report. */
+async function recover(connection: Connection, ours: QueuedQuery | undefined, error: unknown): Promise<unknown> {
+  const state = sqlState(error);
+  if (state !== undefined && state !== '25P02') connection.lastFailure = error;
+  const client = connection.js;
+  if (client && isBusy(client) && !connection.lostError) {
+    // pg's own `query_timeout` gives up on a query and leaves it running.
+    if (isRunning(client, ours)) await cancelUntil(connection, client, ours, nextReady(connection, client));
+    // pg reports a server error before the ReadyForQuery that follows it, and its transaction status lags till then.
+    else if (!runningQuery(client)) await nextReady(connection, client);
+  }
+  return state === undefined ? (connection.lostError ?? error) : error;
+}
+
+/** For a client on which no cancel can be sent, the statement runs on and the caller stops waiting. */
+async function abandonOnAbort<T>(connection: Connection, signal: AbortSignal, running: Promise<T>): Promise<T> {
+  try {
+    return await raceSignal(running, signal);
+  } catch (error) {
+    if (error !== signal.reason) throw error;
+    connection.dirty = true;
+    const { client } = connection;
+    if (isNativeClient(client)) {
+      await cancelNative(client);
+      await raceSignal(running, AbortSignal.timeout(SETTLE_MS)).catch(ignore);
+    }
+    throw error;
+  }
+}
+
+async function cancelOnAbort<T>(
+  connection: Connection,
+  signal: AbortSignal,
+  ours: QueuedQuery | undefined,
+  running: Promise<T>,
+) {
+  const client = connection.js as JsClient;
+  let cancelling: Promise<void> | undefined;
+  const unlisten = onAnyAbort([signal], (reason) => {
+    if (!withdraw(client, ours, reason)) cancelling = cancelUntil(connection, client, ours, running);
+  });
+  try {
+    // A statement that ends well in spite of the abort has had its effect, so its result stands.
+    return await running;
+  } catch (error) {
+    throw signal.aborted && (sqlState(error) === '57014' || connection.lostError) ? signal.reason : error;
+  } finally {
+    unlisten();
+    await cancelling;
+  }
+}
+
+/**
+ * Calls `start`, which submits at most one query to the client, at once. An abort cancels it on the server. When the
+ * promise settles, the connection is ready for the next statement and no cancel is under way, or else it is destroyed.
+ */
+export function interruptible<T>(
+  connection: Connection,
+  signal: AbortSignal | undefined,
+  start: () => Promise<T>,
+): Promise<T> {
+  const refusal: unknown = signal?.aborted ? signal.reason : connection.lostError;
+  if (refusal) return Promise.reject(refusal);
+  const client = connection.js;
+  const ahead = client && isBusy(client) ? newestQuery(client) : undefined;
+  const started = start();
+  const newest = client && newestQuery(client);
+  const ours = newest === ahead ? undefined : newest;
+  const running = started.catch(async (error) => Promise.reject(await recover(connection, ours, error)));
+  if (signal === undefined) return running;
+  return client ? cancelOnAbort(connection, signal, ours, running) : abandonOnAbort(connection, signal, running);
+}
+
+/** Waits some time past an abort, and then closes the connection. Another driver's is left to finish by itself. */
+async function patiently(
+  connection: Connection,
+  signal: AbortSignal | undefined,
+  running: Promise<unknown>,
+): Promise<void> {
+  const patience = armGrace([signal], SETTLE_MS);
+  try {
+    await raceSignal(running, patience.signal);
+  } catch (error) {
+    if (patience.signal?.aborted) {
+      connection.dirty = true;
+      if (connection.js) connection.destroy();
+    }
+    throw signal?.aborted && connection.lostError ? signal.reason : error;
+  } finally {
+    patience.disarm();
+  }
+}
+
+/** Runs a short statement that a cancel must not hit, because that would spoil the caller's transaction. */
+export function runUncancelled(connection: Connection, signal: AbortSignal | undefined, text: string): Promise<void> {
+  const running = interruptible(connection, undefined, () => plainQuery(connection.client, text));
+  return patiently(connection, signal, running);
+}
+
+/** Runs a statement that tidies up, even after an abort. Never rejects: if it fails, the connection is closed. */
+export function cleanUp(connection: Connection, signal: AbortSignal | undefined, text: string): Promise<void> {
+  // Closing the connection is the one way left to make sure that the work is not committed later.
+  const running = interruptible(connection, undefined, () => plainQuery(connection.client, text)).catch((error) =>
+    connection.destroy(error),
+  );
+  return patiently(connection, signal, running).catch(ignore);
+}

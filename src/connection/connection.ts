@@ -1,0 +1,123 @@
+import { PgStructError } from '../errors.js';
+import {
+  type AnyClient,
+  closeSocket,
+  isClosed,
+  isJsClient,
+  isNativeClient,
+  type JsClient,
+  onMessage,
+} from '../wire/index.js';
+import { sqlState } from './error-kinds.js';
+import { Queue } from './queue.js';
+import type { CallOptions } from './types.js';
+
+/** What `createPool` sets for every call on its connections. */
+export type CallDefaults = Pick<CallOptions, 'timeout' | 'prepare'>;
+
+const CHANGES_STATEMENTS = new Set(['ALTER', 'DROP', 'DISCARD', 'DEALLOCATE']);
+
+const connections = new WeakMap<object, Connection>();
+
+/** The one `Connection` of a client. */
+export function connectionOf(client: AnyClient): Connection {
+  return connections.get(client) ?? new Connection(client);
+}
+
+/**
+ * What pgstruct knows of one client. Caches are keyed by this and not by database, because nothing on a client says
+ * for sure which database it reaches.
+ */
+export class Connection {
+  readonly client: AnyClient;
+  /** The same client, if it is pg's JavaScript one. */
+  readonly js: JsClient | undefined;
+  readonly queue = new Queue();
+  defaults: CallDefaults | undefined;
+  /** Set while the connection is given over to one use, and says why others are refused. */
+  reservedFor: string | undefined;
+  /** The server error that last spoiled a transaction here. */
+  lastFailure: unknown;
+  /** Set when a pool must not keep the connection. */
+  dirty = false;
+  /** How many of the open transactions are read-only by the caller's wish. */
+  readOnlyTransactions = 0;
+  /** Whether the client is known to answer as pg does. */
+  answersAsPg: boolean;
+  /** The `client_encoding`, once asked for. It is kept only where the server's reports of a change can be heard. */
+  encoding: string | undefined;
+  /** Whether a pooler stands before the server, once asked for. Behind one, the server can change between calls. */
+  proxied: boolean | undefined;
+  /** Counts the commands after which what is remembered of statements is worthless. */
+  schemaVersion = 0;
+
+  readonly #lost = new AbortController();
+  #lostError: Error | undefined;
+  #watchers = 0;
+
+  constructor(client: AnyClient) {
+    connections.set(client, this);
+    this.client = client;
+    this.js = isJsClient(client) ? client : undefined;
+    this.answersAsPg = this.js !== undefined || isNativeClient(client);
+    if (this.js === undefined) return;
+    // A client that its owner ends, or that fails to connect, emits no error.
+    this.js.on?.('end', this.#onError);
+    onMessage(this.js, 'parameterStatus', ({ parameterName, parameterValue }) => {
+      if (parameterName === 'client_encoding') this.encoding = parameterValue;
+    });
+  }
+
+  /** The client, if pgstruct may speak the protocol on it. */
+  get direct(): JsClient | undefined {
+    return this.js?.pipeline ? undefined : this.js;
+  }
+
+  /** Whether a transaction is open, as far as the client can tell without asking. */
+  get inTransaction(): boolean {
+    const status = this.client.getTransactionStatus?.();
+    return status === 'T' || status === 'E';
+  }
+
+  /** Aborted once the connection is known to be gone, with `lostError` as the reason. */
+  get lost(): AbortSignal {
+    return this.#lost.signal;
+  }
+
+  get lostError(): Error | undefined {
+    if (this.js && isClosed(this.js)) this.#onError(undefined);
+    return this.#lostError;
+  }
+
+  /** Hears the first word of a command's tag. */
+  noteCommand(command: string): void {
+    if (CHANGES_STATEMENTS.has(command)) this.schemaVersion++;
+  }
+
+  /** Listens for the client's end until `unwatch`. An `error` event that nobody hears ends the process. */
+  watch(): void {
+    if (this.#watchers++ === 0) this.client.on?.('error', this.#onError);
+  }
+
+  unwatch(): void {
+    // pg reports one loss up to three times, the last when the socket closes: on a dead client the listener stays.
+    if (this.#lostError === undefined && --this.#watchers === 0) this.client.removeListener?.('error', this.#onError);
+  }
+
+  /** Closes the connection at once; the server then rolls back and frees its locks. */
+  destroy(cause?: unknown): void {
+    this.dirty = true;
+    this.#onError(cause);
+    if (this.js) closeSocket(this.js);
+    else this.client.end?.().catch(() => {});
+  }
+
+  readonly #onError = (cause: unknown): void => {
+    if (this.#lostError !== undefined) return;
+    const fatal = sqlState(cause) !== undefined && (cause as { severity?: string }).severity !== 'ERROR';
+    this.#lostError = fatal
+      ? (cause as Error)
+      : new PgStructError('CONNECTION_LOST', 'The connection to the server is closed or was lost.', { cause });
+    this.#lost.abort(this.#lostError);
+  };
+}

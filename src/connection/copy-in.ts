@@ -1,0 +1,68 @@
+import { setImmediate } from 'node:timers/promises';
+import { from as copyFrom } from 'pg-copy-streams';
+import { checkMessageSize, failCopy, type JsClient } from '../wire/index.js';
+import { sqlState } from './error-kinds.js';
+import type { Session } from './session.js';
+
+/** Sends one chunk, and resolves once the socket can take another. Rejects if the COPY has ended. */
+export type SendChunk = (chunk: Buffer) => Promise<void>;
+
+/**
+ * Makes a COPY's data. When `ended` aborts, the COPY is over for the signal's reason: the producer should stop, and
+ * nobody waits for it.
+ */
+export type Producer = (send: SendChunk, ended: AbortSignal) => Promise<void>;
+
+/**
+ * Runs `COPY … FROM STDIN` and gives the number of rows stored. It ends as soon as the server refuses, the call is
+ * stopped or `produce` throws, even while `produce` is waiting. The connection is then out of COPY mode.
+ */
+export async function copyIn(session: Session, text: string, produce: Producer): Promise<number> {
+  await session.requireSetting('client_encoding');
+  return session.withClient(
+    (client) =>
+      new Promise((resolve, reject) => {
+        const stream = copyFrom(text);
+        client.query(stream);
+        const ended = new AbortController();
+        let finishing = false;
+
+        // Once the server has answered with an error, the stream must not be touched: it has let go of its connection.
+        const giveUp = (reason: unknown): void => {
+          if (ended.signal.aborted || finishing) return;
+          ended.abort(reason);
+          // The server logs this message, so it is not the reason's, which may hold values.
+          stream.destroy(new Error('pgstruct stopped the COPY'));
+        };
+        const onAbort = (): void => giveUp(session.signal?.reason);
+        session.signal?.addEventListener('abort', onAbort);
+
+        stream.on('error', (error) => {
+          session.signal?.removeEventListener('abort', onAbort);
+          // After pg's own `query_timeout` the server still waits for data.
+          if (!ended.signal.aborted && sqlState(error) === undefined)
+            failCopy(client as JsClient, 'the client timed out');
+          ended.abort(error);
+          reject(ended.signal.reason);
+        });
+        stream.on('finish', () => {
+          session.signal?.removeEventListener('abort', onAbort);
+          resolve(stream.rowCount);
+        });
+
+        const send: SendChunk = async (chunk) => {
+          ended.signal.throwIfAborted();
+          checkMessageSize(chunk.length);
+          await new Promise((written) => stream.write(chunk, written));
+          // A socket that never fills would keep the event loop from hearing the server, timers and everybody else.
+          await setImmediate();
+          ended.signal.throwIfAborted();
+        };
+        produce(send, ended.signal).then(() => {
+          if (ended.signal.aborted) return;
+          finishing = true;
+          stream.end();
+        }, giveUp);
+      }),
+  );
+}

@@ -1,0 +1,127 @@
+import type { Pool, PoolClient } from 'pg';
+import { invalidArgument, PgStructError } from '../errors.js';
+import { type AnyClient, isUnconnected } from '../wire/index.js';
+import { type CallDefaults, type Connection, connectionOf } from './connection.js';
+import { raceSignal } from './deadline.js';
+import type { Queue } from './queue.js';
+import { tracePoolWait } from './trace.js';
+import type { Db } from './types.js';
+
+/** What a `db` other than a pool stands for: a connection, and the terms on which calls may use it. */
+export interface Handle {
+  readonly connection: Connection;
+  readonly queue: Queue;
+  /** The pool that the connection was taken from, if pgstruct took it. */
+  readonly pool?: Pool | undefined;
+  /** Stops every call on the handle. */
+  readonly signal?: AbortSignal | undefined;
+  /** Once one of these is aborted, no handle can reach the connection any more. */
+  readonly ends?: readonly (AbortSignal | undefined)[] | undefined;
+  /** The default of `prepare` on the handle. */
+  readonly prepare?: boolean | undefined;
+  /** Throws if the handle takes no more work. Asked when a call is made, and again when its turn has come. */
+  readonly check?: ((when: 'call' | 'turn') => void) | undefined;
+}
+
+const handles = new WeakMap<object, Handle>();
+const poolDefaults = new WeakMap<object, CallDefaults>();
+
+/** Makes an object usable as `db`. */
+export function setHandle(db: Db, handle: Handle): void {
+  handles.set(db, handle);
+}
+
+/** Gives a pool's calls their defaults, which must be known before there is a connection. */
+export function setPoolDefaults(pool: Pool, defaults: CallDefaults): void {
+  poolDefaults.set(pool, defaults);
+}
+
+function clientHandle(client: AnyClient): Handle {
+  const connection = connectionOf(client);
+  const check = (): void => {
+    const { js, reservedFor } = connection;
+    if (reservedFor) throw new PgStructError('CONNECTION_BUSY', reservedFor);
+    if (js && isUnconnected(js)) {
+      throw new PgStructError('CONNECTION_FAILED', 'This pg.Client is not connected. Call its connect() first.');
+    }
+  };
+  const handle = { connection, queue: connection.queue, check };
+  handles.set(client, handle);
+  return handle;
+}
+
+/** `undefined` for a pool, from which a handle has to be checked out. Throws if `db` stands in another argument's place. */
+export function handleOf(db: Db): Handle | undefined {
+  if (typeof db?.query !== 'function') {
+    const got = db instanceof Promise ? 'a promise (is an await missing?)' : db === null ? 'null' : typeof db;
+    throw invalidArgument(
+      `Expected a database (a pg Pool, a Client or a Transaction), but got ${got}. Check the order of the arguments.`,
+    );
+  }
+  // By shape, because the pool may come from another copy of pg.
+  const { connect, totalCount } = db as Partial<Pool>;
+  if (typeof connect === 'function' && typeof totalCount === 'number') return undefined;
+  return handles.get(db) ?? clientHandle(db as AnyClient);
+}
+
+/** What `createPool` has set for calls on `db`, whose handle is `handle`. */
+export function defaultsOf(db: Db, handle: Handle | undefined): CallDefaults | undefined {
+  return handle ? handle.connection.defaults : poolDefaults.get(db);
+}
+
+/** pg reports some failures to connect with no code, and those of several addresses with no message. */
+export function connectFailure(cause: unknown): unknown {
+  const { code, message } = (cause ?? {}) as { code?: unknown; message?: unknown };
+  if (code !== undefined && message) return cause;
+  const reasons = (cause instanceof AggregateError ? cause.errors : [cause]).map((error) => error?.message ?? error);
+  return new PgStructError('CONNECTION_FAILED', `No connection to PostgreSQL could be had: ${reasons.join('; ')}`, {
+    cause,
+  });
+}
+
+function connect(pool: Pool): Promise<Handle> {
+  return new Promise((resolve, reject) => {
+    const take = (client: PoolClient | undefined): void => {
+      const connection = connectionOf(client as unknown as AnyClient);
+      connection.watch();
+      resolve({ connection, queue: connection.queue, pool });
+    };
+    // By callback: pg-pool has stopped listening for errors, and one may be next in the very bytes being parsed.
+    const promised: unknown = pool.connect((error, client) => (error ? reject(error) : take(client)));
+    // A wrapper of a pool may know only the other form.
+    if (promised instanceof Promise) promised.then((client) => client && take(client), reject);
+  });
+}
+
+/** Takes a connection from a pool. The caller must `checkIn`. */
+export async function checkOut(pool: Pool, signal: AbortSignal | undefined): Promise<Handle> {
+  const endTrace = tracePoolWait();
+  const connecting = connect(pool);
+  try {
+    const handle = await raceSignal(connecting, signal);
+    endTrace?.({});
+    return handle;
+  } catch (cause) {
+    // pg-pool cannot take a waiter out of its queue, so the connection is given back when it comes.
+    connecting.then(checkIn).catch(() => {});
+    const error = connectFailure(cause);
+    endTrace?.({ error });
+    throw error;
+  }
+}
+
+/** The error for a pool's connection that is in a transaction which nobody here began. */
+export function leftOpen(): PgStructError {
+  return new PgStructError(
+    'TRANSACTION_LEFT_OPEN',
+    "A pool's connection was left in a transaction, by this call's SQL or by its last user, so that was rolled back.\n" +
+      'Use transact or begin, and end every transaction before you release a client.',
+  );
+}
+
+/** Gives a connection back to its pool, which keeps it only if it is clean. */
+export function checkIn({ connection }: Handle): void {
+  const dirty = connection.dirty || connection.lostError !== undefined || connection.inTransaction;
+  (connection.client as unknown as PoolClient).release(dirty || undefined);
+  connection.unwatch();
+}

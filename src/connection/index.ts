@@ -1,0 +1,24 @@
+export { SETTLE_MS } from './cancel.js';
+export { rollBack, transactionAborted } from './commit.js';
+export { Connection, connectionOf } from './connection.js';
+export { copyIn, type SendChunk } from './copy-in.js';
+export {
+  armDeadline,
+  armGrace,
+  backOff,
+  checkMilliseconds,
+  checkRetries,
+  type Deadline,
+  MAX_TIMEOUT,
+  onAnyAbort,
+  raceSignal,
+} from './deadline.js';
+export { codeOf, isConnectionError, isRetryable, isUniqueViolation, sqlState } from './error-kinds.js';
+export { connectFailure, defaultsOf, type Handle, handleOf, setHandle, setPoolDefaults } from './handle.js';
+export { perform, performIn, STAND_IN, type StandIn } from './perform.js';
+export { Queue } from './queue.js';
+export { passQuery, type Queries, Reserved, reserve } from './reserve.js';
+export { Session, type Statement } from './session.js';
+export { checkSetting, settingError } from './settings.js';
+export { logTraces, type TraceEvent } from './trace.js';
+export type { Call, CallOptions, Db, ParsedResult, WriteOperation } from './types.js';

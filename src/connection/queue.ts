@@ -1,0 +1,92 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { onAnyAbort } from './deadline.js';
+
+/** The inner queues that the running code was started in. */
+const context = new AsyncLocalStorage<readonly Queue[]>();
+let contextUsers = 0;
+
+interface Waiter {
+  readonly group: object | undefined;
+  admit(): void;
+}
+
+/**
+ * Lets calls on one connection take turns, in the order they came. Without it, a statement could land between another
+ * call's savepoint and its rollback, and be undone in silence. Neighbours of one group share a turn.
+ */
+export class Queue {
+  #holders = 0;
+  #group: object | undefined;
+  #inner: Queue | undefined;
+  /** Called when the queue next falls empty. */
+  #onEmpty: (() => void) | undefined;
+  readonly #waiting: Waiter[] = [];
+
+  get hasWaiters(): boolean {
+    return this.#waiting.length > 0;
+  }
+
+  /** The queue for the running code: this one, or the inner one if the code runs inside `nest`. */
+  current(): Queue {
+    const inner = this.#inner;
+    return inner !== undefined && context.getStore()?.includes(inner) ? inner.current() : this;
+  }
+
+  /** Takes a turn. Gives a promise unless the queue was empty; `signal` ends the wait. */
+  enter(signal: AbortSignal | undefined, group?: object): Promise<void> | undefined {
+    if (this.#holders === 0 || (group && group === this.#group && !this.hasWaiters)) {
+      this.#group = group;
+      // By a promise, so as not to overtake one that has just been admitted.
+      return this.#holders++ === 0 ? undefined : Promise.resolve();
+    }
+    return new Promise((resolve, reject) => {
+      const admit = (): void => {
+        unlisten();
+        resolve();
+      };
+      const waiter = { group, admit };
+      this.#waiting.push(waiter);
+      const unlisten = onAnyAbort([signal], (reason) => {
+        this.#waiting.splice(this.#waiting.indexOf(waiter), 1);
+        reject(reason);
+      });
+    });
+  }
+
+  leave(): void {
+    if (--this.#holders > 0) return;
+    const group = this.#waiting[0]?.group;
+    this.#group = group;
+    while (this.hasWaiters && (this.#holders === 0 || (group && group === this.#waiting[0]?.group))) {
+      this.#holders++;
+      this.#waiting.shift()?.admit();
+    }
+    if (this.#holders === 0) this.#onEmpty?.();
+  }
+
+  /**
+   * Holds this queue while `work` runs in a new one. Calls that `work` makes on this queue go to the new one, so a
+   * callback that uses the outer handle joins its own transaction instead of waiting for itself.
+   */
+  async nest<T>(signal: AbortSignal | undefined, work: (inner: Queue) => Promise<T>): Promise<T> {
+    await this.enter(signal);
+    const inner = new Queue();
+    this.#inner = inner;
+    contextUsers++;
+    try {
+      return await context.run([...(context.getStore() ?? []), inner], work, inner);
+    } finally {
+      // Calls that `work` did not wait for keep their places, ahead of those that wait for this queue.
+      if (inner.#holders > 0) inner.#onEmpty = () => this.#unnest(inner);
+      else this.#unnest(inner);
+    }
+  }
+
+  #unnest(inner: Queue): void {
+    inner.#onEmpty = undefined;
+    this.#inner = undefined;
+    // An enabled AsyncLocalStorage slows every promise in the process.
+    if (--contextUsers === 0) context.disable();
+    this.leave();
+  }
+}

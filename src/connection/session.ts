@@ -1,0 +1,248 @@
+import { PgStructError } from '../errors.js';
+import {
+  type AnyClient,
+  checkParameterCount,
+  checkSqlText,
+  Exchange,
+  hasQueued,
+  isBusy,
+  type JsClient,
+  notPgError,
+  plainQuery,
+  Request,
+  type TextResult,
+  uniqueName,
+  type WireValue,
+} from '../wire/index.js';
+import { cleanUp, interruptible, runUncancelled } from './cancel.js';
+import { committing, rollBack, transactionAborted } from './commit.js';
+import type { Connection } from './connection.js';
+import { sqlState } from './error-kinds.js';
+import type { Handle } from './handle.js';
+import type { Queue } from './queue.js';
+import { checkSetting, isAscii, type Setting } from './settings.js';
+
+export type TransactionStatus = 'idle' | 'open' | 'failed';
+
+/** One of pgstruct's own statements. */
+export interface Statement {
+  readonly text: string;
+  readonly values?: readonly WireValue[] | undefined;
+}
+
+const STATUSES: Readonly<Record<string, TransactionStatus>> = { I: 'idle', T: 'open', E: 'failed' };
+
+function unsupported(what: string, because: string): PgStructError {
+  return new PgStructError(
+    'UNSUPPORTED_CLIENT',
+    `${what} cannot run on this client: ${because}.\nUse a pg.Pool or pg.Client without the pipeline option.`,
+  );
+}
+
+/**
+ * One call's turn on a connection. Run one thing at a time on it. Every method honours the call's signal and timeout
+ * by cancelling on the server and rejecting with an `AbortError`.
+ */
+export class Session {
+  readonly connection: Connection;
+  readonly handle: Handle;
+  /** Aborted, with the `AbortError` as reason, when the call is stopped. Absent when nothing can stop it. */
+  readonly signal: AbortSignal | undefined;
+  prepare = false;
+  /** Whether other calls may have their turn at the same time, to be pipelined with this one. */
+  shared = false;
+  /** The rows that the user's statement gave or affected, for traces. */
+  rowCount: number | undefined;
+  readonly #queue: Queue;
+
+  constructor(handle: Handle, queue: Queue, signal: AbortSignal | undefined) {
+    this.connection = handle.connection;
+    this.handle = handle;
+    this.signal = signal;
+    this.#queue = queue;
+  }
+
+  /** Whether this is a client of pg's own, not pipelined: COPY, cursors and `batch` need one. */
+  get direct(): boolean {
+    return this.connection.direct !== undefined;
+  }
+
+  /** Whether somebody is waiting for this very connection, which a COPY's source must not do. */
+  hasWaiters(): boolean {
+    const { pool } = this.handle;
+    return (
+      (pool?.options?.max === 1 && pool.waitingCount > 0) || this.#queue.hasWaiters || hasQueued(this.connection.js)
+    );
+  }
+
+  /** Throws if the call was stopped or the connection is gone. */
+  assertUsable(): void {
+    this.signal?.throwIfAborted();
+    if (this.connection.lostError) throw this.connection.lostError;
+  }
+
+  requireDirect(what: string): JsClient {
+    const { direct, js } = this.connection;
+    if (direct) return direct;
+    throw unsupported(what, js ? 'it is pipelined' : "it is not pg's own JavaScript client");
+  }
+
+  /** Refuses an object whose `query` is not pg's, before it has run anything. */
+  async requirePgAnswers(): Promise<void> {
+    await this.#send('').catch((error) => Promise.reject(error instanceof TypeError ? notPgError(error) : error));
+    this.connection.answersAsPg = true;
+  }
+
+  /** Rejects, naming the setting, if its value would make text wrong. */
+  async requireSetting(name: Setting): Promise<void> {
+    const { connection } = this;
+    const isKept = name === 'client_encoding' && connection.js !== undefined;
+    if (isKept && connection.encoding) return checkSetting(name, connection.encoding);
+    // In a failed transaction nothing can be asked, and nothing stored either.
+    const shown = await this.#send(`SHOW ${name}`).catch((error) =>
+      sqlState(error) === '25P02' ? [] : Promise.reject(error),
+    );
+    const value = shown[0]?.rows[0]?.[0] ?? undefined;
+    if (isKept) connection.encoding = value;
+    checkSetting(name, value);
+  }
+
+  async status(): Promise<TransactionStatus> {
+    const { client, js } = this.connection;
+    // Statements that others have queued may yet begin or end a transaction.
+    if (isBusy(js)) await this.#send('');
+    const status = STATUSES[client.getTransactionStatus?.() ?? ''];
+    if (status) return status;
+    try {
+      await this.#send('SAVEPOINT pgstruct_probe; RELEASE pgstruct_probe');
+      return 'open';
+    } catch (error) {
+      if (sqlState(error) === '25P01') return 'idle';
+      if (sqlState(error) === '25P02') return 'failed';
+      throw error;
+    }
+  }
+
+  /** Runs any number of statements without parameters, in one round trip; gives a result for each. */
+  async script(text: string): Promise<TextResult[]> {
+    checkSqlText(text);
+    if (this.connection.encoding !== 'UTF8' && !isAscii(text)) await this.requireSetting('client_encoding');
+    const results = await this.#send(text);
+    for (const { command } of results) this.connection.noteCommand(command);
+    return results;
+  }
+
+  /** Runs one statement. Binary values need `direct`. */
+  async query(text: string, values: readonly WireValue[] = []): Promise<TextResult> {
+    return (await this.#run([{ text, values }]))[0] as TextResult;
+  }
+
+  /**
+   * Runs statements in one round trip and stops at the first error. Outside a transaction they are one implicit
+   * transaction, all or nothing. Needs `direct`.
+   */
+  async batch(statements: readonly Statement[]): Promise<TextResult[]> {
+    if (this.requireDirect('A batch').getTransactionStatus() !== 'I') return this.#run(statements);
+    this.assertUsable();
+    return committing(this.connection, this.#run(statements));
+  }
+
+  /**
+   * Runs `work` all or nothing: in a transaction of its own (`owned`), or under a savepoint of the caller's, which
+   * a failure leaves usable. It does not retry. `opening` is a `batch` to run first, which can share a round trip with
+   * BEGIN; `work` gets its results.
+   */
+  async atomically<T>(
+    work: (owned: boolean, opened: TextResult[]) => Promise<T>,
+    opening?: readonly Statement[],
+  ): Promise<T> {
+    const savepoint = (await this.status()) === 'idle' ? undefined : uniqueName();
+    const owned = savepoint === undefined;
+    const lead = owned && opening ? [{ text: 'BEGIN' }] : [];
+    if (opening) this.requireDirect('A batch');
+    if (lead.length === 0) await this.begin(savepoint, '');
+    try {
+      const opened = opening ? await this.#run([...lead, ...opening]) : [];
+      const result = await work(owned, opened.slice(lead.length));
+      if (owned) await this.#requireOneConnection();
+      await this.commit(savepoint);
+      return result;
+    } catch (error) {
+      await rollBack(this.connection, this.signal, savepoint);
+      throw error;
+    }
+  }
+
+  /** Opens a transaction or a savepoint; `modes` is SQL to follow that. A BEGIN that fails half-way is rolled back. */
+  async begin(savepoint: string | undefined, modes: string): Promise<void> {
+    this.assertUsable();
+    if (savepoint !== undefined) return runUncancelled(this.connection, this.signal, `SAVEPOINT ${savepoint}${modes}`);
+    this.connection.lastFailure = undefined;
+    try {
+      await this.#send(`BEGIN${modes}`);
+      await this.#requireOneConnection();
+    } catch (error) {
+      await rollBack(this.connection, this.signal, undefined);
+      throw error;
+    }
+  }
+
+  /** Commits, or releases a savepoint. Rejects unless the server says that it did. */
+  async commit(savepoint?: string): Promise<void> {
+    this.assertUsable();
+    if (savepoint !== undefined) return runUncancelled(this.connection, this.signal, `RELEASE ${savepoint}`);
+    const [result] = await committing(this.connection, this.#send('COMMIT'));
+    if (result?.command === 'ROLLBACK') throw transactionAborted(this.connection);
+  }
+
+  /** Runs a statement that tidies up, even after an abort. If it fails, the connection is not used again. */
+  cleanUp(text: string): Promise<void> {
+    return cleanUp(this.connection, this.signal, text);
+  }
+
+  /** For what talks to the client itself. `start` submits one query; afterwards the connection is ready again. */
+  withClient<T>(start: (client: AnyClient) => Promise<T>): Promise<T> {
+    return interruptible(this.connection, this.signal, () => start(this.connection.client));
+  }
+
+  /** Lets `talk` speak the protocol, with nobody else's statement in between. Needs `direct`. */
+  exchange<T>(talk: (wire: Exchange) => Promise<T>): Promise<T> {
+    return this.withClient((client) => Exchange.run(client as JsClient, this.signal, talk));
+  }
+
+  #send(text: string, values?: readonly WireValue[]): Promise<TextResult[]> {
+    return this.withClient((client) => plainQuery(client, text, values));
+  }
+
+  /** A client that does not tell its status may be a pool in disguise, on which each statement commits by itself. */
+  async #requireOneConnection(): Promise<void> {
+    if (this.connection.client.getTransactionStatus || (await this.status()) !== 'idle') return;
+    throw unsupported('A transaction', 'its queries do not all go to one connection');
+  }
+
+  /** Only a direct client takes more than one statement. */
+  async #run(statements: readonly Statement[]): Promise<TextResult[]> {
+    const inDoubt = this.connection.encoding !== 'UTF8';
+    const asksFirst = inDoubt && !statements.every(({ text, values = [] }) => isAscii(text) && values.every(isAscii));
+    for (const { text, values = [] } of statements) {
+      checkSqlText(text);
+      checkParameterCount(values.length);
+    }
+    if (asksFirst) await this.requireSetting('client_encoding');
+    const [{ text, values = [] }] = statements as [Statement];
+    const results = await (this.direct ? this.#pipeline(statements) : this.#send(text, values));
+    const isPlain = ({ columns, rows }: TextResult): boolean =>
+      columns.every(({ name }) => isAscii(name)) && rows.every((row) => row.every(isAscii));
+    if (inDoubt && !asksFirst && !results.every(isPlain)) await this.requireSetting('client_encoding');
+    return results;
+  }
+
+  async #pipeline(statements: readonly Statement[]): Promise<TextResult[]> {
+    const request = new Request();
+    const answers = statements.map(
+      ({ text, values }) => [request.parse(text).bind({ values }).describe('P'), request.execute()] as const,
+    );
+    await this.exchange((wire) => wire.send(request.sync()));
+    return answers.map(([{ columns }, { command, rowCount, rows }]) => ({ command, rowCount, columns, rows }));
+  }
+}

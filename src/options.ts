@@ -1,0 +1,63 @@
+// The one place where options are checked: a misspelt one must never be passed over.
+import { invalidArgument } from './errors.js';
+import { didYouMean } from './suggest.js';
+
+/** What an option accepts, and how to say so. */
+export interface Rule {
+  readonly accepts: (value: unknown) => boolean;
+  readonly expected: string;
+}
+
+/** Accepts true and false. */
+export const FLAG: Rule = { accepts: (value) => typeof value === 'boolean', expected: 'true or false' };
+
+/** Accepts a string that is not empty. */
+export const NAME: Rule = { accepts: (value) => typeof value === 'string' && value !== '', expected: 'a name' };
+
+/** Whether `value` is an object literal, or one without a prototype. */
+export function isPlainObject(value: unknown): value is Record<string, unknown> {
+  if (typeof value !== 'object' || value === null) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  // Not compared with Object.prototype, which differs between realms.
+  return prototype === null || Object.getPrototypeOf(prototype) === null;
+}
+
+/** How an unknown name is reported. */
+export interface UnknownOption {
+  /** What to say of one that is near no known name. Default: the known names. With `false`, it is let pass. */
+  readonly otherwise?: string | false;
+  readonly fail?: (message: string) => Error;
+}
+
+/** Refuses an option that is set and is not among `known`. `where` is the subject of the message. */
+export function checkOptionNames(
+  where: string,
+  options: object | undefined,
+  known: readonly string[],
+  { otherwise, fail = invalidArgument }: UnknownOption = {},
+): void {
+  for (const name in options) {
+    if (known.includes(name) || (options as Record<string, unknown>)[name] === undefined) continue;
+    const hint = didYouMean(name, known) || (otherwise !== false && ` ${otherwise ?? `It takes ${known.join(', ')}.`}`);
+    if (hint) throw fail(`${where} has no option "${name}".${hint}`);
+  }
+}
+
+/** A copy of `options` without those that are undefined. Refuses unknown ones and values of the wrong kind. */
+export function checkOptions<T extends object>(
+  where: string,
+  options: T | undefined,
+  rules: Readonly<Record<string, Rule>>,
+  fail: (message: string) => Error = invalidArgument,
+): Partial<T> {
+  if (options === undefined) return {};
+  if (!isPlainObject(options)) throw fail(`${where} takes its options as an object.`);
+  const given = Object.entries(options).filter(([, value]) => value !== undefined);
+  const own = Object.setPrototypeOf(Object.fromEntries(given), null) as Partial<T>;
+  checkOptionNames(where, own, Object.keys(rules), { fail });
+  for (const [name, value] of given) {
+    const { accepts, expected } = rules[name] as Rule;
+    if (!accepts(value)) throw fail(`${where}: ${name} must be ${expected}.`);
+  }
+  return { ...own };
+}

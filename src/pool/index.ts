@@ -1,0 +1,1 @@
+export { createPool, type ManagedPool, type PoolOptions, type PoolStats } from './pool.js';

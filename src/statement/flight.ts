@@ -1,0 +1,207 @@
+// The one way in which a user's statement runs on a client of pg's own: Parse, Bind, Describe, Execute and Sync in one
+// request, by types that may be out of date. Three things make that safe.
+//
+// - Parse names the parameters' types, so a value keeps its meaning whatever has been altered.
+// - The rows are decoded by the description that comes with them.
+// - Whatever else stale types can cause, the server refuses before Execute. Then nothing has run and the statement can
+//   be described and sent again. In a transaction, a savepoint around those messages keeps the refusal from spoiling it.
+import { checkSetting, type Session, settingError, sqlState } from '../connection/index.js';
+import { baseType } from '../values/index.js';
+import {
+  type Description,
+  type Exchange,
+  type Execution,
+  Request,
+  type ResultColumn,
+  type RowListener,
+} from '../wire/index.js';
+import { StatementCache, type StatementTypes } from './cache.js';
+import { ChangedRows } from './changed-rows.js';
+import { askLayout, type Described } from './describe.js';
+import { hasArrayNulls, hasTextFloats, type Query, type QueryResult, type RowSink, type TypedColumn } from './query.js';
+
+const GUARD = 'pgstruct_guard';
+
+/** The classes of errors that no change of schema explains: the transaction's state, a conflict, a limit, a cancel. */
+const NOT_FOR_TYPES = /^(?:25|40|5)/;
+
+/** Where a flight stands among others. */
+export interface Place {
+  /** The connection is idle, and the flight begins a transaction. If BEGIN fails, the server skips the statement. */
+  readonly begin?: boolean;
+  readonly commit?: boolean;
+  /** A portal that outlives the flight, to be read `limit` rows at a time. */
+  readonly cursor?: { readonly portal: string; readonly limit: number };
+}
+
+const discard: RowListener = () => {};
+
+function agrees(expected: readonly TypedColumn[], columns: readonly ResultColumn[]): boolean {
+  // A description gives a domain as its base.
+  const same = ({ name, type }: TypedColumn, at: number): boolean =>
+    name === columns[at]?.name && baseType(type).oid === columns[at].typeOid;
+  return expected.length === columns.length && expected.every(same);
+}
+
+/** One try at a statement. Making it throws if the values or the sink do not fit the types. */
+export class Flight<Sink extends RowSink = RowSink> {
+  request = new Request();
+
+  readonly #session: Session;
+  readonly #query: Query<Sink>;
+  readonly #types: StatementTypes;
+  readonly #cursor: Place['cursor'];
+  readonly #sink: Sink | undefined;
+  /** The steps at which a refusal is worth another try: from the first, and before the second. */
+  #retryable: readonly [number, number] = [0, 0];
+  #arrayNullsStep = -1;
+  #recheck: Description | undefined;
+  /** Of the columns, and then of each composite type in them. */
+  #descriptions: readonly Description[] = [];
+  #execution: Execution;
+  #digits: Execution | undefined;
+  #changed: ChangedRows<Sink> | undefined;
+
+  constructor(session: Session, wire: Exchange, query: Query<Sink>, described: Described, place: Place) {
+    const { types, certain } = described;
+    const { request } = this;
+    checkSetting('client_encoding', session.connection.encoding);
+    const values = query.encode(types.parameters);
+    this.#sink = query.open?.(types.columns);
+    this.#session = session;
+    this.#query = query;
+    this.#types = types;
+    this.#cursor = place.cursor;
+
+    const cache = StatementCache.of(session.connection);
+    const prepare = session.prepare && !place.cursor && cache.recall(query.text) === types;
+    const prepared = prepare ? cache.nameOf(query.text) : undefined;
+    const statement = prepared ?? (prepare ? cache.newName(query.text) : '');
+    const guarded = !certain && wire.status === 'T';
+    cache.closeRetired(request);
+    if (place.begin) request.run('BEGIN');
+    if (guarded) request.run(`SAVEPOINT ${GUARD}`);
+    if (hasArrayNulls(values, types.parameters)) {
+      this.#arrayNullsStep = request.steps.length;
+      request.parse(`SELECT '{NULL}'::pg_catalog.int4[]`);
+    }
+
+    const firstRetryable = request.steps.length;
+    if (!certain) this.#addChecks();
+    const isParsed = statement ? prepared : described.parsed && request.steps.length === 0;
+    if (!isParsed) request.parse(query.text, statement, certain ? [] : types.parameters.map(({ oid }) => oid));
+    const portal = place.cursor?.portal;
+    request.bind({ portal, statement, values, binary: this.#sink?.binary });
+    // After Bind, whose locks keep a table's row type as it is.
+    if (query.open)
+      this.#descriptions = [request.describe('P', portal), ...types.composites.map((type) => askLayout(request, type))];
+    if (!certain) this.#retryable = [firstRetryable, request.steps.length];
+    if (guarded) {
+      request.run(`RELEASE ${GUARD}`, { portal: GUARD });
+      request.close('P', GUARD);
+    }
+
+    this.#execution = this.#addExecute();
+    if (place.commit) request.run('COMMIT');
+    request.sync();
+  }
+
+  /** Whether the server refused the statement before it began, for what may be a change of schema. */
+  get refused(): boolean {
+    const { error, answered, status } = this.request;
+    const [from, to] = this.#retryable;
+    return answered >= from && answered < to && status !== undefined && !NOT_FOR_TYPES.test(sqlState(error) ?? '5');
+  }
+
+  /** Whether `result` can be had without the server. */
+  get complete(): boolean {
+    return this.request.error === undefined && this.#changed === undefined;
+  }
+
+  /** Whether a cursor has more rows. */
+  get suspended(): boolean {
+    return this.#execution.suspended;
+  }
+
+  /** After a refusal: forgets the types, and puts the transaction back as it was. */
+  async retract(wire: Exchange, began: boolean | undefined): Promise<void> {
+    StatementCache.of(this.#session.connection).forget(this.#query.text);
+    if (wire.status === 'E')
+      await (began ? wire.undo('ROLLBACK') : wire.undo(`ROLLBACK TO ${GUARD}`, `RELEASE ${GUARD}`));
+  }
+
+  /** Makes `request` ask for a cursor's next rows. */
+  fetchMore(): Request {
+    this.request = new Request();
+    this.#retryable = [0, 0];
+    this.#arrayNullsStep = -1;
+    this.#recheck = undefined;
+    this.#execution = this.#addExecute();
+    return this.request.sync();
+  }
+
+  /** The outcome of a request that has been answered. */
+  async finish(wire: Exchange): Promise<QueryResult<Sink>> {
+    const { error, answered } = this.request;
+    if (answered === this.#arrayNullsStep && sqlState(error) === '22P02') throw settingError('array_nulls');
+    if (error !== undefined) throw error;
+    return this.result(await this.#changed?.read(this.#session, wire));
+  }
+
+  /** The same, for one that is `complete`. */
+  result(sink = this.#sink): QueryResult<Sink> {
+    const { connection } = this.#session;
+    const { command, rowCount } = this.#execution;
+    connection.noteCommand(command);
+    checkSetting('client_encoding', connection.encoding);
+    if (!this.#changed) checkSetting('extra_float_digits', this.#digits?.rows[0]?.[0]);
+    return { sink, rowCount };
+  }
+
+  #addChecks(): void {
+    const { unchangedSql, parameters } = this.#types;
+    if (unchangedSql === undefined && parameters.length === 0) return;
+    const recheck = this.#types.takeRecheck();
+    // Fails by dividing by zero where a pooler has moved the connection to a server with other types under these OIDs.
+    if (unchangedSql && (recheck || this.#session.connection.proxied))
+      this.request.run(`SELECT 1 / ${unchangedSql}::int`);
+    // The server accepts many an old type by casting it, so now and then it is asked what it would choose itself.
+    if (recheck && parameters.length > 0) this.#recheck = this.request.parse(this.#query.text).describe('S');
+  }
+
+  #addExecute(): Execution {
+    const execution = this.request.execute(this.#cursor?.portal, this.#cursor?.limit);
+    execution.listen = () => this.#listener();
+    const floats = this.#sink && hasTextFloats(this.#types.columns, this.#sink.binary);
+    // After the user's statement, which must be the first of its transaction to be free to end it.
+    this.#digits = floats ? this.request.run('SHOW extra_float_digits') : undefined;
+    return execution;
+  }
+
+  /** Compares what the server has said so far with the types, and chooses where the rows go. */
+  #listener(): RowListener {
+    const { open, text } = this.#query;
+    const types = this.#types;
+    const descriptions = this.#descriptions;
+    const cache = StatementCache.of(this.#session.connection);
+    if (this.#recheck?.parameterOids.some((oid, at) => oid !== types.parameters[at]?.oid)) cache.forget(text);
+    if (open === undefined || this.#changed) return this.#changed?.keep ?? discard;
+    if (descriptions.every(({ raw }, at) => raw === types.agreed?.[at])) return (this.#sink as Sink).bytes;
+
+    const [columns = [], ...layouts] = descriptions.map((description) => description.columns);
+    if (
+      agrees(types.columns, columns) &&
+      types.composites.every((type, at) => agrees(type.attributes, layouts[at] ?? []))
+    ) {
+      types.agreed = descriptions.map(({ raw }) => raw);
+      return (this.#sink as Sink).bytes;
+    }
+    cache.forget(text);
+    this.#changed = new ChangedRows(
+      columns,
+      new Map(types.composites.map(({ oid }, at) => [oid, layouts[at] ?? []])),
+      open,
+    );
+    return this.#changed.keep;
+  }
+}

@@ -1,0 +1,61 @@
+// What the reading calls hand down: the user's SQL, and the means to encode its parameters and decode its rows.
+import { baseType, elementType, type PgType } from '../values/index.js';
+import type { ResultColumn, RowListener, TextRow, WireValue } from '../wire/index.js';
+
+export interface TypedColumn {
+  readonly name: string;
+  readonly type: PgType;
+  /** Its values come as text, even if the type has a binary decoder. */
+  readonly asText?: boolean;
+}
+
+/** Takes the rows of one result. It never throws while rows arrive: it keeps its error for whoever made it. */
+export interface RowSink {
+  /** Which columns `bytes` expects in binary form. */
+  readonly binary: readonly boolean[];
+  /** Takes a row with every column as text. */
+  text(row: TextRow): void;
+  readonly bytes: RowListener;
+}
+
+/** A statement whose parameters are encoded, and whose rows are decoded, by the types that the server gives. */
+export interface Query<Sink extends RowSink = RowSink> {
+  readonly text: string;
+  readonly values: readonly unknown[];
+  /** Without types, which happens where the server will not describe the statement, the values must speak alone. */
+  encode(types: readonly PgType[] | undefined): WireValue[];
+  /**
+   * Absent if the rows are of no interest. It may be called more than once; only the last sink gets rows. The same
+   * `columns` array means the same columns.
+   */
+  readonly open: ((columns: readonly TypedColumn[]) => Sink) | undefined;
+}
+
+export interface QueryResult<Sink extends RowSink = RowSink> {
+  /** Present if the query has `open`. */
+  readonly sink: Sink | undefined;
+  readonly rowCount: number;
+}
+
+export function typedColumns(columns: readonly ResultColumn[], types: readonly PgType[]): TypedColumn[] {
+  return columns.map(({ name }, index) => ({ name, type: types[index] as PgType }));
+}
+
+/** Whether a float arrives as text, which `extra_float_digits` can round, given the columns that come in binary form. */
+export function hasTextFloats(columns: readonly TypedColumn[], binary?: readonly boolean[]): boolean {
+  const holdsFloat = (type: PgType): boolean => {
+    const leaf = elementType(type);
+    if (leaf.kind === 'composite') return leaf.attributes.some((attribute) => holdsFloat(attribute.type));
+    return leaf.oid === 700 || leaf.oid === 701;
+  };
+  return columns.some((column, index) => !binary?.[index] && holdsFloat(column.type));
+}
+
+/** Whether the text of some array may hold a NULL, whose meaning depends on `array_nulls`. */
+export function hasArrayNulls(values: readonly WireValue[], types: readonly PgType[] | undefined): boolean {
+  return values.some((value, index) => {
+    const type = types?.[index];
+    const isScalar = type && baseType(type).kind !== 'array' && baseType(type).kind !== 'composite';
+    return !isScalar && typeof value === 'string' && /[{,;]\s*NULL\s*[,;}]/i.test(value);
+  });
+}

@@ -1,0 +1,137 @@
+import {
+  armDeadline,
+  backOff,
+  checkRetries,
+  type Db,
+  type Deadline,
+  handleOf,
+  isRetryable,
+  onAnyAbort,
+  type Queue,
+  type Reserved,
+  reserve,
+} from '../connection/index.js';
+import { invalidArgument } from '../errors.js';
+import { type BeginOptions, OpenTransaction, prepareToBegin, type Transaction } from './transaction.js';
+
+const DEFAULT_RETRIES = 3;
+
+/** Options of `transact`. */
+export interface TransactionOptions extends BeginOptions {
+  /** How often the callback may be run again after a serialization failure or deadlock. Default: 3. */
+  readonly retries?: number | undefined;
+}
+
+/**
+ * Begins a transaction, or a savepoint if `db` is in one. The caller must commit or roll back, which `await using`
+ * does by itself; a pool's connection is held until then, or until the signal, the timeout or its loss.
+ */
+export async function begin(db: Db, options: BeginOptions = {}): Promise<Transaction> {
+  const origin = prepareToBegin(options, begin);
+  const deadline = armDeadline(options.timeout, options.signal, handleOf(db)?.signal);
+  let reserved: Reserved;
+  try {
+    reserved = await reserve(db, { signal: deadline.signal, timeout: options.timeout });
+  } catch (error) {
+    deadline.disarm();
+    throw error;
+  }
+  let unlisten = (): void => {};
+  const disarm = (): void => {
+    deadline.disarm();
+    unlisten();
+  };
+  const queue = reserved.handle.queue.current();
+  const transaction = await OpenTransaction.open({
+    reserved,
+    queue,
+    deadline: { signal: deadline.signal, disarm },
+    options,
+    origin,
+  });
+  // On a client of the caller's, a rollback behind their back would let their next statement commit by itself.
+  if (reserved.pooled)
+    unlisten = onAnyAbort([deadline.signal, reserved.lost], () => transaction.rollback().catch(() => {}));
+  return transaction;
+}
+
+/**
+ * Rejects as soon as a pool's transaction cannot succeed, without waiting for a callback that sleeps. A callback can
+ * reach the caller's own client by other handles too, so there the transaction must outlast it.
+ */
+function untilInterrupted<T>(running: Promise<T>, transaction: OpenTransaction): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const unlisten = onAnyAbort(transaction.ends, (reason) => transaction.endedByHand || reject(reason));
+    running.then(resolve, reject).finally(unlisten);
+  });
+}
+
+interface Attempt<T> {
+  readonly callback: (tx: Transaction) => T | Promise<T>;
+  readonly options: TransactionOptions;
+  readonly signal: AbortSignal | undefined;
+  readonly origin: Error | undefined;
+  transaction?: OpenTransaction;
+}
+
+async function runCallback<T>(reserved: Reserved, queue: Queue, attempt: Attempt<T>): Promise<T> {
+  const { callback, options, signal, origin } = attempt;
+  const deadline: Deadline = { signal, disarm() {} };
+  const transaction = await OpenTransaction.open({ reserved, queue, deadline, options, origin });
+  attempt.transaction = transaction;
+  let result: T;
+  try {
+    const running = (async () => callback(transaction))();
+    result = await untilInterrupted(running, transaction);
+  } catch (error) {
+    await transaction.rollback().catch(() => {});
+    throw error;
+  }
+  await (transaction.endedByHand ? transaction.outcome() : transaction.commit());
+  return result;
+}
+
+async function runAttempt<T>(db: Db, attempt: Attempt<T>): Promise<T> {
+  const reserved = await reserve(db, { signal: attempt.signal, timeout: attempt.options.timeout });
+  const { queue, check } = reserved.handle;
+  if (reserved.pooled) return runCallback(reserved, queue, attempt);
+  try {
+    return await queue.current().nest(attempt.signal, (inner) => {
+      check?.('turn');
+      return runCallback(reserved, inner, attempt);
+    });
+  } finally {
+    await reserved.release();
+  }
+}
+
+/**
+ * Runs `callback` in a transaction: commits when it returns, and rolls back and rethrows when it throws. Inside
+ * another transaction it is a savepoint, and several at once run in turn. The outermost transaction runs the
+ * callback again after a serialization failure or deadlock, so keep other side effects out of it, or set `retries: 0`.
+ */
+export async function transact<T>(
+  db: Db,
+  callback: (tx: Transaction) => T | Promise<T>,
+  options: TransactionOptions = {},
+): Promise<T> {
+  const inherited = handleOf(db)?.signal;
+  if (typeof callback !== 'function') throw invalidArgument('Call it as transact(db, callback, options?).');
+  const { retries = DEFAULT_RETRIES } = options;
+  checkRetries(retries);
+  const origin = prepareToBegin(options, transact);
+  const deadline = armDeadline(options.timeout, options.signal, inherited);
+  try {
+    for (let tried = 0; ; tried++) {
+      const attempt: Attempt<T> = { callback, options, origin, signal: deadline.signal };
+      try {
+        return await runAttempt(db, attempt);
+      } catch (error) {
+        if (!attempt.transaction?.repeatable || tried >= retries || !isRetryable(error)) throw error;
+      }
+      await backOff(tried, deadline.signal);
+    }
+  } finally {
+    deadline.disarm();
+  }
+}
