@@ -89,6 +89,8 @@ export class Session {
 
   /** Refuses an object whose `query` is not pg's, before it has run anything. */
   async requirePgAnswers(): Promise<void> {
+    // A config object would leave PGlite's own encoder broken.
+    if ('execProtocol' in this.connection.client) throw notPgError();
     await this.#send('').catch((error) => Promise.reject(error instanceof TypeError ? notPgError(error) : error));
     this.connection.answersAsPg = true;
   }

@@ -74,7 +74,7 @@ export class Flight<Sink extends RowSink = RowSink> {
     this.#cursor = place.cursor;
 
     const cache = StatementCache.of(session.connection);
-    const prepare = session.prepare && !place.cursor && cache.recall(query.text) === types;
+    const prepare = session.prepare && !place.cursor && wire.status !== 'E' && cache.recall(query.text) === types;
     const prepared = prepare ? cache.nameOf(query.text) : undefined;
     const statement = prepared ?? (prepare ? cache.newName(query.text) : '');
     const guarded = !certain && wire.status === 'T';
@@ -95,7 +95,7 @@ export class Flight<Sink extends RowSink = RowSink> {
     // After Bind, whose locks keep a table's row type as it is.
     if (query.open)
       this.#descriptions = [request.describe('P', portal), ...types.composites.map((type) => askLayout(request, type))];
-    if (!certain) this.#retryable = [firstRetryable, request.steps.length];
+    if (!certain && wire.status !== 'E') this.#retryable = [firstRetryable, request.steps.length];
     if (guarded) {
       request.run(`RELEASE ${GUARD}`, { portal: GUARD });
       request.close('P', GUARD);

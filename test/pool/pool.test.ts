@@ -281,3 +281,31 @@ test('stats count connections, waiters and the time waited', async () => {
   expect(pool.stats()).toMatchObject({ idle: 1, waiting: 0, acquired: 2 });
   expect(pool.stats().waitMs).toBeGreaterThan(600_000);
 });
+
+describe('a connection whose server has become read-only', () => {
+  const write = (db) => exec(db, 'CREATE TEMP TABLE IF NOT EXISTS scrap ()');
+
+  test.each([
+    ['a call', write],
+    ['a transaction', (managed) => transact(managed, write)],
+    [
+      "pg's own query",
+      async (managed) => {
+        const client = await managed.connect();
+        return client.query('CREATE TEMP TABLE scrap ()').finally(() => client.release());
+      },
+    ],
+  ])('is replaced once %s has been refused', async (_, call) => {
+    const managed = managedPool({ connectionString: url, max: 1 });
+    await exec(managed, 'SET default_transaction_read_only = on');
+    await expect(call(managed)).rejects.toMatchObject({ code: '25006' });
+    await call(managed);
+  });
+
+  test('is told from one whose transaction was to be read-only', async () => {
+    const managed = managedPool({ connectionString: url, max: 1 });
+    const pid = await pidOf(managed);
+    await expect(transact(managed, write, { readOnly: true })).rejects.toMatchObject({ code: '25006' });
+    expect(await pidOf(managed)).toBe(pid);
+  });
+});

@@ -1,7 +1,8 @@
 // However a statement ends, nothing of it is left on the connection.
-import { exec, isConnectionError, selectValue } from 'pgstruct';
-import { expect, test } from 'vitest';
-import { failureOf, poolOfOne, put, useLog } from '../support/harness.js';
+import { exec, isConnectionError, selectRecords, selectValue, stream } from 'pgstruct';
+import { describe, expect, test } from 'vitest';
+import { failureOf, Item, poolOfOne, put, useLog } from '../support/harness.js';
+import { ROUTES } from '../support/routes.js';
 
 const { pool, url, stored } = useLog();
 
@@ -28,4 +29,21 @@ test.each(['E0001', 'EPIPE', '57014', '26000', '25P02', '42P01'])('after a funct
     expect([error.code, isConnectionError(error)]).toEqual([state, false]);
   }
   await expectUnharmed(one);
+});
+
+describe.each(Object.entries(ROUTES))('after COPY is sent as a query: %s', (_, open) => {
+  test.each([
+    ['COPY log FROM STDIN', '57014', 'copyInsert'],
+    ['COPY log_view FROM STDIN', '42809', 'copyInsert'],
+    ['; /* first */ copy log (n) from stdout (format csv) where (n > 0)', '57014', 'copyInsert'],
+    ['COPY (SELECT 1) TO STDOUT', 'INVALID_ARGUMENT', 'stream'],
+    ['COPY (SELECT n FROM log stdin) TO\nstdout WITH (FORMAT binary)', 'INVALID_ARGUMENT', 'stream'],
+  ])('%s', async (sql, code, remedy) => {
+    await exec(pool, 'CREATE OR REPLACE VIEW log_view AS TABLE log');
+    const { db, options } = await open(url);
+    const refusal = { code, message: expect.stringContaining(remedy) };
+    await expect(selectRecords(db, sql, [], options)).rejects.toMatchObject(refusal);
+    await expect(stream(Item, pool, sql).next()).rejects.toMatchObject(refusal);
+    await expectUnharmed(db);
+  });
 });

@@ -1,6 +1,8 @@
-import { Composite, exec, selectOne, selectRecords, selectValue, transact } from 'pgstruct';
+import { setTimeout } from 'node:timers/promises';
+import { Composite, exec, selectOne, selectRecords, selectValue, stream, transact } from 'pgstruct';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { useDatabase } from '../support/database.js';
+import { collect } from '../support/harness.js';
 import { connect, ROUTES } from '../support/routes.js';
 
 const { pool, url } = useDatabase();
@@ -68,6 +70,59 @@ describe.each(Object.entries(ROUTES))('%s', (_, open) => {
       expect(await selectValue(pool, 'SELECT a FROM things')).toBe(8e9);
     });
 
+    test('a large result that takes a lock takes it once', async () => {
+      const sql = `SELECT t.*, CASE WHEN n = 1 THEN pg_try_advisory_lock(pg_backend_pid()) END AS locked
+        FROM things t, generate_series(1, 2000) n`;
+      const unlock = 'SELECT pg_advisory_unlock(pg_backend_pid())';
+      const read = async (db, o) => {
+        await selectRecords(db, sql, [], o);
+        return [await selectValue(db, unlock), await selectValue(db, unlock)];
+      };
+      expect(await afterChange('ALTER TABLE things ALTER a TYPE numeric', read)).toEqual([true, false]);
+    });
+
+    test('a parameter keeps its meaning, or is refused as on a first run', async () => {
+      await pool.query('ALTER TABLE things ALTER b TYPE bool USING true');
+      const flag = (db, o) => selectValue(db, 'INSERT INTO things (b) VALUES ($1) RETURNING b', [true], o);
+      expect(await afterChange('ALTER TABLE things ALTER b TYPE text', flag)).toBe('true');
+      const five = (db, o) => exec(db, 'INSERT INTO things (a) VALUES ($1)', [5], o);
+      await expect(afterChange('ALTER TABLE things ALTER a TYPE interval USING NULL', five)).rejects.toMatchObject({
+        code: 'INVALID_VALUE',
+      });
+    });
+
+    test.each([
+      ['inet', `'10.0.0.1'`],
+      ['numeric[]', `'{1.50,NULL}'`],
+      ['int4range', `'[1,5)'`],
+      ['pair', `ROW(0.1, 'é "x"')`],
+      ['pair[]', `ARRAY[ROW(0.1, NULL)::pair, NULL]`],
+      ['mood', `'glad'`],
+      ['timestamptz', 'now()'],
+      ['bytea', `'\\x00ff'`],
+    ])('columns that become %s, from a binary form and from text', async (type, value) => {
+      await pool.query(`DROP TYPE IF EXISTS pair, mood; CREATE TYPE pair AS (x float8, y text);
+        CREATE TYPE mood AS ENUM ('glad'); ALTER TABLE things ALTER b TYPE numeric USING 2; INSERT INTO things DEFAULT VALUES`);
+      const alter = `ALTER TABLE things ALTER a TYPE ${type} USING CASE WHEN a = 1 THEN ${value}::${type} END,
+        ALTER b TYPE ${type} USING ${value}::${type}`;
+      const read = (db, o) => selectRecords(db, 'SELECT * FROM things', [], o);
+      expect(await afterChange(alter, read)).toEqual(await read(await connect(url), {}));
+    });
+
+    test('a composite parameter whose attributes have changed places', async () => {
+      class Holder {
+        @Composite(() => Thing) thing = { a: 1, b: '2' };
+      }
+      const read = (db, o) => selectValue(db, 'SELECT to_jsonb(@thing::things)', new Holder(), o);
+      expect(await afterChange('ALTER TABLE things DROP a, ADD a int', read)).toEqual({ a: 1, b: '2' });
+    });
+
+    test('a composite type that is dropped and made anew', async () => {
+      const anew = `DROP TABLE things; CREATE TABLE things AS SELECT 'x' AS b, 1.5 AS a`;
+      const read = (db, o) => selectOne(Box, db, 'SELECT t AS thing FROM things t', [], o);
+      expect((await afterChange(anew, read)).thing).toEqual({ a: '1.5', b: 'x' });
+    });
+
     test('a composite type whose attributes have swapped names', async () => {
       const swap =
         'ALTER TABLE things RENAME a TO c; ALTER TABLE things RENAME b TO a; ALTER TABLE things RENAME c TO b';
@@ -104,4 +159,42 @@ test('a procedure with a large result is not run twice', async () => {
     expect(await selectValue(client, 'CALL bump(NULL)')).toHaveLength(20_000);
   }
   expect(await selectValue(pool, 'SELECT a FROM things')).toBe(3);
+});
+
+describe.each(Object.entries(ROUTES))('a type that the server still takes by a cast: %s', (_, open) => {
+  /** Gives a write of 1.5, which the old type takes and a first run on the new one refuses. */
+  async function alteredAfter(runs) {
+    await pool.query('ALTER TABLE things ALTER a TYPE numeric');
+    const { db, options } = await open(url);
+    const write = () => exec(db, 'UPDATE things SET a = $1', [1.5], options).catch(({ code }) => code);
+    for (let run = 0; run < runs; run++) await write();
+    await pool.query('ALTER TABLE things ALTER a TYPE int');
+    return write;
+  }
+
+  test('is noticed by the second call', async () => {
+    const write = await alteredAfter(2);
+    await write();
+    expect(await write()).toBe('INVALID_VALUE');
+  });
+
+  test('or, for a statement that runs very often, after a second', async () => {
+    const write = await alteredAfter(35);
+    await write();
+    await setTimeout(1050);
+    expect(await write()).toBe('INVALID_VALUE');
+  });
+});
+
+test.each([
+  ['ALTER a TYPE interval USING make_interval(days => a)', { a: '1 day', b: '2' }],
+  ['DROP b', { a: 1 }],
+])('every batch of a stream follows %s', async (change, row) => {
+  const client = await connect(url);
+  const read = (db) =>
+    collect(stream(Thing, db, 'SELECT t.* FROM things t, generate_series(1, 5)', [], { batchSize: 2 }));
+  const other = await connect(url);
+  for (const db of [client, other]) await read(db);
+  await pool.query(`ALTER TABLE things ${change}`);
+  expect([await read(client), await transact(other, read)]).toEqual(Array(2).fill(Array(5).fill(row)));
 });

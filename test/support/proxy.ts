@@ -35,6 +35,13 @@ export class Line {
     this.#lastSender = undefined;
   }
 
+  /** How many round trips `call` takes. */
+  async count(call: () => Promise<unknown>): Promise<number> {
+    this.mark();
+    await call();
+    return this.flights.length / 2;
+  }
+
   /** Keeps back everything from now on, in both directions, until `resume`. */
   hold(): void {
     this.#held ??= [];
