@@ -43,5 +43,5 @@ export type { BeginOptions, Lock, LockKey, Transaction, TransactionOptions } fro
 export { begin, lock, transact, tryLock, withLock } from './transaction/index.js';
 export type { ColumnInfo, Scanner } from './values/index.js';
 export { JSON_NULL, scanners } from './values/index.js';
-export type { WildcardOptions } from './wildcard/index.js';
-export { Fields, Wildcard } from './wildcard/index.js';
+export type { Fragment, WildcardOptions } from './wildcard/index.js';
+export { Fields, sql, Wildcard } from './wildcard/index.js';

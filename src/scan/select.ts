@@ -2,6 +2,7 @@ import type { Call, CallOptions, Db } from '../connection/index.js';
 import type { Class } from '../decorators/index.js';
 import { invalidArgument, NoRowsError, TooManyRowsError } from '../errors.js';
 import { type Query, type RowSink, readInBatches, runQuery } from '../statement/index.js';
+import { explainBareWildcard } from './bare-wildcard.js';
 import { Collector } from './collector.js';
 import { type Form, instancesOf, RECORDS, VALUES } from './form.js';
 import { type BoundSql, bindSql, type Params, type Sql } from './parameters.js';
@@ -40,7 +41,8 @@ const ONE: Expectation = {
 };
 
 function queryOf<Sink extends RowSink>(bound: BoundSql, open: Query<Sink>['open']): Query<Sink> {
-  return { text: bound.text, values: bound.values, encode: (types) => bound.encode(types), open };
+  const explain = (error: unknown): void => explainBareWildcard(error, bound.values);
+  return { text: bound.text, values: bound.values, encode: (types) => bound.encode(types), open, explain };
 }
 
 function callOf({ text, values, named }: BoundSql, form: Form, expected: Expectation): Call {

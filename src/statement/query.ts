@@ -29,6 +29,8 @@ export interface Query<Sink extends RowSink = RowSink> {
    * `columns` array means the same columns.
    */
   readonly open: ((columns: readonly TypedColumn[]) => Sink) | undefined;
+  /** Hears the error that the statement ends in, and may add a remedy to its message. */
+  explain?(error: unknown): void;
 }
 
 export interface QueryResult<Sink extends RowSink = RowSink> {

@@ -35,9 +35,14 @@ export function runQuery<Sink extends RowSink, R>(
   const { text, values, open } = query;
   const mayBeScript = values.length === 0 && open === undefined && /;\s*\S|\$\d/.test(text);
   const work = async (session: Session): Promise<R> => {
-    const result = await run(session, query);
-    session.rowCount = result.rowCount;
-    return answer(result);
+    try {
+      const result = await run(session, query);
+      session.rowCount = result.rowCount;
+      return answer(result);
+    } catch (error) {
+      if (error !== session.connection.lostError) query.explain?.(error);
+      throw error;
+    }
   };
   return perform(db, call, options, work, !mayBeScript && isPreparable(text));
 }

@@ -176,6 +176,7 @@ export async function* readInBatches<Sink extends RowSink, Row>(
       }
     } catch (error) {
       failed = true;
+      if (error !== reserved.lost.reason) job.query.explain?.(error);
       throw error;
     } finally {
       unlisten();

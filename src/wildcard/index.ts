@@ -1,4 +1,5 @@
 export type { WildcardOptions } from './options.js';
 export type { ResolvedColumn } from './result-names.js';
 export { resolveColumn } from './result-names.js';
-export { Fields, Wildcard } from './wildcard.js';
+export { type Fragment, sql } from './sql.js';
+export { Fields, isColumnList, Wildcard } from './wildcard.js';

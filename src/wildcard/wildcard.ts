@@ -1,4 +1,5 @@
 import { type Class, mappingOf } from '../decorators/index.js';
+import { Lru } from '../lru.js';
 import { columnList } from './column-list.js';
 import type { WildcardOptions } from './options.js';
 
@@ -12,6 +13,12 @@ interface Lists {
 const MAX_LISTS = 256;
 
 const lists = new WeakMap<Class, Lists>();
+const recent = new Lru<unknown, true>(4 * MAX_LISTS);
+
+/** Whether a value is one of the lists that were made lately. It is only for the wording of errors. */
+export function isColumnList(value: unknown): boolean {
+  return recent.get(value) === true;
+}
 
 /** The names of a class's table columns, unquoted and in order. Computed and joined fields have none. */
 export function Fields(target: Class): string[] {
@@ -38,6 +45,7 @@ export function Wildcard<T extends object>(target: Class<T>, options?: string | 
     list = columnList(mappingOf(target), options);
     if (cache.size >= MAX_LISTS) cache.clear();
     cache.set(key, list);
+    recent.set(list, true);
   }
   return list;
 }

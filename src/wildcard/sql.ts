@@ -1,0 +1,105 @@
+import { type Class, type FieldName, mappingOf } from '../decorators/index.js';
+import { invalidArgument } from '../errors.js';
+import { quoteIdentifier } from '../sql/index.js';
+import { didYouMean } from '../suggest.js';
+import type { WildcardOptions } from './options.js';
+import { checkText, PARAMETER, Template, type Text, textOf } from './template.js';
+import { Wildcard } from './wildcard.js';
+
+/** No parsed request can have a symbol for a key, and every copy of pgstruct knows this one. */
+const PATTERN: unique symbol = Symbol.for('pgstruct.fragment');
+
+/** The separators that may be given as a string, since they can do no harm wherever they come from. */
+const SEPARATOR = /^\s*(?:,|and|or|union(?: all)?|\|\||\+|)\s*$/i;
+
+/** A piece of SQL with its values. It can be spliced into another, and be run by pgstruct or by pg. */
+export interface Fragment {
+  /** With `$1`, `$2`, … for the values. */
+  readonly text: string;
+  readonly values: unknown[];
+  readonly [PATTERN]: string;
+}
+
+function fragment({ pattern, numbered }: Text, values: unknown[]): Fragment {
+  return { text: numbered, values, [PATTERN]: pattern };
+}
+
+const plain = (text: string): Fragment => fragment({ pattern: text, numbered: text }, []);
+
+function isFragment(value: unknown): value is Fragment {
+  return typeof (value as Partial<Fragment> | null | undefined)?.[PATTERN] === 'string';
+}
+
+/** Adds an item's values, and gives its pattern. */
+function take(item: unknown, values: unknown[]): string {
+  if (isFragment(item)) {
+    for (const value of item.values) values.push(value);
+    return item[PATTERN];
+  }
+  if (Array.isArray(item) && item.some(isFragment)) {
+    throw invalidArgument('An array of fragments cannot be a parameter. Join them with sql.join.');
+  }
+  values.push(item);
+  return PARAMETER;
+}
+
+/** The tag `sql`, and the fragments that a template cannot make. */
+export interface SqlTag {
+  /** A value becomes a parameter, and a fragment is spliced in. */
+  (strings: TemplateStringsArray, ...items: unknown[]): Fragment;
+  /** `Wildcard` as a fragment. */
+  wildcard<T extends object>(target: Class<T>, options?: string | WildcardOptions<NoInfer<T>>): Fragment;
+  /** One field's column, qualified by `from`. Anything but a field is an error, so `field` may come from a request. */
+  column<T extends object>(target: Class<T>, field: FieldName<NoInfer<T>> | (string & {}), from?: string): Fragment;
+  /** A quoted name. Several are joined with dots. */
+  identifier(...names: string[]): Fragment;
+  /** Fragments or values, by default with commas between them. */
+  join(items: Iterable<unknown>, separator?: Fragment | string): Fragment;
+  /** Text as it is. It must never come from a request. */
+  unsafe(text: string): Fragment;
+}
+
+function tag(strings: TemplateStringsArray, ...items: unknown[]): Fragment {
+  const template = Template.of(strings);
+  const values: unknown[] = [];
+  return fragment(template.fill(items.map((item, at) => (template.commented[at] ? '' : take(item, values)))), values);
+}
+
+function identifier(...names: string[]): Fragment {
+  if (names.length > 0 && names.every((name) => typeof name === 'string'))
+    return plain(names.map(quoteIdentifier).join('.'));
+  throw invalidArgument('sql.identifier takes one or more strings.');
+}
+
+function column(target: Class, field: string, from?: string): Fragment {
+  const { name, columns } = mappingOf(target);
+  const found = columns.find((each) => each.field === field);
+  // A computed field is a name in the result, and in no table.
+  if (found) return from === undefined || found.computed ? identifier(found.name) : identifier(from, found.name);
+  const fields = columns.map((each) => each.field);
+  const hint = typeof field === 'string' && field.length < 100 ? didYouMean(field, fields) : '';
+  throw invalidArgument(`sql.column was given no field of ${name}.${hint || ` It has ${fields.join(', ')}.`}`);
+}
+
+function join(items: Iterable<unknown>, separator: Fragment | string = ', '): Fragment {
+  if (typeof items === 'string' || typeof items?.[Symbol.iterator] !== 'function') {
+    throw invalidArgument('sql.join takes an array of fragments or values.');
+  }
+  if (!isFragment(separator) && !(typeof separator === 'string' && SEPARATOR.test(separator))) {
+    throw invalidArgument('Give sql.join its separator as a fragment, as in sql` AND `.');
+  }
+  const between = isFragment(separator) ? separator : plain(separator.replace(/^(?=\w)|(?<=\w)$/g, ' '));
+  const values: unknown[] = [];
+  const patterns = Array.from(items).flatMap((item, at) => [at > 0 ? take(between, values) : '', take(item, values)]);
+  return fragment(textOf(patterns), values);
+}
+
+function unsafe(text: string): Fragment {
+  if (typeof text !== 'string') throw invalidArgument('sql.unsafe takes a string.');
+  return plain(checkText(text));
+}
+
+const wildcard: SqlTag['wildcard'] = (target, options) => plain(Wildcard(target, options));
+
+/** Writes SQL with its values in place: `` sql`SELECT * FROM users WHERE id = ${id}` ``. */
+export const sql: SqlTag = Object.freeze(Object.assign(tag, { wildcard, column, identifier, join, unsafe }));
