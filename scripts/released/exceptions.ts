@@ -10,4 +10,17 @@ export interface Exception {
 }
 
 /** Keep it short: any other difference from the release is a bug. */
-export const EXCEPTIONS: readonly Exception[] = [];
+export const EXCEPTIONS: readonly Exception[] = [
+  {
+    file: 'test/scan/select.test.ts',
+    test: 'COPY through a reading call is refused, and the connection lives',
+    kind: 'corrected wrong result',
+    reason: 'COPY TO STDOUT gave no rows where the table has some. It is an error.',
+  },
+  {
+    file: 'test/db/read/text-output.test.ts',
+    test: 'floats are not rounded in silence when the setting changes unseen',
+    kind: 'internal detail',
+    reason: 'It expects one refusal because a warm read came as text. That read comes in binary form, and is exact.',
+  },
+];

@@ -62,7 +62,6 @@ async function run<R>(
     session.shared = shared;
     const { connection } = current;
     const client = connection.client as Partial<StandIn>;
-    if (!connection.answersAsPg && !client[STAND_IN]) await session.requirePgAnswers();
     const result = await (client[STAND_IN] ? call && (client[STAND_IN](call, signal) as Promise<R>) : work(session));
     if (!held && connection.inTransaction) throw leftOpen();
     endTrace?.({ result, rowCount: session.rowCount });

@@ -87,14 +87,6 @@ export class Session {
     throw unsupported(what, js ? 'it is pipelined' : "it is not pg's own JavaScript client");
   }
 
-  /** Refuses an object whose `query` is not pg's, before it has run anything. */
-  async requirePgAnswers(): Promise<void> {
-    // A config object would leave PGlite's own encoder broken.
-    if ('execProtocol' in this.connection.client) throw notPgError();
-    await this.#send('').catch((error) => Promise.reject(error instanceof TypeError ? notPgError(error) : error));
-    this.connection.answersAsPg = true;
-  }
-
   /** Rejects, naming the setting, if its value would make text wrong. */
   async requireSetting(name: Setting): Promise<void> {
     const { connection } = this;
@@ -213,7 +205,17 @@ export class Session {
   }
 
   #send(text: string, values?: readonly WireValue[]): Promise<TextResult[]> {
+    if (!this.connection.answersAsPg) return this.#requirePgAnswers().then(() => this.#send(text, values));
     return this.withClient((client) => plainQuery(client, text, values));
+  }
+
+  /** Refuses an object whose `query` is not pg's, before it has run anything. */
+  async #requirePgAnswers(): Promise<void> {
+    // A config object would leave PGlite's own encoder broken.
+    if ('execProtocol' in this.connection.client) throw notPgError();
+    const asking = this.withClient((client) => plainQuery(client, ''));
+    await asking.catch((error) => Promise.reject(error instanceof TypeError ? notPgError(error) : error));
+    this.connection.answersAsPg = true;
   }
 
   /** A client that does not tell its status may be a pool in disguise, on which each statement commits by itself. */
