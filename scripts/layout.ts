@@ -22,6 +22,7 @@ const LAYERS = [
   'compile.ts',
   'lru.ts',
   'errors.ts',
+  'shared.ts',
   'suggest.ts',
 ];
 

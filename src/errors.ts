@@ -1,3 +1,5 @@
+import { shareClass } from './shared.js';
+
 /** What an error says beside its message. */
 export interface ErrorDetails {
   readonly cause?: unknown;
@@ -66,6 +68,9 @@ export class TooManyRowsError extends PgStructError {
 export class AbortError extends PgStructError {
   override readonly name: string = 'AbortError';
 }
+
+const CLASSES = { PgStructError, MappingError, ScanError, WriteError, NoRowsError, TooManyRowsError, AbortError };
+for (const [name, target] of Object.entries(CLASSES)) shareClass(target, name);
 
 /** The error for an argument or option that makes no sense, whatever the database holds. */
 export function invalidArgument(message: string): PgStructError {

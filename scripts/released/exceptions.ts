@@ -23,4 +23,10 @@ export const EXCEPTIONS: readonly Exception[] = [
     kind: 'internal detail',
     reason: 'It expects one refusal because a warm read came as text. That read comes in binary form, and is exact.',
   },
+  {
+    file: 'test/scan/nested.test.ts',
+    test: /^(?:direct|prepared) > a row value that does not fit is an error that says where$/,
+    kind: 'internal detail',
+    reason: 'It expects a refusal of ROW(…), whose types only the text form hid. The value is read, and is right.',
+  },
 ];

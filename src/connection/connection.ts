@@ -1,4 +1,5 @@
 import { PgStructError } from '../errors.js';
+import { sharedMap } from '../shared.js';
 import {
   type AnyClient,
   closeSocket,
@@ -17,7 +18,7 @@ export type CallDefaults = Pick<CallOptions, 'timeout' | 'prepare'>;
 
 const CHANGES_STATEMENTS = new Set(['ALTER', 'DROP', 'DISCARD', 'DEALLOCATE']);
 
-const connections = new WeakMap<object, Connection>();
+const connections = sharedMap<object, Connection>('connections');
 
 /** The one `Connection` of a client. */
 export function connectionOf(client: AnyClient): Connection {

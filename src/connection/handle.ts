@@ -1,8 +1,10 @@
 import type { Pool, PoolClient } from 'pg';
 import { invalidArgument, PgStructError } from '../errors.js';
+import { sharedMap } from '../shared.js';
 import { type AnyClient, isUnconnected } from '../wire/index.js';
 import { type CallDefaults, type Connection, connectionOf } from './connection.js';
 import { raceSignal } from './deadline.js';
+import { refuseOtherLibrary } from './other-libraries.js';
 import type { Queue } from './queue.js';
 import { tracePoolWait } from './trace.js';
 import type { Db } from './types.js';
@@ -23,8 +25,8 @@ export interface Handle {
   readonly check?: ((when: 'call' | 'turn') => void) | undefined;
 }
 
-const handles = new WeakMap<object, Handle>();
-const poolDefaults = new WeakMap<object, CallDefaults>();
+const handles = sharedMap<object, Handle>('handles');
+const poolDefaults = sharedMap<object, CallDefaults>('pool defaults');
 
 /** Makes an object usable as `db`. */
 export function setHandle(db: Db, handle: Handle): void {
@@ -37,6 +39,7 @@ export function setPoolDefaults(pool: Pool, defaults: CallDefaults): void {
 }
 
 function clientHandle(client: AnyClient): Handle {
+  refuseOtherLibrary(client);
   const connection = connectionOf(client);
   const check = (): void => {
     const { js, reservedFor } = connection;
@@ -53,6 +56,7 @@ function clientHandle(client: AnyClient): Handle {
 /** `undefined` for a pool, from which a handle has to be checked out. Throws if `db` stands in another argument's place. */
 export function handleOf(db: Db): Handle | undefined {
   if (typeof db?.query !== 'function') {
+    refuseOtherLibrary(db);
     const got = db instanceof Promise ? 'a promise (is an await missing?)' : db === null ? 'null' : typeof db;
     throw invalidArgument(
       `Expected a database (a pg Pool, a Client or a Transaction), but got ${got}. Check the order of the arguments.`,

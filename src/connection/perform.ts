@@ -28,6 +28,17 @@ export interface PerformOptions extends CallOptions {
   readonly since?: number | undefined;
 }
 
+const groups = new WeakMap<object, object>();
+
+/**
+ * A cancel may hit any statement of a pipeline, so only calls with one signal share a turn. And only those of one copy
+ * of pgstruct, since each has pipelines of its own.
+ */
+function groupOf(key: object): object {
+  if (!groups.has(key)) groups.set(key, {});
+  return groups.get(key) as object;
+}
+
 async function run<R>(
   source: Handle | Pool,
   call: Call | undefined,
@@ -51,8 +62,7 @@ async function run<R>(
     const current = held ?? (await checkOut(source as Pool, signal));
     handle = current;
     const queue = current.queue.current();
-    // A cancel may hit any statement of a pipeline, so only calls that are stopped together share one.
-    const turn = queue.enter(signal, shared ? (signal ?? queue) : undefined);
+    const turn = queue.enter(signal, shared ? groupOf(signal ?? queue) : undefined);
     if (turn) await turn;
     entered = queue;
     if (turn) current.check?.('turn');

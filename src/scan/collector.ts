@@ -7,7 +7,7 @@ import { instancesOf, RECORDS, type ShapeReader } from './form.js';
 
 /** Gathers the rows of one result. After a failure, or past `limit`, it only counts them. */
 export class Collector implements RowSink {
-  readonly binary: readonly boolean[];
+  readonly binary: RowSink['binary'];
   /** All rows seen. */
   count = 0;
 

@@ -1,7 +1,7 @@
 import { type Class, mappingOf } from '../decorators/index.js';
 import { invalidArgument } from '../errors.js';
 import { Lru } from '../lru.js';
-import type { TypedColumn } from '../statement/index.js';
+import type { Binary, TypedColumn } from '../statement/index.js';
 import { type PgType, typeLabel } from '../values/index.js';
 import type { Layout } from './cell-error.js';
 import { typedReader } from './field-decoder.js';
@@ -14,7 +14,7 @@ const MAX_SHAPES = 500;
 /** A reader for one result shape. */
 export interface ShapeReader extends Layout {
   readonly reader: RowReader;
-  readonly binary: readonly boolean[];
+  readonly binary: readonly Binary[];
 }
 
 /** Everything about a type that decoding depends on: an OID alone means different things in different databases. */

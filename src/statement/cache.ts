@@ -4,6 +4,7 @@ import { Lru } from '../lru.js';
 import type { PgType } from '../values/index.js';
 import { type Request, uniqueName } from '../wire/index.js';
 import type { TypedColumn } from './query.js';
+import { isAnonymous } from './row-tree.js';
 
 const MAX_STATEMENTS = 500;
 const MAX_PREPARED = 100;
@@ -20,6 +21,8 @@ export class StatementTypes {
   readonly columns: readonly TypedColumn[];
   /** Those in the columns. A description does not show their attributes. */
   readonly composites: ReturnType<typeof compositesIn>;
+  /** The columns that are anonymous row values, or arrays of them. */
+  readonly anonymous: readonly number[];
   /** SQL that holds while the user's types among them mean the same. */
   readonly unchangedSql: string | undefined;
   /** The descriptions that last came with the rows and agreed with these types, unparsed. */
@@ -31,6 +34,7 @@ export class StatementTypes {
     this.parameters = parameters;
     this.columns = columns;
     this.composites = compositesIn(columns.map(({ type }) => type));
+    this.anonymous = columns.flatMap(({ type }, at) => (isAnonymous(type.oid) ? at : []));
     this.unchangedSql = unchangedSql;
   }
 

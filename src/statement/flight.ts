@@ -16,8 +16,8 @@ import {
   type RowListener,
 } from '../wire/index.js';
 import { StatementCache, type StatementTypes } from './cache.js';
-import { ChangedRows } from './changed-rows.js';
 import { askLayout, type Described } from './describe.js';
+import { KeptRows } from './kept-rows.js';
 import { hasArrayNulls, hasTextFloats, type Query, type QueryResult, type RowSink, type TypedColumn } from './query.js';
 
 const GUARD = 'pgstruct_guard';
@@ -60,7 +60,7 @@ export class Flight<Sink extends RowSink = RowSink> {
   #descriptions: readonly Description[] = [];
   #execution: Execution;
   #digits: Execution | undefined;
-  #changed: ChangedRows<Sink> | undefined;
+  #kept: KeptRows<Sink> | undefined;
 
   constructor(session: Session, wire: Exchange, query: Query<Sink>, described: Described, place: Place) {
     const { types, certain } = described;
@@ -115,7 +115,7 @@ export class Flight<Sink extends RowSink = RowSink> {
 
   /** Whether `result` can be had without the server. */
   get complete(): boolean {
-    return this.request.error === undefined && this.#changed === undefined;
+    return this.request.error === undefined && this.#kept === undefined;
   }
 
   /** Whether a cursor has more rows. */
@@ -145,7 +145,7 @@ export class Flight<Sink extends RowSink = RowSink> {
     const { error, answered } = this.request;
     if (answered === this.#arrayNullsStep && sqlState(error) === '22P02') throw settingError('array_nulls');
     if (error !== undefined) throw error;
-    return this.result(await this.#changed?.read(this.#session, wire));
+    return this.result(await this.#kept?.read(this.#session, wire));
   }
 
   /** The same, for one that is `complete`. */
@@ -154,7 +154,7 @@ export class Flight<Sink extends RowSink = RowSink> {
     const { command, rowCount } = this.#execution;
     connection.noteCommand(command);
     checkSetting('client_encoding', connection.encoding);
-    if (!this.#changed) checkSetting('extra_float_digits', this.#digits?.rows[0]?.[0]);
+    checkSetting('extra_float_digits', this.#digits?.rows[0]?.[0]);
     return { sink, rowCount };
   }
 
@@ -185,23 +185,20 @@ export class Flight<Sink extends RowSink = RowSink> {
     const descriptions = this.#descriptions;
     const cache = StatementCache.of(this.#session.connection);
     if (this.#recheck?.parameterOids.some((oid, at) => oid !== types.parameters[at]?.oid)) cache.forget(text);
-    if (open === undefined || this.#changed) return this.#changed?.keep ?? discard;
-    if (descriptions.every(({ raw }, at) => raw === types.agreed?.[at])) return (this.#sink as Sink).bytes;
+    if (open === undefined || this.#kept) return this.#kept?.keep ?? discard;
+    const sink = this.#sink as Sink;
+    const hidesTypes = types.anonymous.some((at) => sink.binary[at]);
+    if (!hidesTypes && descriptions.every(({ raw }, at) => raw === types.agreed?.[at])) return sink.bytes;
 
     const [columns = [], ...layouts] = descriptions.map((description) => description.columns);
-    if (
-      agrees(types.columns, columns) &&
-      types.composites.every((type, at) => agrees(type.attributes, layouts[at] ?? []))
-    ) {
-      types.agreed = descriptions.map(({ raw }) => raw);
-      return (this.#sink as Sink).bytes;
-    }
-    cache.forget(text);
-    this.#changed = new ChangedRows(
-      columns,
-      new Map(types.composites.map(({ oid }, at) => [oid, layouts[at] ?? []])),
-      open,
-    );
-    return this.#changed.keep;
+    const layoutOf = (at: number): ResultColumn[] => layouts[at] ?? [];
+    const same =
+      agrees(types.columns, columns) && types.composites.every((type, at) => agrees(type.attributes, layoutOf(at)));
+    if (same) types.agreed = descriptions.map(({ raw }) => raw);
+    else cache.forget(text);
+    if (same && !hidesTypes) return sink.bytes;
+    const known = same ? types.columns : new Map(types.composites.map(({ oid }, at) => [oid, layoutOf(at)]));
+    this.#kept = new KeptRows(columns, known, open);
+    return this.#kept.keep;
   }
 }

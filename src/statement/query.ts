@@ -9,10 +9,13 @@ export interface TypedColumn {
   readonly asText?: boolean;
 }
 
+/** Whether a value is wanted in binary form. For an anonymous row value it is, and this says so of each field. */
+export type Binary = boolean | readonly Binary[];
+
 /** Takes the rows of one result. It never throws while rows arrive: it keeps its error for whoever made it. */
 export interface RowSink {
   /** Which columns `bytes` expects in binary form. */
-  readonly binary: readonly boolean[];
+  readonly binary: readonly Binary[];
   /** Takes a row with every column as text. */
   text(row: TextRow): void;
   readonly bytes: RowListener;
@@ -44,7 +47,7 @@ export function typedColumns(columns: readonly ResultColumn[], types: readonly P
 }
 
 /** Whether a float arrives as text, which `extra_float_digits` can round, given the columns that come in binary form. */
-export function hasTextFloats(columns: readonly TypedColumn[], binary?: readonly boolean[]): boolean {
+export function hasTextFloats(columns: readonly TypedColumn[], binary?: readonly Binary[]): boolean {
   const holdsFloat = (type: PgType): boolean => {
     const leaf = elementType(type);
     if (leaf.kind === 'composite') return leaf.attributes.some((attribute) => holdsFloat(attribute.type));

@@ -1,5 +1,5 @@
 import { type Call, type CallOptions, type Db, perform, type Session } from '../connection/index.js';
-import { checkSqlText } from '../wire/index.js';
+import { checkSqlText, inSpan, startSpan } from '../wire/index.js';
 import { isPreparable, refuseClientCopy } from './kind.js';
 import { pipelined } from './pipeline.js';
 import { runPlain } from './plain.js';
@@ -21,10 +21,13 @@ async function run<Sink extends RowSink>(session: Session, query: Query<Sink>): 
     return { sink: undefined, rowCount: results.reduce((sum, result) => sum + result.rowCount, 0) };
   }
   checkSqlText(text);
-  if (session.shared) return pipelined(session, query) as Promise<QueryResult<Sink>>;
   if (!isPreparable(text)) await refuseClientCopy(session, text);
   if (!session.direct) return runPlain(session, query);
-  return session.exchange(async (wire) => (await send(session, wire, query, {})).finish(wire));
+  const endSpan = startSpan(session.connection.direct, text, values);
+  const running = session.shared
+    ? (pipelined(session, query) as Promise<QueryResult<Sink>>)
+    : session.exchange(async (wire) => (await send(session, wire, query, {})).finish(wire));
+  return endSpan ? inSpan(endSpan, running) : running;
 }
 
 /** Carries out a call that is one query. With neither parameters nor a sink, its SQL may hold several statements. */

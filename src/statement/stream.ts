@@ -16,7 +16,7 @@ import {
   type Session,
 } from '../connection/index.js';
 import { PgStructError } from '../errors.js';
-import { checkSqlText, Request, uniqueName } from '../wire/index.js';
+import { checkSqlText, type EndSpan, Request, startSpan, uniqueName } from '../wire/index.js';
 import type { Flight } from './flight.js';
 import { isPreparable, refuseClientCopy } from './kind.js';
 import type { Query, RowSink } from './query.js';
@@ -48,6 +48,8 @@ class OpenStream<Sink extends RowSink, Row> {
   readonly #portal = uniqueName();
   #flight: Flight<Sink> | undefined;
   readonly #options: CallOptions;
+  #endSpan: EndSpan | undefined;
+  #rowCount = 0;
   #ownsTransaction = false;
   #closing: Promise<void> | undefined;
 
@@ -68,6 +70,7 @@ class OpenStream<Sink extends RowSink, Row> {
         // Others' statements would join this transaction unawares, and be lost if it failed.
         session.connection.reservedFor = RESERVED;
       }
+      this.#endSpan = startSpan(session.connection.direct, this.#job.query.text, this.#job.query.values);
       return this.#fetch(session);
     });
   }
@@ -79,7 +82,8 @@ class OpenStream<Sink extends RowSink, Row> {
   }
 
   /** Ends the stream's own transaction, by COMMIT if `keep`, or else frees its portal. Safe to call twice. */
-  close(keep: boolean): Promise<void> {
+  close(keep: boolean, error?: unknown): Promise<void> {
+    if (this.#closing === undefined) this.#endSpan?.(error, { rowCount: this.#rowCount });
     this.#closing ??= this.#close(keep);
     return this.#closing;
   }
@@ -102,7 +106,9 @@ class OpenStream<Sink extends RowSink, Row> {
       });
       const { sink } = await this.#flight.finish(wire);
       this.done = !this.#flight.suspended;
-      return drain(sink as Sink);
+      const rows = drain(sink as Sink);
+      this.#rowCount += rows.length;
+      return rows;
     });
   }
 
@@ -156,11 +162,11 @@ export async function* readInBatches<Sink extends RowSink, Row>(
     const reserved = await reserve(db, each);
     const stream = new OpenStream(reserved, job, each);
     let unlisten = (): void => {};
-    let failed = false;
+    let failure: { readonly error: unknown } | undefined;
     try {
       let batch = await stream.first();
       // In the consumer's context, which says whose turn it is on a shared connection.
-      const interrupt = AsyncResource.bind(() => stream.close(false));
+      const interrupt = AsyncResource.bind((reason: unknown) => stream.close(false, reason));
       unlisten = onAnyAbort([deadline.signal, reserved.lost], interrupt);
       for (;;) {
         if (stream.done) await stream.close(true);
@@ -175,12 +181,12 @@ export async function* readInBatches<Sink extends RowSink, Row>(
         batch = await stream.next();
       }
     } catch (error) {
-      failed = true;
+      failure = { error };
       if (error !== reserved.lost.reason) job.query.explain?.(error);
       throw error;
     } finally {
       unlisten();
-      await (failed ? stream.close(false).catch(() => {}) : stream.leave());
+      await (failure ? stream.close(false, failure.error).catch(() => {}) : stream.leave());
     }
   } finally {
     deadline.disarm();

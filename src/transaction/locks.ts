@@ -13,6 +13,7 @@ import {
   type Session,
 } from '../connection/index.js';
 import { invalidArgument, PgStructError } from '../errors.js';
+import { sharedMap } from '../shared.js';
 
 /** A 64-bit integer, or a string, which stands for the first 8 bytes of its SHA-256 as a signed big-endian integer. */
 export type LockKey = number | bigint | string;
@@ -31,7 +32,7 @@ interface HeldLock extends Lock {
 }
 
 /** The session locks that pgstruct holds on each connection; a key is there once for each hold. */
-const sessionLocks = new WeakMap<Connection, bigint[]>();
+const sessionLocks = sharedMap<Connection, bigint[]>('session locks');
 
 function toInteger(key: LockKey): bigint {
   if (typeof key === 'string') return createHash('sha256').update(key).digest().readBigInt64BE();

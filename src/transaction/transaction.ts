@@ -20,6 +20,7 @@ import {
 } from '../connection/index.js';
 import { invalidArgument, PgStructError } from '../errors.js';
 import { checkOptionNames } from '../options.js';
+import { sharedMap } from '../shared.js';
 import { quoteIdentifier } from '../sql/index.js';
 import { uniqueName } from '../wire/index.js';
 import { modesSql, requireIsolation, type TransactionModes } from './modes.js';
@@ -51,7 +52,7 @@ export interface Transaction extends Queries, AsyncDisposable {
 const OPTIONS = ['isolation', 'readOnly', 'deferrable', 'signal', 'timeout', 'prepare', 'warnAfter', 'retries'];
 
 /** The open transactions of each connection, the outermost first. */
-const stacks = new WeakMap<Connection, OpenTransaction[]>();
+const stacks = sharedMap<Connection, { close(): void }[]>('transactions');
 
 function finished(): PgStructError {
   return new PgStructError(
@@ -106,7 +107,9 @@ export class OpenTransaction implements Transaction {
   readonly #handle: Handle;
   /** For the transaction's own statements, which go on when the user's are refused. */
   readonly #control: Handle;
-  readonly #stack: OpenTransaction[];
+  readonly #stack: { close(): void }[];
+  /** This one on the stack, where another copy of pgstruct can reach it. */
+  readonly #entry = { close: (): void => this.#close() };
   readonly #since = performance.now();
   readonly #savepoints: string[] = [];
   /** The savepoint that stands for this transaction, if it is nested. */
@@ -215,8 +218,7 @@ export class OpenTransaction implements Transaction {
       this.#nested = (await session.status()) !== 'idle';
       if (!this.#nested) {
         // Handles whose transaction was ended by SQL must not come to life in this one.
-        const [stale] = this.#stack;
-        if (stale) stale.#close();
+        this.#stack[0]?.close();
         return session.begin(undefined, modesSql(options));
       }
       await requireIsolation(session, options);
@@ -224,7 +226,7 @@ export class OpenTransaction implements Transaction {
       // The server gives the outer transaction its own mode back when the savepoint ends.
       await session.begin(this.#savepoint, options.readOnly ? '; SET TRANSACTION READ ONLY' : '');
     });
-    this.#stack.push(this);
+    this.#stack.push(this.#entry);
     this.#readOnly = options.readOnly === true;
     if (this.#readOnly) this.#control.connection.readOnlyTransactions++;
     if (origin && options.warnAfter) this.#warning = warnIfLeftOpen(options.warnAfter, origin);
@@ -242,7 +244,7 @@ export class OpenTransaction implements Transaction {
   }
 
   #requireInnermost(): void {
-    if (this.#stack.at(-1) === this) return;
+    if (this.#stack.at(-1) === this.#entry) return;
     throw new PgStructError(
       'TRANSACTION_LEFT_OPEN',
       'A transaction begun inside this one is still open. Commit it or roll it back first.',
@@ -312,9 +314,9 @@ export class OpenTransaction implements Transaction {
     this.#endedBy = this.#committed ? undefined : this.#interruption();
     if (this.#readOnly && !this.#ended) this.#control.connection.readOnlyTransactions--;
     this.#ended = true;
-    const position = this.#stack.indexOf(this);
+    const position = this.#stack.indexOf(this.#entry);
     if (position < 0) return;
-    for (const inner of this.#stack.splice(position).slice(1)) inner.#close();
+    for (const inner of this.#stack.splice(position).slice(1)) inner.close();
   }
 
   #close(): void {

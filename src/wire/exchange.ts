@@ -3,6 +3,7 @@ import { cellsOf, Description, Execution, type RowListener } from './answers.js'
 import { closeSocket, type JsClient } from './client.js';
 import { Request } from './request.js';
 import { HEADER, SocketTap } from './socket-tap.js';
+import { submit } from './spans.js';
 
 interface Pending {
   readonly request: Request;
@@ -21,8 +22,8 @@ const ignore = (): void => {};
 export class Exchange {
   /** The transaction status, `I`, `T` or `E`, as of the last Sync. */
   status: string | undefined;
-  /** pg replaces this with a function that clears its `query_timeout`. */
-  callback: () => void = ignore;
+  /** Set by pg. It clears its `query_timeout`. */
+  callback: (() => void) | undefined;
 
   readonly #client: JsClient;
   readonly #signal: AbortSignal | undefined;
@@ -44,7 +45,7 @@ export class Exchange {
   /** Takes a turn and lets `talk` use it. However that ends, the client then has its socket back as it was. */
   static async run<T>(client: JsClient, signal: AbortSignal | undefined, talk: (wire: Exchange) => Promise<T>) {
     const wire = new Exchange(client, signal);
-    client.query(wire);
+    submit(client, wire);
     if (wire.status === undefined) {
       await new Promise<void>((resolve, reject) => {
         wire.#waiting = { resolve, reject };
@@ -104,7 +105,7 @@ export class Exchange {
       return;
     }
     this.#failure ??= error;
-    this.callback();
+    this.callback?.();
     this.#waiting?.reject(error);
     for (const { request, reject } of this.#pending) {
       request.error ??= error;
@@ -122,7 +123,7 @@ export class Exchange {
   handleCommandComplete(_message: { readonly text: string }): void {}
 
   handleReadyForQuery(): void {
-    this.callback();
+    this.callback?.();
   }
 
   #post(request: Request, refusal: unknown): Promise<void> {

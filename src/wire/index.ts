@@ -39,3 +39,4 @@ export {
   uniqueName,
   type WireValue,
 } from './request.js';
+export { type EndSpan, inSpan, startSpan } from './spans.js';

@@ -17,8 +17,8 @@ export interface BindOptions {
   readonly portal?: string | undefined;
   readonly statement?: string | undefined;
   readonly values?: readonly WireValue[] | undefined;
-  /** Which result columns come in binary form. Without it, none. */
-  readonly binary?: readonly boolean[] | undefined;
+  /** Which result columns come in binary form, by being truthy. Without it, none. */
+  readonly binary?: readonly unknown[] | undefined;
 }
 
 const prefix = `pgstruct_${randomBytes(6).toString('hex')}`;

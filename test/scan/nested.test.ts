@@ -130,7 +130,6 @@ describe.each(Object.entries(ROUTES))('%s', (_, open) => {
     const run = (sql) => both((db, o) => select(Entry, db, sql, [], o));
     const unsafe = await run(`SELECT ('x', 9007199254740993)::tag AS tags`);
     expect(unsafe.message).toMatch(/^Entry.tags cannot hold column "tags" \(tag\) in row 0: in Tag.weight, /);
-    expect((await run(`SELECT ROW('x', 1) AS tags`)).message).toContain('no named type');
     expect((await run('SELECT 1 AS tags')).message).toContain('int4 is no composite type');
     expect(await run('SELECT p AS tags FROM posts p LIMIT 0')).toMatchObject({ code: 'UNKNOWN_COLUMN', column: 'id' });
   });
