@@ -63,6 +63,9 @@ function parse(text: string): MigrateSection {
     throw new Error(`it has format ${format}, and this release knows only format ${CONFIG_FORMAT}. Upgrade pgstruct.`);
   }
   checkOptions(file, FILE_RULES, 'the config');
+  if (format !== undefined && typeof format !== 'number') {
+    throw new Error(`"format" must be a number, without quotes: "format": ${CONFIG_FORMAT}.`);
+  }
   if (format !== CONFIG_FORMAT) throw new Error(`it must have "format": ${CONFIG_FORMAT}.`);
 
   const section = file?.migrate ?? {};

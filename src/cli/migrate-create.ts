@@ -1,11 +1,23 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { listMigrationFiles, type MigrationFile, readMigrationFile } from '../migrate/directory.js';
-import { parseFileName } from '../migrate/file-names.js';
-import { readSections } from '../migrate/sections.js';
+import {
+  listMigrationFiles,
+  type MigrationFile,
+  parseFileName,
+  parseStem,
+  readMigrationFile,
+} from '../migrate/files/index.js';
+import { readSections } from '../migrate/script/index.js';
+import type { FolderLayout } from '../migrate/tools/index.js';
 import { compareVersions, inVersionOrder } from '../migrate/version.js';
 import { type Command, EXIT, usageError } from './command.js';
 import { JSON_OPTION, onlySource, readSettings, SOURCE_OPTIONS, withFiles } from './migrate-settings.js';
+
+// With these markers, a file is not taken for another tool's, which may be empty on purpose.
+const UP = '--- !Up\n\n';
+const DOWN = '--- !Down\n\n';
+
+type Draft = [path: string, content: string];
 
 /** `pgstruct migrate create`. It needs no database, and never overwrites a file. */
 export const createCommand: Command = {
@@ -23,49 +35,71 @@ export const createCommand: Command = {
     if (!words) throw usageError('Name the migration, as in: pgstruct migrate create add_users');
     const { dir } = withFiles(onlySource(await readSettings(context)));
     await mkdir(dir, { recursive: true });
-    const files = await draft(dir, words.join('_'), inVersionOrder(await listMigrationFiles(dir)));
-    for (const [path, content] of files) await writeFile(path, content, { flag: 'wx' });
+    const existing = (await listMigrationFiles(dir)).files.filter((file) => file.role !== 'repeatable');
+    const files = await draft(dir, words.join('_'), inVersionOrder(existing));
+    for (const [path, content] of files) {
+      await mkdir(dirname(path), { recursive: true });
+      await writeFile(path, content, { flag: 'wx' });
+    }
     const paths = files.map(([path]) => path);
     context.print(context.flag('json') ? JSON.stringify({ files: paths }, null, 2) : paths.join('\n'));
     return EXIT.ok;
   },
 };
 
-async function draft(
-  dir: string,
-  name: string,
-  existing: readonly MigrationFile[],
-): Promise<[path: string, content: string][]> {
+async function draft(dir: string, name: string, existing: readonly MigrationFile[]): Promise<Draft[]> {
   const model = existing.findLast((file) => file.role === 'up');
+  if (model?.tool?.folders) return draftFolder(model, model.tool.folders, name);
   const modelName = basename(model?.path ?? '');
-  const version = nextVersion(existing.at(-1), /^\D*(0\d*)/.exec(modelName)?.[1]?.length ?? 0);
+  const version = nextVersion(existing.at(-1)?.version, /^\D*(0\d*)/.exec(modelName)?.[1]?.length ?? 0);
   const folder = model ? dirname(model.path) : dir;
   const engine = model?.engine === 'postgres' ? '.postgres' : '';
   const prefix = /^v/i.exec(modelName)?.[0] ?? '';
   const stem = `${prefix}${version}${/^v?[\d.]+(-|__)\D/i.exec(modelName)?.[1] ?? '_'}${name}${engine}`;
 
-  let files: [string, string][];
+  let files: Draft[];
   if (/^forward-/i.test(modelName)) {
     files = ['forward', 'reverse'].map((direction) => [`${direction}-${version}-${name}${engine}.sql`, '']);
   } else if (/\.up\./i.test(modelName)) {
-    files = ['up', 'down'].map((direction) => [`${stem}.${direction}.sql`, '']);
+    files = ['up', 'down'].map((direction) => [`${stem}.${direction}.sql`, direction === 'up' ? UP : DOWN]);
   } else {
-    const tern = model && readSections(await readMigrationFile(model.path), model.path, 'up').up.tern;
-    files = [[`${stem}.sql`, tern ? '\n\n---- create above / drop below ----\n\n' : '--- !Up\n\n\n--- !Down\n\n']];
+    const text = model && { source: await readMigrationFile(model.path), label: model.path, first: 'up' as const };
+    const tern = text && readSections(text).up.tools.some((tool) => tool.name === 'tern');
+    files = [[`${stem}.sql`, tern ? '\n\n---- create above / drop below ----\n\n' : `${UP}\n${DOWN}`]];
   }
-  // Digits at the start of a name can pass for more of a date.
-  if (compareVersions(parseFileName(files[0]?.[0] ?? '')?.version ?? '0', version) !== 0) {
-    throw usageError('That name would be read as part of the version. Begin it with a letter.');
-  }
+  requireSameVersion(parseFileName(files[0]?.[0] ?? '')?.version, version);
   return files.map(([file, content]) => [join(folder, file), content]);
 }
 
+/** These run in the order of their names, so the new name must also be the last as text. */
+function draftFolder(model: MigrationFile, layout: FolderLayout, name: string): Draft[] {
+  const stem = parseStem(model.entry);
+  const version = nextVersion(stem?.version, /^\d*/.exec(model.entry)?.[0].length ?? 0);
+  const dashed = /^\d{4}-/.test(model.entry) ? version.replace(/^(\d{4})(\d\d)(\d\d)(?=\d{6}$)/, '$1-$2-$3-') : version;
+  const entry = `${dashed}_${name}`;
+  requireSameVersion(parseStem(entry)?.version, version);
+  if (layout.sortKey(entry) <= layout.sortKey(model.entry)) {
+    throw usageError(`${entry} would run before ${model.entry}. Make a folder by hand whose name comes after that.`);
+  }
+  const folder = join(dirname(dirname(model.path)), entry);
+  return [
+    [join(folder, layout.up), UP],
+    [join(folder, layout.down), DOWN],
+  ];
+}
+
+/** Digits at the start of a name can pass for more of a date. */
+function requireSameVersion(read: string | undefined, meant: string): void {
+  if (compareVersions(read ?? '0', meant) === 0) return;
+  throw usageError('That name would be read as part of the version. Begin it with a letter.');
+}
+
 /** Always above the newest version, even if that one is dated in the future. */
-function nextVersion(newest: MigrationFile | undefined, width: number): string {
+function nextVersion(newest: string | undefined, width: number): string {
   const now = new Date();
   const stamp = now.toISOString().replace(/\D/g, '');
   if (!newest) return stamp.slice(0, 14);
-  const parts = newest.version.split('.');
+  const parts = newest.split('.');
   const last = parts.pop() as string;
   const next = BigInt(last) + 1n;
   if (parts.length > 0) return [...parts, next].join('.');

@@ -1,6 +1,7 @@
 // The options that the migrate commands share, read together with the config file.
 import { existsSync } from 'node:fs';
 import { DEFAULT_NAMESPACE } from '../migrate/source.js';
+import { ON_WARNING, type WarningOption } from '../migrate/warnings.js';
 import { type Command, type Context, URL_OPTION, usageError } from './command.js';
 import { CONFIG_FILE, DEFAULT_DIR, readConfig } from './config.js';
 
@@ -77,6 +78,11 @@ export function withFiles({ namespace, dir }: Source): Source & { readonly dir: 
 /** For a command that can do without them: a folder that nobody named with `--dir` may be absent. */
 export function withOptionalFiles(context: Context, { namespace, dir }: Source): Source {
   return { namespace, dir: context.flag('dir') || (dir !== undefined && existsSync(dir)) ? dir : undefined };
+}
+
+/** Has a call's warnings printed among the command's progress. */
+export function noteWarnings(context: Context): WarningOption {
+  return { [ON_WARNING]: (message) => context.note(`Warning: ${message}`) };
 }
 
 /** The value of an option that takes a whole number. */

@@ -3,7 +3,7 @@ import type { AppliedMigration, NamespaceStatus } from '../migrate/types.js';
 import { inVersionOrder } from '../migrate/version.js';
 import { type Command, EXIT } from './command.js';
 import { formatTable } from './help.js';
-import { READ_OPTIONS, readSettings, withOptionalFiles } from './migrate-settings.js';
+import { noteWarnings, READ_OPTIONS, readSettings, withOptionalFiles } from './migrate-settings.js';
 
 /** `pgstruct migrate status`. It writes nothing. */
 export const statusCommand: Command = {
@@ -14,7 +14,8 @@ export const statusCommand: Command = {
   async run(context) {
     const { table, sources } = await readSettings(context);
     const namespaces = sources.map((source) => withOptionalFiles(context, source));
-    const statuses = await migrationStatus(context.pool(), { table, namespaces, signal: context.signal });
+    const options = { table, namespaces, signal: context.signal, ...noteWarnings(context) };
+    const statuses = await migrationStatus(context.pool(), options);
     const absent = sources.find((_, index) => namespaces[index]?.dir === undefined);
     if (absent)
       context.note(

@@ -1,11 +1,13 @@
 // The migrate commands that change a database.
+import type { Pool } from 'pg';
 import { nameMigration } from '../migrate/comparison.js';
-import { baseline, redo, resolveMigration, rollback } from '../migrate/maintenance.js';
+import { baseline, redo, requireResolvable, resolveMigration, rollback } from '../migrate/maintenance.js';
 import { migrateWithin } from '../migrate/migrate.js';
 import type { MigrationEvent, MigrationResult, MigrationStep, RunOptions } from '../migrate/types.js';
-import { requireVersion } from '../migrate/version.js';
+import { requireTarget } from '../migrate/version.js';
 import { type Command, type Context, EXIT, usageError } from './command.js';
 import {
+  noteWarnings,
   onlySource,
   readCount,
   readSettings,
@@ -28,6 +30,8 @@ const UNDO_OPTIONS = {
   steps: { value: 'n', help: 'Undo the last n applied (default: 1)' },
 };
 
+const IGNORE_OTHER_HISTORY = 'ignore-other-history';
+
 /** `pgstruct migrate up`: for every namespace of the config, unless the options pick one. */
 export const upCommand: Command = {
   name: 'migrate up',
@@ -37,6 +41,7 @@ export const upCommand: Command = {
     to: { value: 'version', help: 'Stop at this version' },
     steps: { value: 'n', help: 'Apply only the next n' },
     'out-of-order': { help: 'Also apply a migration that is older than an applied one' },
+    [IGNORE_OTHER_HISTORY]: { help: "Begin a history although another tool's table seems to record these migrations" },
     ...WRITE_OPTIONS,
   },
   run: (context) =>
@@ -45,7 +50,8 @@ export const upCommand: Command = {
         to === undefined && steps === undefined
           ? { namespaces: settings.sources.map(withFiles) }
           : { ...withFiles(onlySource(settings)), to };
-      const all = { ...options, ...which, outOfOrder: context.flag('out-of-order') };
+      const ignoreOtherHistory = context.flag(IGNORE_OTHER_HISTORY);
+      const all = { ...options, ...which, outOfOrder: context.flag('out-of-order'), ignoreOtherHistory };
       const result = await migrateWithin(context.pool(), all, { steps, upOnly: true });
       return { steps: [...result.steps, ...(await result.background).steps] };
     }),
@@ -82,13 +88,21 @@ export const redoCommand: Command = {
 export const baselineCommand: Command = {
   name: 'migrate baseline',
   summary: 'Record migrations as applied, without running them',
-  details: 'For a database that another tool, or a person, has brought to that version.',
-  options: { to: { value: 'version', help: 'The newest version that the database has (required)' }, ...WRITE_OPTIONS },
+  details: "For a database that another tool, or a person, has brought to that version. The tool's table is only read.",
+  options: {
+    to: { value: 'version', help: "The newest version that the database has (default: what the tool's table says)" },
+    [IGNORE_OTHER_HISTORY]: { help: "Record all up to --to, even those that the tool's table does not have" },
+    ...WRITE_OPTIONS,
+  },
   run: (context) =>
-    change(context, (settings, options, { to }) => {
-      if (to === undefined) throw usageError('Pass --to with the newest version that the database already has.');
-      return baseline(context.pool(), { ...options, ...withFiles(onlySource(settings)), to });
-    }),
+    change(context, (settings, options, { to }) =>
+      baseline(to === undefined ? poolToAsk(context) : context.pool(), {
+        ...options,
+        ...withFiles(onlySource(settings)),
+        ...(to !== undefined && { to }),
+        ignoreOtherHistory: context.flag(IGNORE_OTHER_HISTORY),
+      }),
+    ),
 };
 
 /** `pgstruct migrate resolve`: works without the files. */
@@ -106,7 +120,7 @@ export const resolveCommand: Command = {
     change(context, (settings, options) => {
       if (context.positionals.length !== 1) throw usageError('Name one version to resolve.');
       if (context.flag('applied') === context.flag('pending')) throw usageError('Pass either --applied or --pending.');
-      const version = requireVersion(context.positionals[0], 'The argument');
+      const version = requireResolvable(context.positionals[0], 'The argument');
       const as = context.flag('applied') ? 'applied' : 'pending';
       return resolveMigration(context.pool(), {
         ...options,
@@ -116,6 +130,15 @@ export const resolveCommand: Command = {
       });
     }),
 };
+
+/** With neither a version nor a database, the error names both. */
+function poolToAsk(context: Context): Pool {
+  try {
+    return context.pool();
+  } catch (error) {
+    throw usageError(`${(error as Error).message}\nPass --to as well, unless another tool's table has the version.`);
+  }
+}
 
 interface Range {
   readonly to?: string;
@@ -127,7 +150,7 @@ function readRange(context: Context): Range {
   const steps = readCount(context, 'steps', 1);
   if (to === undefined) return steps === undefined ? {} : { steps };
   if (steps !== undefined) throw usageError('Pass either --to or --steps, not both.');
-  return { to: requireVersion(to, '--to') };
+  return { to: requireTarget(to, '--to') };
 }
 
 /** Runs a change with progress on standard error, and prints its result. */
@@ -144,6 +167,7 @@ async function change(
     lockTimeout: seconds === undefined ? undefined : seconds * 1000,
     signal: context.signal,
     onEvent: (event) => reportProgress(context, event),
+    ...noteWarnings(context),
   };
   const { steps } = await work(settings, options, readRange(context));
   if (context.flag('json')) context.print(JSON.stringify({ dryRun, steps }, null, 2));

@@ -1,17 +1,21 @@
 import { type History, type HistoryRow, storedDown } from './history.js';
-import { DEFAULT_NAMESPACE, type Line, type Loaded } from './source.js';
+import { DEFAULT_NAMESPACE, isScript, type Line, type Loaded } from './source.js';
 import { normalizeText } from './text-file.js';
 import type { AppliedMigration, NamespaceStatus } from './types.js';
-import { compareVersions, indexByVersion, inVersionOrder } from './version.js';
+import { compareVersions, indexByVersion, inVersionOrder, isRepeatable } from './version.js';
 
 /** One namespace's migrations held against its history. Rows are in the order of applying. */
 export interface Comparison {
   readonly line: Line;
+  /** The rows of the numbered migrations. */
   readonly rows: readonly HistoryRow[];
+  readonly repeatableRows: readonly HistoryRow[];
   readonly migrationOf: (version: string) => Loaded | undefined;
   readonly rowOf: (version: string) => HistoryRow | undefined;
   /** The migrations that have no row, in version order. */
   readonly pending: readonly Loaded[];
+  /** The repeatable migrations that have not run as they are now, in their order. */
+  readonly due: readonly Loaded[];
   /** Clean rows that have no migration, and no snapshot that took its place. */
   readonly missing: readonly HistoryRow[];
   readonly changed: readonly HistoryRow[];
@@ -22,9 +26,10 @@ export interface Comparison {
 
 /** Matches rows and migrations by version. It refuses nothing. */
 export function compare(line: Line, history: History): Comparison {
-  const rows = history.rows.filter((row) => row.namespace === line.namespace);
-  const migrationOf = indexByVersion(line.migrations);
-  const rowOf = indexByVersion(rows);
+  const all = history.rows.filter((row) => row.namespace === line.namespace);
+  const rows = all.filter((row) => !isRepeatable(row.version));
+  const migrationOf = indexByVersion([...line.migrations, ...line.repeatables]);
+  const rowOf = indexByVersion(all);
   const clean = rows.filter((row) => !row.dirty);
   const inSnapshot = (row: HistoryRow): boolean =>
     line.snapshots.some((snapshot) => compareVersions(row.version, snapshot.version) <= 0);
@@ -33,13 +38,15 @@ export function compare(line: Line, history: History): Comparison {
   return {
     line,
     rows,
+    repeatableRows: all.filter((row) => isRepeatable(row.version)),
     migrationOf,
     rowOf,
     pending: line.migrations.filter((migration) => !rowOf(migration.version)),
+    due: line.repeatables.filter(({ version, checksum }) => rowOf(version)?.checksum !== checksum),
     missing: clean.filter((row) => !migrationOf(row.version) && !inSnapshot(row)),
     changed: clean.filter((row) => isEdited(row, migrationOf(row.version))),
-    dirty: rows.filter((row) => row.dirty && !atWork(row)),
-    running: rows.filter((row) => row.dirty && atWork(row)),
+    dirty: all.filter((row) => row.dirty && !atWork(row)),
+    running: all.filter((row) => row.dirty && atWork(row)),
   };
 }
 
@@ -52,7 +59,13 @@ function isEdited(row: HistoryRow, migration: Loaded | undefined): boolean {
   if (!migration) return false;
   // A row from a snapshot alone has nothing of the migration to compare.
   if (row.checksum === null && row.down_sql === null) return false;
-  return !hasSameUp(row, migration) || normalizeText(row.down_sql ?? '') !== normalizeText(storedDown(migration) ?? '');
+  const stored = normalizeText(row.down_sql ?? '');
+  const fits = ({ checksum, down }: Pick<Loaded, 'checksum' | 'down'>): boolean => {
+    const written = down && isScript(down) && !migration.stop ? down.content : '';
+    const sameDown = stored === normalizeText(written) || (stored === '' && !storedDown({ down, stop: false }));
+    return sameDown && (row.checksum === null || row.checksum === checksum);
+  };
+  return !fits(migration) && !(migration.undivided && fits(migration.undivided));
 }
 
 /** By number, which need not be the one applied last. */
@@ -67,20 +80,21 @@ export function nameMigration(namespace: string, { version, name }: Pick<Loaded,
 
 /** The comparison as `migrationStatus` reports it. */
 export function toStatus(comparison: Comparison): NamespaceStatus {
-  const { line, rows, missing, changed, dirty, running, migrationOf } = comparison;
+  const { line, rows, repeatableRows, due, missing, changed, dirty, running, migrationOf } = comparison;
   const applied = rows.filter((row) => !row.dirty);
   const version = highestVersion(applied);
   const snapshotsAhead = line.snapshots.filter(
     (snapshot) =>
       !migrationOf(snapshot.version) && (version === undefined || compareVersions(snapshot.version, version) > 0),
   );
-  const pending = inVersionOrder([...comparison.pending, ...snapshotsAhead.slice(-1)]);
+  const pending = inVersionOrder([...comparison.pending, ...snapshotsAhead.slice(-1), ...due]);
+  const upToDate = repeatableRows.filter((row) => !row.dirty && migrationOf(row.version)?.checksum === row.checksum);
   const unfinished = pending.length + dirty.length + running.length > 0;
   return {
     namespace: line.namespace,
     state: missing.length > 0 ? 'ahead' : unfinished ? 'behind' : 'equal',
     version,
-    applied: toEntries(applied),
+    applied: toEntries([...applied, ...upToDate]),
     pending: pending.map((migration) => ({ version: migration.version, name: migration.name })),
     missing: toEntries(missing),
     changed: toEntries(changed),

@@ -4,11 +4,11 @@ import { MigrationError } from './errors.js';
 import type { HistoryRow } from './history.js';
 import { DEFAULT_NAMESPACE, type Loaded } from './source.js';
 import type { MigrationEntry } from './types.js';
-import { compareVersions, indexByVersion, versionKey } from './version.js';
+import { BEFORE_ALL, compareVersions, indexByVersion, VERSION_ZERO, versionKey } from './version.js';
 
 /** Refuses a dirty row, other than those excepted. */
 export function requireClean(comparison: Comparison, except: readonly HistoryRow[]): void {
-  const row = comparison.rows.find((each) => each.dirty && !except.includes(each));
+  const row = [...comparison.rows, ...comparison.repeatableRows].find((each) => each.dirty && !except.includes(each));
   if (row) throw dirtyError(comparison, row);
 }
 
@@ -25,9 +25,10 @@ export function requireAgreement(comparison: Comparison, kept: readonly HistoryR
   const newest = line.migrations.at(-1)?.version ?? line.snapshots.at(-1)?.version;
   const stray = missing.find((row) => kept.includes(row));
   if (stray && (newest === undefined || compareVersions(stray.version, newest) > 0)) {
+    const to = newest === undefined ? BEFORE_ALL : versionKey(newest) === '0' ? VERSION_ZERO : newest;
     const advice =
       'is applied, but is newer than every migration given: the database is ahead of this release.\n' +
-      `Run a release that has it, or undo it by the stored SQL with ${command(line.namespace, `down --to ${newest ?? 0}`)}.`;
+      `Run a release that has it, or undo it by the stored SQL with ${command('down', { to, ...inNamespace(line.namespace) })}.`;
     throw conflict('MIGRATION_AHEAD', comparison, stray, advice);
   }
   if (stray) {
@@ -75,7 +76,7 @@ export function requireOrder(comparison: Comparison, kept: readonly HistoryRow[]
 
 /** What to do about a migration that stopped part-way. */
 export function dirtyAdvice(namespace: string, version: string): string {
-  const run = (as: string): string => command(namespace, `resolve ${version} --${as}`);
+  const run = (as: string): string => command(`resolve ${shellWord(version)} --${as}`, inNamespace(namespace));
   return `Look at the database and put it right by hand. Then run ${run('applied')} if it has all of the migration, or ${run('pending')} if it has none.`;
 }
 
@@ -97,11 +98,26 @@ export function unknownVersion(comparison: Comparison, version: string): Migrati
 
 /** The command line, in quotes, that resolves a version. */
 export function resolveCommand(comparison: Comparison, { version }: MigrationEntry, as: 'applied' | 'pending'): string {
-  return command(comparison.line.namespace, `resolve ${version} --${as}`);
+  return command(`resolve ${shellWord(version)} --${as}`, inNamespace(comparison.line.namespace));
 }
 
-function command(namespace: string, rest: string): string {
-  return `"pgstruct migrate ${rest}${namespace === DEFAULT_NAMESPACE ? '' : ` --namespace ${namespace}`}"`;
+/** A command line, in quotes, with those of the options that have a value. */
+export function command(words: string, options: Readonly<Record<string, string | undefined>>): string {
+  const flags = Object.entries(options).flatMap(([name, value]) =>
+    value === undefined ? [] : ` --${name}${value.startsWith('-') ? '=' : ' '}${shellWord(value)}`,
+  );
+  return `"pgstruct migrate ${words}${flags.join('')}"`;
+}
+
+/** Text that a shell takes as one word, and in which it expands nothing. */
+export function shellWord(text: string): string {
+  if (/^[\w./:@%+,-]+$/.test(text)) return text;
+  return `'${text.replaceAll("'", `'\\''`)}'`;
+}
+
+/** The option that a command needs for a namespace. */
+export function inNamespace(namespace: string): { namespace?: string } {
+  return namespace === DEFAULT_NAMESPACE ? {} : { namespace };
 }
 
 /** An error whose message is a sentence about one migration, ending in `predicate`. */

@@ -13,6 +13,7 @@ export async function fingerprintMigrations(options: MigrateOptions): Promise<st
     to,
     line.migrations.map(describeMigration),
     line.snapshots.map(describeMigration),
+    ...line.repeatables.map(describeMigration),
   ]);
   const whole = [HISTORY_FORMAT, options.table, options.repair === true, lines];
   return createHash('sha256').update(JSON.stringify(whole)).digest('hex');

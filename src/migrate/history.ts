@@ -1,9 +1,12 @@
+import { createHash } from 'node:crypto';
 import { type Session, sqlState } from '../db/index.js';
 import { parseTableName, quoteIdentifier, quoteTable } from '../sql/quote.js';
 import { queryJson } from './connection.js';
 import { MigrationError } from './errors.js';
 import { isHeldSql, type LockName } from './runner-lock.js';
+import { findTemplate } from './script/index.js';
 import { isScript, type Loaded } from './source.js';
+import { isRepeatable, repeatableVersion } from './version.js';
 
 /** Raise it with any change that an older release would misread, and keep reading the older formats. */
 export const HISTORY_FORMAT = 1;
@@ -11,7 +14,13 @@ export const HISTORY_FORMAT = 1;
 const DEFAULT_TABLE = 'pgstruct_migrations';
 
 /** Every format has this column, with the format's number as its default. It tells a history table from any other. */
-const FORMAT_COLUMN = 'pgstruct_format';
+export const FORMAT_COLUMN = 'pgstruct_format';
+
+/**
+ * Repeatable migrations are stored under a namespace with this ending, and with a number made from their name as the
+ * version. So they fit format 1, and a release that does not know them can go on using the table.
+ */
+const REPEATABLE_ENDING = ' (repeatable)';
 
 const DUPLICATE_STATES = new Set<unknown>(['23505', '42710', '42P06', '42P07']);
 
@@ -40,6 +49,7 @@ export interface HistoryRow {
   readonly namespace: string;
   readonly version: string;
   readonly name: string;
+  readonly method: Method;
   readonly dirty: boolean;
   readonly checksum: string | null;
   readonly down_sql: string | null;
@@ -70,19 +80,43 @@ export function isHistoryTableSql(oidSql: string): string {
     WHERE format_column.attrelid = ${oidSql} AND format_column.attname = '${FORMAT_COLUMN}')`;
 }
 
-/** The down SQL that the history keeps of a migration. */
-export function storedDown({ down, stop }: Loaded): string | null {
-  return down && isScript(down) && !stop ? down.content : null;
+/** The down SQL that the history keeps of a migration. Of a template it keeps none: later, that would pass for SQL. */
+export function storedDown({ down, stop }: Pick<Loaded, 'down' | 'stop'>): string | null {
+  return down && isScript(down) && !stop && !findTemplate(down) ? down.content : null;
+}
+
+/** Whether a namespace has any row. */
+export function hasBegun({ rows }: History, { namespace }: Pick<RowKey, 'namespace'>): boolean {
+  return rows.some((row) => row.namespace === namespace);
+}
+
+/** The two values that a namespace's rows have in the column of that name. */
+export function rowNamespaces(namespace: string): [versioned: string, repeatable: string] {
+  return [namespace, namespace + REPEATABLE_ENDING];
+}
+
+function toStoredKey({ namespace, version }: RowKey): [namespace: string, version: string] {
+  if (!isRepeatable(version)) return [namespace, version];
+  return [namespace + REPEATABLE_ENDING, String(createHash('sha256').update(version).digest().readBigUInt64BE())];
+}
+
+function fromStored(row: HistoryRow): HistoryRow {
+  if (!row.namespace.endsWith(REPEATABLE_ENDING)) return row;
+  const key = { namespace: row.namespace.slice(0, -REPEATABLE_ENDING.length), version: repeatableVersion(row.name) };
+  return toStoredKey(key)[1] === row.version ? { ...row, ...key } : row;
 }
 
 /** The one place that knows the history table's columns. */
 export class HistoryTable {
-  readonly #schema: string | undefined;
+  /** Absent if the search path decides. */
+  readonly schema: string | undefined;
+  readonly name: string;
   readonly #quoted: string;
 
   constructor(name = DEFAULT_TABLE) {
     const table = parseTableName(name);
-    this.#schema = table.schema;
+    this.schema = table.schema;
+    this.name = table.name;
     this.#quoted = quoteTable(table);
   }
 
@@ -102,7 +136,7 @@ export class HistoryTable {
       type Answer = { format: string | null; rows: HistoryRow[]; busy: History['busy'] | null };
       const { format, rows, busy } = await queryJson<Answer>(session, sql, [this.#quoted]);
       this.#requireFormat(format);
-      return { exists: true, rows, busy: busy ?? NO_HISTORY.busy };
+      return { exists: true, rows: rows.map(fromStored), busy: busy ?? NO_HISTORY.busy };
     } catch (error) {
       if (sqlState(error) === '42P01') return NO_HISTORY;
       throw error;
@@ -118,8 +152,8 @@ export class HistoryTable {
       `CREATE TABLE ${this.#quoted} (${COLUMNS})`,
       `COMMENT ON TABLE ${this.#quoted} IS 'The migration history of pgstruct.'`,
     ];
-    if (this.#schema !== undefined) {
-      const schema = quoteIdentifier(this.#schema);
+    if (this.schema !== undefined) {
+      const schema = quoteIdentifier(this.schema);
       // IF NOT EXISTS would need the right to create schemas even where this one exists.
       const absent = await queryJson(session, 'SELECT pg_catalog.to_json(pg_catalog.to_regnamespace($1) IS NULL)', [
         schema,
@@ -134,12 +168,16 @@ export class HistoryTable {
     }
   }
 
-  /** Adds a row. One that is `run` starts dirty, and `finish` makes it clean. */
+  /** Adds a row, or replaces a repeatable migration's. One that is `run` starts dirty, and `finish` makes it clean. */
   async insert(session: Session, namespace: string, migration: Loaded, method: Method): Promise<void> {
+    const key = toStoredKey({ namespace, version: migration.version });
+    if (isRepeatable(migration.version)) {
+      await session.query(`DELETE FROM ${this.#quoted} WHERE namespace = $1 AND version = $2`, key);
+    }
     await session.query(
       `INSERT INTO ${this.#quoted} (namespace, version, method, dirty, name, checksum, down_sql, down_transaction)
        VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`,
-      [namespace, migration.version, method, String(method === 'run'), ...describe(migration)],
+      [...key, method, String(method === 'run'), ...describe(migration)],
     );
   }
 
@@ -168,11 +206,15 @@ export class HistoryTable {
     await this.#change(session, `DELETE FROM ${this.#quoted}`, key, []);
   }
 
+  /** Makes every repeatable migration of a namespace pending. */
+  async forgetRepeatables(session: Session, namespace: string): Promise<void> {
+    await session.query(`DELETE FROM ${this.#quoted} WHERE namespace = $1`, [namespace + REPEATABLE_ENDING]);
+  }
+
   async #change(session: Session, sql: string, key: RowKey, values: readonly (string | null)[]): Promise<void> {
     const { namespace, version } = key;
     const { rowCount } = await session.query(`${sql} WHERE namespace = $1 AND version = $2`, [
-      namespace,
-      version,
+      ...toStoredKey(key),
       ...values,
     ]);
     if (rowCount === 1) return;

@@ -6,8 +6,9 @@ import { checkOptions, MIGRATE_OPTIONS, RESOLVE_OPTIONS, STEPPED_OPTIONS } from 
 import { type Goal, planBaseline, planRedo, planResolve, planRollback, type Step } from './plan.js';
 import { runJob } from './run.js';
 import { loadTargets, type Target } from './source.js';
+import type { Takeover } from './takeover/index.js';
 import type { BaselineOptions, MigrateOptions, MigrationResult, ResolveOptions, RollbackOptions } from './types.js';
-import { requireVersion } from './version.js';
+import { isRepeatable, requireTarget, requireVersion } from './version.js';
 
 /**
  * Undoes the migration applied last, the last `steps`, or all above `to`. Where a migration is not given or its up
@@ -26,12 +27,17 @@ export async function redo(db: Db, options: RollbackOptions): Promise<MigrationR
 
 /**
  * Records the migrations up to `to` as applied without running them, to take over a database that has them already.
+ * Without `to`, it goes by the table of the tool that applied them, which it only reads.
  * It refuses a namespace whose history has begun, unless there is nothing to record.
  */
-export async function baseline(db: Db, options: BaselineOptions): Promise<MigrationResult> {
+export async function baseline(
+  db: Db,
+  options: BaselineOptions | Omit<BaselineOptions, 'to'>,
+): Promise<MigrationResult> {
   checkOptions(options, MIGRATE_OPTIONS, 'the options of baseline');
-  const to = requireVersion(options.to, 'The option to');
-  return runOnOne(db, options, (comparison) => planBaseline(comparison, to));
+  const given = 'to' in options ? options.to : undefined;
+  const to = given === undefined ? undefined : requireVersion(given, 'The option to');
+  return runOnOne(db, options, (comparison, takeover) => planBaseline(comparison, to, takeover), true);
 }
 
 /**
@@ -40,26 +46,37 @@ export async function baseline(db: Db, options: BaselineOptions): Promise<Migrat
  */
 export async function resolveMigration(db: Db, options: ResolveOptions): Promise<MigrationResult> {
   checkOptions(options, RESOLVE_OPTIONS, 'the options of resolveMigration');
-  const version = requireVersion(options.version, 'The option version');
+  const version = requireResolvable(options.version, 'The option version');
   const { as } = options;
   if (as !== 'applied' && as !== 'pending') throw invalidArgument('The option as must be "applied" or "pending".');
   return runOnOne(db, options, (comparison) => planResolve(comparison, version, as));
+}
+
+/** Reads what `resolveMigration` is to correct: a version, or `R__name` for a repeatable migration. */
+export function requireResolvable(value: unknown, what: string): string {
+  return typeof value === 'string' && isRepeatable(value) ? value.normalize() : requireVersion(value, what);
 }
 
 function readGoal(options: RollbackOptions, call: string): Goal {
   checkOptions(options, STEPPED_OPTIONS, `the options of ${call}`);
   const { to, steps } = options;
   if (to !== undefined && steps !== undefined) throw invalidArgument('Give either to or steps, not both.');
-  return { steps, to: to === undefined ? undefined : requireVersion(to, 'The option to') };
+  return { steps, to: to === undefined ? undefined : requireTarget(to, 'The option to') };
 }
 
 async function runOnOne(
   db: Db,
   options: MigrateOptions,
-  plan: (comparison: Comparison) => Step[],
+  plan: (comparison: Comparison, takeover: Takeover | undefined) => Step[],
+  heedsOtherTools = false,
 ): Promise<MigrationResult> {
   if (options.namespaces) throw invalidArgument('This call works on one namespace: give namespace, not namespaces.');
   const [{ line }] = (await loadTargets(options)) as [Target];
-  const locks = ['foreground', 'background'] as const;
-  return { steps: await runJob(db, options, { plan: (history) => plan(compare(line, history)), locks }) };
+  const steps = await runJob(db, options, {
+    lines: [line],
+    heedsOtherTools,
+    plan: (history, takeovers) => plan(compare(line, history), takeovers.get(line)),
+    locks: ['foreground', 'background'],
+  });
+  return { steps };
 }

@@ -4,10 +4,11 @@ import { compare } from './comparison.js';
 import type { History } from './history.js';
 import { checkOptions, hasMigrations, MIGRATE_OPTIONS, targetsOf } from './options.js';
 import { type Goal, planBackground, planMigrate, type Step } from './plan.js';
-import { runJob } from './run.js';
+import { runJob, type Takeovers } from './run.js';
 import type { LockName } from './runner-lock.js';
 import { loadTargets, type Target } from './source.js';
 import { prepareStep } from './step.js';
+import { otherHistoryError } from './takeover/index.js';
 import type { MigrateOptions, MigrateResult, MigrationResult } from './types.js';
 
 type UpStep = Extract<Step, { action: 'up' }>;
@@ -43,8 +44,10 @@ export async function migrateWithin(
   const locks: LockName[] = mayUndo || (hasBackground && !canPutOff) ? ['foreground', 'background'] : ['foreground'];
 
   let putOff: UpStep[] = [];
-  const plan = (history: History): Step[] => {
-    const { outOfOrder } = options;
+  const plan = (history: History, takeovers: Takeovers): Step[] => {
+    const { outOfOrder, table } = options;
+    const [other] = takeovers;
+    if (other) throw otherHistoryError(...other, table);
     const plans = targets.map(({ line, to }) => planMigrate(compare(line, history), { ...limits, to, outOfOrder }));
     // A later namespace builds on the earlier ones, so it is undone first.
     const downs = plans.toReversed().flatMap((steps) => steps.filter((step) => step.action === 'down'));
@@ -54,7 +57,8 @@ export async function migrateWithin(
     for (const step of putOff) prepareStep(step);
     return [...downs, ...ups.filter((step) => !putOff.includes(step as UpStep))];
   };
-  const steps = await runJob(db, options, { plan, locks });
+  const lines = targets.map(({ line }) => line);
+  const steps = await runJob(db, options, { lines, heedsOtherTools: true, plan, locks });
 
   return { steps, background: runInBackground(db, options, targets, putOff) };
 }
@@ -71,8 +75,9 @@ async function runInBackground(
       const own = putOff.filter((step) => step.namespace === line.namespace).map((step) => step.migration);
       return planBackground(compare(line, history), own);
     });
+  const lines = targets.map(({ line }) => line);
   // Whoever has this lock is doing the very work that is waited for, however long that takes.
-  return { steps: await runJob(db, { ...options, lockTimeout: 0 }, { plan, locks: ['background'] }) };
+  return { steps: await runJob(db, { ...options, lockTimeout: 0 }, { lines, plan, locks: ['background'] }) };
 }
 
 async function isPool(db: Db, signal: AbortSignal | undefined): Promise<boolean> {

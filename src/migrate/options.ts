@@ -35,6 +35,7 @@ export const MIGRATE_OPTIONS: Rules = {
   dryRun: SWITCH,
   outOfOrder: SWITCH,
   repair: SWITCH,
+  ignoreOtherHistory: SWITCH,
 };
 /** For `rollback` and `redo`. */
 export const STEPPED_OPTIONS: Rules = { ...MIGRATE_OPTIONS, steps: COUNT };

@@ -1,8 +1,11 @@
 // Decides what to do. Nothing here touches the database.
+import { invalidArgument } from '../errors.js';
 import { type Comparison, hasSameUp, nameMigration } from './comparison.js';
 import {
+  command,
   conflict,
   dirtyError,
+  inNamespace,
   requireAgreement,
   requireClean,
   requireKnown,
@@ -12,10 +15,11 @@ import {
   unknownVersion,
 } from './conflicts.js';
 import type { HistoryRow, Method } from './history.js';
-import { plainScript } from './sections.js';
+import { storedScript } from './script/index.js';
 import type { Body, Loaded } from './source.js';
+import type { Takeover } from './takeover/index.js';
 import type { MigrationEntry } from './types.js';
-import { compareVersions, indexByVersion, versionKey } from './version.js';
+import { BEFORE_ALL, compareVersions, indexByVersion, VERSION_ZERO } from './version.js';
 
 /** One thing to do. `mark`, `accept` and `unmark` change the history alone. */
 export type Step = { readonly namespace: string } & (
@@ -41,7 +45,8 @@ export interface Goal {
 export function planMigrate(comparison: Comparison, goal: Goal): Step[] {
   const { line, rows, migrationOf } = comparison;
   const { namespace } = line;
-  const { to } = goal;
+  // Going only up, 0 can mean nothing but the version.
+  const to = goal.upOnly && goal.to === BEFORE_ALL && migrationOf(BEFORE_ALL) ? VERSION_ZERO : goal.to;
   const inBackground = comparison.running.filter((row) => migrationOf(row.version)?.background);
   requireClean(comparison, inBackground);
   if (to !== undefined) requireKnown(comparison, to);
@@ -50,7 +55,7 @@ export function planMigrate(comparison: Comparison, goal: Goal): Step[] {
   const kept = rows.filter(wanted);
   const undone = rows.filter((row) => !wanted(row));
   if (goal.upOnly && undone[0]) {
-    const advice = `is applied already, and is above ${to}. To undo it, use "pgstruct migrate down --to ${to}".`;
+    const advice = `is applied already, and is above ${to}. To undo it, use ${command('down', { to, ...inNamespace(namespace) })}.`;
     throw conflict('MIGRATION_AHEAD', comparison, undone[0], advice);
   }
   requireAgreement(comparison, kept);
@@ -67,7 +72,10 @@ export function planMigrate(comparison: Comparison, goal: Goal): Step[] {
   }
   if (!goal.outOfOrder) requireOrder(comparison, kept, pending);
 
-  const ups = [...inBackground.flatMap((row) => migrationOf(row.version) ?? []), ...pending.slice(0, goal.steps)];
+  // Repeatable migrations are written for the newest schema.
+  const atNewest = to !== BEFORE_ALL && undone.length === 0 && [...line.migrations, ...line.snapshots].every(wanted);
+  const next = [...pending, ...(atNewest ? comparison.due : [])].slice(0, goal.steps);
+  const ups = [...inBackground.flatMap((row) => migrationOf(row.version) ?? []), ...next];
   return [...steps, ...ups.map((migration): Step => ({ action: 'up', namespace, migration }))];
 }
 
@@ -90,14 +98,41 @@ export function planRedo(comparison: Comparison, goal: Goal): Step[] {
       'cannot be applied again: it is not among the migrations given.',
     );
   });
-  return [...planRollback(comparison, goal), ...ups];
+  const { line, pending } = comparison;
+  const repeated = ups.length > 0 && pending.length === 0 ? line.repeatables : [];
+  const again = repeated.map((migration): Step => ({ action: 'up', namespace: line.namespace, migration }));
+  return [...planRollback(comparison, goal), ...ups, ...again];
 }
 
-/** Records all up to `to` as applied. A second time, it does nothing. */
-export function planBaseline(comparison: Comparison, to: string): Step[] {
-  const { line, rows, rowOf } = comparison;
-  const covered = coveredBy(comparison, to);
-  if (!indexByVersion(covered)(to)) throw unknownVersion(comparison, to);
+/**
+ * Records all up to `to` as applied, by default as far as another tool has come. What that tool has left out stays
+ * pending. A second time, it does nothing.
+ */
+export function planBaseline(
+  comparison: Comparison,
+  given: string | undefined,
+  takeover: Takeover | undefined,
+): Step[] {
+  const { line, rows, repeatableRows, rowOf } = comparison;
+  const all = [...rows, ...repeatableRows];
+  if (given === undefined && all.some(({ method }) => method === 'baseline')) return [];
+  if (given === undefined && (!takeover || takeover.doubt)) {
+    const reason = takeover
+      ? `${takeover.table.name} records these migrations up to version ${takeover.version ?? 0}. ${takeover.doubt}`
+      : all.length > 0
+        ? 'The history has begun.'
+        : "No other tool's table records these migrations.";
+    throw invalidArgument(
+      `${reason}\nPass --to (the option to) with the newest version that the database already has.`,
+    );
+  }
+  const to = given ?? takeover?.version;
+  const upTo = to === undefined ? [] : coveredBy(comparison, to);
+  if (to !== undefined && !indexByVersion(upTo)(to)) throw unknownVersion(comparison, to);
+  const covered = [
+    ...upTo.filter((migration) => !takeover?.gaps.includes(migration)),
+    ...(takeover?.repeatables ?? []),
+  ];
   const unmarked = covered.filter((migration) => !rowOf(migration.version));
   if (rows.length > 0 && unmarked[0]) {
     const advice = `cannot be baselined, because the history has begun. If the database has it, run ${resolveCommand(comparison, unmarked[0], 'applied')}.`;
@@ -112,8 +147,10 @@ export function planResolve(comparison: Comparison, version: string, as: 'applie
   const row = comparison.rowOf(version);
   const migration = comparison.migrationOf(version);
   if (row && as === 'pending') return [{ action: 'unmark', namespace, row }];
-  if (row)
-    return row.dirty || comparison.changed.includes(row) ? [{ action: 'accept', namespace, row, migration }] : [];
+  if (row) {
+    const differs = row.dirty || comparison.changed.includes(row) || comparison.due.some((each) => each === migration);
+    return differs ? [{ action: 'accept', namespace, row, migration }] : [];
+  }
   if (!migration) throw unknownVersion(comparison, version);
   return as === 'applied' ? [{ action: 'mark', namespace, migration, method: 'resolve' }] : [];
 }
@@ -134,9 +171,8 @@ export function planBackground(comparison: Comparison, putOff: readonly Loaded[]
   return left.map((migration) => ({ action: 'up', namespace: line.namespace, migration }));
 }
 
-/** `to: 0` means before everything, even a version 0. */
 function isAbove({ version }: MigrationEntry, to: string): boolean {
-  return versionKey(to) === '0' || compareVersions(version, to) > 0;
+  return to === BEFORE_ALL || compareVersions(version, to) > 0;
 }
 
 function rowsToUndo(comparison: Comparison, { to, steps = 1 }: Goal): readonly HistoryRow[] {
@@ -162,7 +198,7 @@ function planDown(comparison: Comparison, row: HistoryRow): Step {
     return { action: 'down', namespace, row, body: migration.down, inFile: migration.inFiles };
   }
   if (row.down_sql !== null) {
-    const body = plainScript(
+    const body = storedScript(
       row.down_sql,
       `<stored down SQL of ${nameMigration(namespace, row)}>`,
       row.down_transaction,

@@ -1,19 +1,30 @@
-import type { Db } from '../db/index.js';
+import type { Db, Session } from '../db/index.js';
 import { invalidArgument } from '../errors.js';
 import { withSession } from './connection.js';
 import { MigrationError } from './errors.js';
-import { type History, HistoryTable } from './history.js';
+import { type History, HistoryTable, hasBegun } from './history.js';
 import type { Step } from './plan.js';
 import { asSoleRunner, type LockName } from './runner-lock.js';
+import type { Line } from './source.js';
 import { amendHistory, Execution, prepareStep, type ReadyStep, type StepContext } from './step.js';
+import { findTakeover, readToolTables, requireHistoryInReach, type Takeover } from './takeover/index.js';
 import type { MigrateOptions, MigrationStep } from './types.js';
 
 const DEFAULT_LOCK_TIMEOUT_MS = 5 * 60_000;
 
+/** Errors that a runner at work can cause for a moment. Only with the lock are they known for sure. */
+const UNSURE_WITHOUT_LOCK = new Set(['MIGRATION_DIRTY', 'OTHER_HISTORY']);
+
+/** For each line whose migrations another tool's table records. */
+export type Takeovers = ReadonlyMap<Line, Takeover>;
+
 /** What a call wants done, and whom it must exclude meanwhile. */
 export interface Job {
+  readonly lines: readonly Line[];
+  /** Whether `plan` is told what other tools have done of the lines that have no history. */
+  readonly heedsOtherTools?: boolean;
   /** Asked before the lock is taken, and if it finds work, again with the lock held. */
-  readonly plan: (history: History) => readonly Step[];
+  readonly plan: (history: History, takeovers: Takeovers) => readonly Step[];
   readonly locks: readonly LockName[];
 }
 
@@ -21,28 +32,48 @@ export interface Job {
 export async function runJob(db: Db, options: MigrateOptions, job: Job): Promise<MigrationStep[]> {
   const { signal, onEvent, lockTimeout = DEFAULT_LOCK_TIMEOUT_MS } = options;
   const table = new HistoryTable(options.table);
+  const look = (session: Session) =>
+    survey(session, table, job.lines, job.heedsOtherTools && !options.ignoreOtherHistory);
   const glimpse = await withSession(db, signal, async (session) => {
-    if ((await session.status()) === 'idle') return table.read(session);
+    if ((await session.status()) === 'idle') return look(session);
     throw invalidArgument('Migrations commit one by one, so they cannot run inside a transaction. Pass the pool.');
   });
   try {
-    const steps = job.plan(glimpse).map(prepareStep);
+    const steps = job.plan(glimpse.history, glimpse.takeovers).map(prepareStep);
     if (steps.length === 0 || options.dryRun) return steps.map((step) => step.summary);
   } catch (error) {
-    // A row is also dirty while another runner is at work on it. Only with the lock is that known for sure.
-    if (options.dryRun || !(error instanceof MigrationError && error.code === 'MIGRATION_DIRTY')) throw error;
+    if (options.dryRun || !(error instanceof MigrationError && UNSURE_WITHOUT_LOCK.has(error.code))) throw error;
   }
 
   const request = { names: job.locks, timeout: lockTimeout, signal, onWait: () => onEvent?.({ type: 'waiting' }) };
   return asSoleRunner(db, request, async (runner) => {
-    const history = await withSession(runner.db, signal, (session) => table.read(session));
+    const { history, takeovers } = await withSession(runner.db, signal, look);
     const busy = { ...history.busy };
     for (const name of job.locks) busy[name] = false;
-    const steps = job.plan({ ...history, busy }).map(prepareStep);
+    const steps = job.plan({ ...history, busy }, takeovers).map(prepareStep);
     if (steps.length > 0 && !history.exists) await withSession(runner.db, signal, (session) => table.create(session));
     await runSteps(steps, { runner, table, signal, repair: options.repair === true }, onEvent);
     return steps.map((step) => step.summary);
   });
+}
+
+/** Reads the history. Where a line has none, that may be because its migrations are recorded somewhere else. */
+async function survey(
+  session: Session,
+  table: HistoryTable,
+  lines: readonly Line[],
+  heedsOtherTools: boolean | undefined,
+): Promise<{ history: History; takeovers: Takeovers }> {
+  const history = await table.read(session);
+  const fresh = lines.filter((line) => !hasBegun(history, line));
+  const takeovers = new Map<Line, Takeover>();
+  await requireHistoryInReach(session, table, fresh);
+  const tables = heedsOtherTools && fresh.length > 0 ? await readToolTables(session, table) : [];
+  for (const line of fresh) {
+    const takeover = findTakeover(line, tables, history);
+    if (takeover) takeovers.set(line, takeover);
+  }
+  return { history, takeovers };
 }
 
 async function runSteps(

@@ -1,13 +1,14 @@
 import { createHash } from 'node:crypto';
 import { fileURLToPath } from 'node:url';
 import { invalidArgument } from '../errors.js';
-import { listMigrationFiles, readMigrationFile, sameVersion } from './directory.js';
 import { invalidMigration } from './errors.js';
+import { type FileMigration, readFolder, sameVersion } from './files/index.js';
 import { checkOptions, MIGRATION_FIELDS, targetsOf } from './options.js';
-import { readSections, type Script, type Sections } from './sections.js';
+import { readSections, type Script, type Sections } from './script/index.js';
 import { normalizeText } from './text-file.js';
 import type { MigrateOptions, Migration, MigrationDb, MigrationSource } from './types.js';
-import { indexByVersion, inVersionOrder, requireVersion, versionKey } from './version.js';
+import { indexByVersion, inVersionOrder, isRepeatable, requireTarget, requireVersion, versionKey } from './version.js';
+import { warnPassedOver } from './warnings.js';
 
 /** Stored in the history, so it can never change. */
 export const DEFAULT_NAMESPACE = 'default';
@@ -36,6 +37,11 @@ export interface Loaded extends Pick<Migration, 'check' | 'repair'> {
   readonly snapshot: boolean;
   /** Of the up SQL. A function has none: its text changes with every bundler. */
   readonly checksum: string | null;
+  /** What a row holds that was written while the migration's divider passed for a comment. */
+  readonly undivided?: Pick<Loaded, 'checksum' | 'down'> | undefined;
+  /** The name of its file or folder, and what a journal calls it: another tool's table may go by either. */
+  readonly entry?: string;
+  readonly journalId?: string | undefined;
 }
 
 /** The migrations of one namespace, each list in version order. */
@@ -43,6 +49,10 @@ export interface Line {
   readonly namespace: string;
   readonly migrations: readonly Loaded[];
   readonly snapshots: readonly Loaded[];
+  readonly repeatables: readonly Loaded[];
+  /** The options that named it, for a command that an error spells out. */
+  readonly dir?: string | undefined;
+  readonly givenNamespace?: string | undefined;
 }
 
 /** Whether a body is SQL, not a function. */
@@ -60,18 +70,29 @@ export interface Target {
 export async function loadTargets(options: MigrateOptions): Promise<Target[]> {
   const targets: Target[] = [];
   for (const source of targetsOf(options)) {
-    const line = await loadLine(source);
+    const line = await loadLine(source, options);
     if (targets.some((target) => target.line.namespace === line.namespace)) {
       throw invalidArgument(`The namespace "${line.namespace}" is listed twice. Give each entry its own.`);
     }
-    targets.push({ line, to: source.to === undefined ? undefined : requireVersion(source.to, 'The option to') });
+    targets.push({ line, to: source.to === undefined ? undefined : requireTarget(source.to, 'The option to') });
   }
   return targets;
 }
 
-async function loadLine({ dir, migrations = [], namespace = DEFAULT_NAMESPACE }: MigrationSource): Promise<Line> {
+async function loadLine(source: MigrationSource, options: MigrateOptions): Promise<Line> {
+  const { migrations = [], namespace = DEFAULT_NAMESPACE } = source;
   if (namespace === '') throw invalidArgument('The option namespace cannot be empty.');
-  const all = [...(dir === undefined ? [] : await loadFiles(pathOf(dir))), ...migrations.map(loadCode)];
+  const dir = source.dir === undefined ? undefined : pathOf(source.dir);
+  const folder = dir === undefined ? undefined : await readFolder(dir);
+  const inCode = migrations.map(loadCode);
+  const all = [...(folder?.migrations.map(loadFile) ?? []), ...inCode];
+  if (dir !== undefined && folder) {
+    // A program in the folder may be the very module that a migration in code comes from.
+    const inCodeAs = indexByVersion(inCode);
+    const paths = folder.passedOver.flatMap(({ path, version }) => (version && inCodeAs(version) ? [] : path));
+    warnPassedOver(options, dir, paths, folder.migrations.length > 0);
+  }
+
   const seen = new Map<string, Loaded>();
   for (const migration of all) {
     const slot = `${migration.snapshot} ${versionKey(migration.version)}`;
@@ -83,11 +104,18 @@ async function loadLine({ dir, migrations = [], namespace = DEFAULT_NAMESPACE }:
         `${migration.up.label} is a snapshot, so it runs in a transaction and in the foreground, and has no down part.`,
       );
     }
+    if (isRepeatable(migration.version) && (migration.background || migration.down)) {
+      throw invalidMigration(`${migration.up.label} is repeatable, so it runs in the foreground and has no down part.`);
+    }
   }
+  const sorted = inVersionOrder(all);
   return {
     namespace,
-    migrations: inVersionOrder(all.filter((migration) => !migration.snapshot)),
-    snapshots: inVersionOrder(all.filter((migration) => migration.snapshot)),
+    migrations: sorted.filter(({ snapshot, version }) => !snapshot && !isRepeatable(version)),
+    snapshots: sorted.filter(({ snapshot }) => snapshot),
+    repeatables: sorted.filter(({ version }) => isRepeatable(version)),
+    dir,
+    givenNamespace: source.namespace,
   };
 }
 
@@ -95,26 +123,19 @@ function pathOf(dir: string | URL): string {
   return typeof dir === 'string' && !dir.startsWith('file://') ? dir : fileURLToPath(dir);
 }
 
-async function loadFiles(dir: string): Promise<Loaded[]> {
-  const files = await listMigrationFiles(dir);
-  const downFileOf = indexByVersion(files.filter((file) => file.role === 'down'));
-  const loaded: Loaded[] = [];
-  for (const { version, name, role, path } of files) {
-    if (role === 'down') continue;
-    const downPath = role === 'up' ? downFileOf(version)?.path : undefined;
-    const main = readSections(await readMigrationFile(path), path, 'up');
-    const second = downPath ? readSections(await readMigrationFile(downPath), downPath, 'down') : undefined;
-    loaded.push({
-      ...combine(main.up, main, second?.down),
-      version,
-      name,
-      inFiles: true,
-      stop: main.stop || second?.stop === true,
-      background: main.background,
-      snapshot: role === 'snapshot',
-    });
-  }
-  return loaded;
+function loadFile({ file, main, second }: FileMigration): Loaded {
+  const { version, name, role, entry, journalId } = file;
+  return {
+    ...combine(main.up, main, second?.down, second),
+    version,
+    name,
+    entry,
+    journalId,
+    inFiles: true,
+    stop: main.stop || second?.stop === true,
+    background: main.background,
+    snapshot: role === 'snapshot',
+  };
 }
 
 function loadCode(migration: Migration, index: number): Loaded {
@@ -128,14 +149,14 @@ function loadCode(migration: Migration, index: number): Loaded {
   const read = (given: Migration['up'], part: 'up' | 'down'): { sections?: Sections; body: Body | undefined } => {
     const partLabel = part === 'up' ? `<${label}>` : `<down of ${label}>`;
     if (typeof given === 'function') return { body: { label: partLabel, run: given, transaction } };
-    const sections = readSections(given.replace(/^\ufeff/, ''), partLabel, part);
+    const sections = readSections({ source: given.replace(/^\ufeff/, ''), label: partLabel, first: part });
     return { sections, body: sections[part] };
   };
   const main = read(up, 'up');
   const second = down === undefined ? undefined : read(down, 'down');
-  const bodies = combine(main.body as Body, main.sections, second?.body);
+  const bodies = combine(main.body as Body, main.sections, second?.body, second?.sections);
   return {
-    checksum: bodies.checksum,
+    ...bodies,
     up: transaction ? bodies.up : { ...bodies.up, transaction },
     down: transaction ? bodies.down : bodies.down && { ...bodies.down, transaction },
     version,
@@ -153,10 +174,16 @@ function combine(
   up: Body,
   main: Sections | undefined,
   down: Body | undefined,
-): Pick<Loaded, 'up' | 'down' | 'checksum'> {
+  second: Sections | undefined,
+): Pick<Loaded, 'up' | 'down' | 'checksum' | 'undivided'> {
   if (main?.down && down)
     throw invalidMigration(`${up.label} has a down part, and ${down.label} is another. Keep one.`);
-  return { up, down: down ?? main?.down, checksum: isScript(up) ? checksumOf(up.content) : null };
+  const sum = (body: Body): string | null => (isScript(body) ? checksumOf(body.content) : null);
+  const undivided = (main?.undivided ?? second?.undivided) && {
+    checksum: sum(main?.undivided?.up ?? up),
+    down: second?.undivided?.down ?? down ?? (main?.undivided ?? main)?.down,
+  };
+  return { up, down: down ?? main?.down, checksum: sum(up), undivided };
 }
 
 /** Part of the history's format: the same SQL must give the same checksum in every release. */

@@ -8,10 +8,9 @@ import { invalidMigration, locate, MigrationError, type SqlLocation } from './er
 import type { HistoryTable } from './history.js';
 import type { Step } from './plan.js';
 import type { Runner } from './runner-lock.js';
-import type { Script } from './sections.js';
+import { type Batch, prepareScript, type Script, withSchemaPresent } from './script/index.js';
 import { customSettingsIn, readSessionState, restoreSessionState, type SessionState } from './session-state.js';
 import { type Body, isScript, type Loaded } from './source.js';
-import { prepareScript, type Runnable } from './statements.js';
 import type { MigrationDb, MigrationStep } from './types.js';
 
 /** What the steps of one run share. */
@@ -27,7 +26,7 @@ export interface ReadyStep {
   readonly step: Step;
   readonly summary: MigrationStep;
   readonly body: Body | undefined;
-  readonly runnable: Runnable | undefined;
+  readonly runnable: Batch | undefined;
 }
 
 /** Throws if the step's SQL has to be refused. */
@@ -38,11 +37,14 @@ export function prepareStep(step: Step): ReadyStep {
   const body = runsUp ? step.migration.up : action === 'down' ? step.body : undefined;
   const inFile = runsUp ? step.migration.inFiles : action === 'down' && step.inFile;
   const runnable = body && isScript(body) ? prepareScript(body) : undefined;
+  if (action === 'snapshot' && runnable?.transaction === false) {
+    throw invalidMigration(`${body?.label} is a snapshot, so all of it must be able to run in one transaction.`);
+  }
   // A file that is not written yet, or a dump that failed, must not go down as applied.
   if (runsUp && runnable?.statements.length === 0) {
-    const { label, content } = body as Script;
+    const { label, content, tools } = body as Script;
     if (action === 'snapshot') throw invalidMigration(`The snapshot ${label} has no SQL. Dump it anew, or delete it.`);
-    if (inFile && content === '') {
+    if (inFile && content === '' && !tools.some((tool) => tool.allowsBlank)) {
       throw invalidMigration(`${label} has nothing to apply. Write its SQL, or a comment if it is meant to be empty.`);
     }
   }
@@ -94,15 +96,15 @@ export class Execution {
   /** Runs the step, and leaves the session as it found it. */
   async run(): Promise<void> {
     const { runner } = this.#context;
-    const { step } = this.#ready;
+    const { step, runnable } = this.#ready;
     const hooks = step.action === 'up' ? `${step.migration.check} ${step.migration.repair}` : '';
-    const text = isScript(this.#body) ? this.#body.sql : String(this.#body.run);
+    const text = isScript(this.#body) ? this.#body.content : String(this.#body.run);
     const before = await this.#use(runner.db, (session) =>
       readSessionState(session, customSettingsIn(`${text} ${hooks}`)),
     );
     runner.spoil();
     try {
-      await (this.#body.transaction ? this.#runInTransaction(before) : this.#runBare(before));
+      await ((runnable ?? this.#body).transaction ? this.#runInTransaction(before) : this.#runBare(before));
     } catch (error) {
       await this.#tidy(before);
       throw this.#explain(error);
@@ -139,7 +141,13 @@ export class Execution {
   async #open(db: MigrationDb): Promise<void> {
     const { step } = this.#ready;
     const { table } = this.#context;
-    if (step.action === 'down') await this.#use(db, (session) => table.markDirty(session, step.row));
+    if (step.action === 'down') {
+      await this.#use(db, async (session) => {
+        await table.markDirty(session, step.row);
+        // What they made may go with what is undone.
+        await table.forgetRepeatables(session, step.namespace);
+      });
+    }
     if (step.action === 'up') {
       await this.#use(db, (session) => table.insert(session, step.namespace, step.migration, 'run'));
     }
@@ -186,7 +194,7 @@ export class Execution {
     return this.#use(db, async (session) => {
       for (const statement of statements) {
         try {
-          await session.script(statement.text);
+          await session.script(withSchemaPresent(statement.text, this.#context.table.schema));
         } catch (error) {
           this.#location = locateFailure(this.#body as Script, statement, error);
           throw error;

@@ -7,9 +7,14 @@ type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be';
  * Other bytes are an error that names the line: a code page could only be guessed, and a wrong guess alters data.
  */
 export function decodeTextFile(bytes: Uint8Array, file: string): string {
+  return normalizeText(decodeText(bytes, file));
+}
+
+/** As `decodeTextFile`, with the line ends left as they are. */
+export function decodeText(bytes: Uint8Array, file: string): string {
   const encoding = detectEncoding(bytes);
   const text = tryDecode(bytes, encoding);
-  if (text !== undefined && !text.includes('\0')) return normalizeText(text);
+  if (text !== undefined && !text.includes('\0')) return text;
 
   const [readable = ''] = (text ?? readablePrefix(bytes, encoding)).split('\0', 1);
   const lines = readable.split(/\r*\n|\r/);

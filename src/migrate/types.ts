@@ -66,6 +66,8 @@ export interface MigrateOptions extends MigrationTarget, RunOptions {
   readonly outOfOrder?: boolean | undefined;
   /** Lets a migration's `repair` run when its `check` finds problems. */
   readonly repair?: boolean | undefined;
+  /** Begins a history although another tool's table seems to record the same migrations, which is otherwise an error. */
+  readonly ignoreOtherHistory?: boolean | undefined;
 }
 
 /** Options of `rollback`. Without migrations, it goes by the stored SQL. */
@@ -80,10 +82,13 @@ export interface RollbackOptions extends MigrationSource, RunOptions {
 export interface BaselineOptions extends MigrationSource, RunOptions {
   /** The newest version that the database already has. */
   readonly to: MigrationVersion;
+  /** Records all up to `to`, even those that another tool's table does not have. */
+  readonly ignoreOtherHistory?: boolean | undefined;
 }
 
 /** Options of `resolveMigration`. Give the migrations to accept an edit or record a pending one. */
 export interface ResolveOptions extends MigrationSource, RunOptions {
+  /** A version, or `R__name` for a repeatable migration. */
   readonly version: MigrationVersion;
   /** What is true of the database: it has the whole migration, or none of it. */
   readonly as: 'applied' | 'pending';
@@ -99,7 +104,7 @@ export interface MigrationStep {
   /** `mark` and `unmark` change the history alone. */
   readonly action: 'up' | 'down' | 'snapshot' | 'mark' | 'unmark';
   readonly namespace: string;
-  /** Without `v` and leading zeros. */
+  /** Without `v` and leading zeros. For a repeatable migration it is `R__name`. */
   readonly version: string;
   readonly name: string;
   /** The file that is run, if one is. */

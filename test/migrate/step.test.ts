@@ -18,7 +18,7 @@ describe('in a transaction', () => {
     ["CREATE TABLE b ();\n\n  SELECT '😀é', nope;", 3, 16, 'column "nope" does not exist', '42703'],
     ['# --- !Up\nCREATE TABLE b ();\r\n-- why\r\n  SELECT 1/0;', 4, 3, 'division by zero', '22012'],
     ['CREATE TABLE b ();\n/* never closed\nSELECT 1;', 2, 1, 'unterminated /* comment', '42601'],
-    ['CREATE TABLE b (x int);\nCREATE INDEX CONCURRENTLY ON b (x)', 2, 1, 'pgstruct: no-transaction', '25001'],
+    ['CREATE TABLE b (x int) PARTITION BY LIST (x);\nREINDEX TABLE b', 2, 1, 'pgstruct: no-transaction', '25001'],
   ])('a failure in %j names its place, and leaves nothing', async (sql, line, column, message, code) => {
     const dir = folder({ '1_a.sql': table('a'), '2_b.sql': sql, '3_c.sql': table('c') });
     const file = join(dir, '2_b.sql');

@@ -1,14 +1,31 @@
-import { parseVersion } from './version.js';
-
-/** An `up` file may hold its down part too. */
-export type FileRole = 'up' | 'down' | 'snapshot';
+import { type FileRole, TOOLS, type Tool } from '../tools/index.js';
+import { parseVersion } from '../version.js';
 
 /** What a file's name says about it. */
 export interface FileName {
   readonly version: string;
   readonly name: string;
   readonly role: FileRole;
-  readonly engine: 'postgres' | 'other' | undefined;
+  readonly engine?: 'postgres' | 'other' | undefined;
+  /** The tool that names or lays out its files so. */
+  readonly tool?: Tool | undefined;
+  /** For a down file: whether its version alone says what it undoes. */
+  readonly anyName?: boolean;
+}
+
+/** A file that was found. */
+export interface MigrationFile extends FileName {
+  readonly path: string;
+  /** The name of the file, or of the folder that its migration has to itself. */
+  readonly entry: string;
+  /** Of the files for one version and role, the highest rank is used. */
+  readonly rank: number;
+  /** What the folder's journal calls it. */
+  readonly journalId?: string;
+  /** Why it must not be run, although a database may have it. */
+  readonly doubt?: string | undefined;
+  /** Set where the name alone is too little for that doubt. */
+  readonly onlyIfItDrops?: boolean;
 }
 
 const POSTGRES = /^(postgres|postgresql|pg|pgsql|psql)$/i;
@@ -34,8 +51,20 @@ export function namesPostgres(word: string): boolean {
   return POSTGRES.test(word);
 }
 
+/** Whether a suffix or a folder's name stands for another database. */
+export function namesOtherEngine(word: string): boolean {
+  return OTHER_ENGINES.has(word.toLowerCase());
+}
+
 /** Reads the name of a `.sql` file; `undefined` if it follows no convention. */
 export function parseFileName(fileName: string): FileName | undefined {
+  const tool = TOOLS.find((each) => each.fileName?.test(fileName));
+  const special = tool?.readFileName?.(fileName.normalize());
+  const read = special ? { ...special, anyName: true } : parseCommonName(fileName);
+  return read && { ...read, tool };
+}
+
+function parseCommonName(fileName: string): FileName | undefined {
   const parts = fileName.split('.').slice(0, -1);
   let role: FileRole | undefined;
   let engine: FileName['engine'];
@@ -43,7 +72,7 @@ export function parseFileName(fileName: string): FileName | undefined {
     const suffix = parts.at(-1)?.toLowerCase() ?? '';
     if (!role && (suffix === 'up' || suffix === 'down' || suffix === 'snapshot')) role = suffix;
     else if (!engine && namesPostgres(suffix)) engine = 'postgres';
-    else if (!engine && OTHER_ENGINES.has(suffix)) engine = 'other';
+    else if (!engine && namesOtherEngine(suffix)) engine = 'other';
     else break;
   }
 

@@ -1,0 +1,71 @@
+import { basename, dirname } from 'node:path';
+import { invalidMigration, type MigrationError } from '../errors.js';
+import { versionKey } from '../version.js';
+import { isSqlFile, type MigrationFile, namesOtherEngine, parseFileName, parseStem } from './file-names.js';
+import { findFiles } from './layouts.js';
+import { soundsLikeUndo } from './pairs.js';
+import { type Entry, filesIn, readTree } from './read.js';
+
+/** Notes, pictures, settings, and what editors and compilers leave behind. */
+const NO_MIGRATION = /(~|\.(bak|orig|rej|sw[op]|tmp|md|markdown|rst|pdf|png|jpe?g|svg|log|conf|map|d\.[cm]?ts))$/i;
+const PROGRAM = /\.([cm]?[jt]s|go|py|rb|rs|java|kt|php|exs?|cs|sh|p(g|l)?sql)$/i;
+
+/** What a folder holds. */
+export interface Listing {
+  /** The files that PostgreSQL is to run: at most one for each version and role. */
+  readonly files: readonly MigrationFile[];
+  /** What looks like a migration and is not among them, with the version that its name has. */
+  readonly passedOver: readonly { readonly path: string; readonly version: string | undefined }[];
+  readonly entries: readonly Entry[];
+}
+
+/** Lists a folder. Of the migrations it reads only the names. */
+export async function listMigrationFiles(dir: string): Promise<Listing> {
+  const entries = await readTree(dir);
+  const found = await findFiles(dir, entries);
+  const chosen = new Map<string, MigrationFile>();
+  const firstOfVersion = new Map<string, MigrationFile>();
+  for (const file of found.toSorted((a, b) => a.rank - b.rank)) {
+    const key = versionKey(file.version);
+    const slot = `${file.role} ${key}`;
+    const rival = chosen.get(slot);
+    if (rival?.rank === file.rank) throw sameVersion(file.version, rival.path, file.path);
+    chosen.set(slot, file);
+
+    if (file.role === 'snapshot' || file.anyName) continue;
+    // Two names for one version are two people's work, and letting one win would drop the other's.
+    const first = firstOfVersion.get(key) ?? file;
+    if (first.name.toLowerCase() !== file.name.toLowerCase()) throw sameVersion(file.version, first.path, file.path);
+    firstOfVersion.set(key, first);
+  }
+  for (const file of chosen.values()) {
+    if (file.role === 'down' && !chosen.has(`up ${versionKey(file.version)}`)) {
+      throw invalidMigration(`${file.path} undoes version ${file.version}, but no file applies that version.`);
+    }
+  }
+  return { files: [...chosen.values()], passedOver: findPassedOver(entries, found), entries };
+}
+
+/** The error for two migrations, named by path or label, with one version. */
+export function sameVersion(version: string, one: string, other: string): MigrationError {
+  const advice = [one, other].some((path) => soundsLikeUndo(basename(path)))
+    ? 'If one undoes the other, name them like 1_name.up.sql and 1_name.down.sql. If both are to be applied, they need different versions.'
+    : 'Give one of them another version.';
+  return invalidMigration(`${one} and ${other} both have version ${version}. ${advice}`);
+}
+
+function findPassedOver(entries: readonly Entry[], found: readonly MigrationFile[]): Listing['passedOver'] {
+  const used = new Set(found.map(({ path }) => path));
+  // What is named for another database is understood, unless there is nothing else.
+  const isOurs = (engine: boolean): boolean => !engine || found.length === 0;
+  return filesIn(entries, ({ name }) => isOurs(namesOtherEngine(name))).flatMap((entry): Listing['passedOver'] => {
+    const { name, path } = entry;
+    if (used.has(path) || NO_MIGRATION.test(name)) return [];
+    if (isSqlFile(name)) return isOurs(parseFileName(name)?.engine === 'other') ? [{ path, version: undefined }] : [];
+    const isProgram = PROGRAM.test(name);
+    const own = parseFileName(`${name.replace(/\.[a-z]\w*$/i, '')}.sql`);
+    const folder = isProgram && !entries.includes(entry) ? parseStem(basename(dirname(path))) : undefined;
+    const version = (own ?? folder)?.version;
+    return version !== undefined && (isProgram || entries.includes(entry)) ? [{ path, version }] : [];
+  });
+}

@@ -1,0 +1,104 @@
+// Reasons to think that running a file would not do what its author meant.
+import { isBlank, type Token, tokenize } from '../../sql/lexer.js';
+import type { Part } from './divide.js';
+import type { Doubt, Script } from './script.js';
+
+/** Ends each refusal that the author may overrule. */
+export const UNLESS_MEANT = 'To run the file as it stands, add the line "-- pgstruct: verbatim".';
+
+const DOWN_WORD = /^(downs?|undo|rollback|revert|reverse|downgrade|teardown|backwards?|unapply)$/;
+const FILLERS = new Set(
+  `migration migrations migrate script sql section part step block statements commands changes begin start here below
+   the this to db schema go def`.split(/\s+/),
+);
+const COMMENTED_OUT = /\b(drop|alter|delete|truncate|revoke|update)\b[^;]*;/i;
+
+/** The first reason not to run a script, if there is one. */
+export function findDoubt(script: Script): Doubt | undefined {
+  return script.doubt ?? findTemplate(script) ?? findUnknownDivider(script);
+}
+
+/** The first place that the script's tool would have filled in. */
+export function findTemplate(script: Script): Doubt | undefined {
+  const { source, sql, tools, verbatim, pairs } = script;
+  if (pairs) return pairs.map(findTemplate).find(Boolean);
+  for (const tool of verbatim ? [] : tools) {
+    const templates = tool.findTemplates?.(source).filter(({ offset }) => sql[offset] === source[offset]) ?? [];
+    if (templates.length === 0) continue;
+    const code = [...tokenize(sql)].map(blankInert).join('');
+    const template = templates.find(({ offset, inComments }) => inComments || code[offset] !== ' ');
+    if (!template) continue;
+    const reason = `${tool.name}'s templates are not expanded. Write out the SQL that it stands for. ${UNLESS_MEANT}`;
+    return { offset: template.offset, reason };
+  }
+  return undefined;
+}
+
+/** Plain words may be a note on how to undo the file, and the SQL below them the migration itself. */
+export function doubtPlainDivider(source: string, up: Part, { marker, sql, hasSql }: Part): Doubt | undefined {
+  if (!marker?.informal || !hasSql) return undefined;
+  let first: Token | undefined;
+  for (first of tokenize(sql)) if (!isBlank(first)) break;
+  const note = source.slice(marker.offset, first?.offset);
+  if (up.hasSql && (!COMMENTED_OUT.test(note) || /^drop$/i.test(first?.text ?? ''))) return undefined;
+  const reason =
+    'this comment would make all the SQL below it the down part, which is not applied. If that SQL is to be ' +
+    'applied, reword the comment. If it is the down part, write "--- !Down" in its place.';
+  return { offset: marker.offset, reason };
+}
+
+/** A divider that passed for a comment would have the down part run straight after the up part. */
+function findUnknownDivider({ sql, direction, verbatim, tools }: Script): Doubt | undefined {
+  if (direction === 'down' || verbatim) return undefined;
+  const openings = new Set<string>();
+  let last: Token | undefined;
+  let divider: Token | undefined;
+  for (const token of tokenize(sql)) {
+    if (!isBlank(token)) {
+      if (divider && token.text !== ';') {
+        const reason =
+          'this comment looks like the start of a down part, which would be run straight after the up part. ' +
+          `If it is one, write "--- !Down" in its place. ${UNLESS_MEANT}`;
+        return { offset: divider.offset, reason };
+      }
+      last = token;
+    } else if (token.kind === 'comment' && isBetweenStatements(sql, token, last)) {
+      const words = wordsIn(token.text);
+      if (!last && words.includes('up')) openings.add(words.map((word) => (word === 'up' ? 'down' : word)).join());
+      // In a file that is known to be another tool's, a note above all the SQL divides nothing.
+      if (!last && tools.length > 0) continue;
+      if (saysDown(token.text, words, last !== undefined) || (last && openings.has(words.join()))) divider ??= token;
+    }
+  }
+  return undefined;
+}
+
+/** A `--` comment on the line of a statement is about that statement. */
+function isBetweenStatements(sql: string, comment: Token, last: Token | undefined): boolean {
+  if (!last) return true;
+  return last.text === ';' && (!comment.text.startsWith('--') || sql.slice(last.offset, comment.offset).includes('\n'));
+}
+
+function wordsIn(comment: string): string[] {
+  const spaced = comment.replace(/(?<=[a-z])(?=[A-Z])/g, ' ').toLowerCase();
+  return spaced.replace(/\b(roll|tear)[ _-](?=back|down)/g, '$1').match(/[\p{L}\p{N}]+/gu) ?? [];
+}
+
+/** `-- DOWN:`, `-- == Rollback script ==`, `-- +sometool down`, `-- sometool:undo`; not `-- round down`. */
+function saysDown(comment: string, words: readonly string[], afterSql: boolean): boolean {
+  const others = words.filter((word) => !DOWN_WORD.test(word));
+  if (others.length === words.length) return false;
+  if (others.every((word) => FILLERS.has(word))) return true;
+  const [, directive = ''] = /^[-/*\s]+(?:[+@!][\w-]+[ :.]+|[\w-]+:)(\w+)(?: \S+)?[-*/\s]*$/.exec(comment) ?? [];
+  if (DOWN_WORD.test(directive.toLowerCase())) return true;
+  // A heading with a remark. One that holds the SQL itself is only a note.
+  const heading = /^\W*(down|undo|rollback)(\s+(migration|script|section)\b|\s*\()|^\W*down\s*[:-]/i;
+  return afterSql && heading.test(comment) && !COMMENTED_OUT.test(comment);
+}
+
+/** The token's text, with spaces for comments and for the tags of dollar quotes. */
+function blankInert({ kind, text }: Token): string {
+  if (kind === 'comment') return ' '.repeat(text.length);
+  const tag = kind === 'string' ? /^\$[^$]*\$/.exec(text)?.[0].length : undefined;
+  return tag ? ' '.repeat(tag) + text.slice(tag, -tag) + ' '.repeat(tag) : text;
+}

@@ -1,0 +1,101 @@
+import type { MigrationError } from '../errors.js';
+import type { Flag, Tool } from '../tools/index.js';
+import { type Division, divide, type Pair, type Part, type Text } from './divide.js';
+import { doubtPlainDivider, UNLESS_MEANT } from './doubts.js';
+import type { Doubt, Script } from './script.js';
+
+/** A migration's text, divided. */
+export interface Sections {
+  readonly up: Script;
+  /** Absent if there is no down part, or nothing at all in it. */
+  readonly down: Script | undefined;
+  readonly background: boolean;
+  /** Whether `/stop` forbids the rollback. */
+  readonly stop: boolean;
+  /** The text as it was read before its divider was known, which is what an older row was made from. */
+  readonly undivided?: Sections | undefined;
+}
+
+/** What a file's name, folder and neighbours say about it. */
+export interface Origin {
+  readonly tools?: readonly Tool[] | undefined;
+  readonly flags?: readonly Flag[] | undefined;
+  /** Why it may be no migration, or cannot be run as its tool would. */
+  readonly doubt?: string | undefined;
+}
+
+/** Divides a migration's text at its markers. */
+export function readSections(text: Text, origin: Origin = {}): Sections {
+  const undivided = (): Sections => {
+    const division = divide(text, (marker) => !marker.begins || marker.unsummed === true || !!marker.fault);
+    return assemble(text, origin, division);
+  };
+  let division: Division;
+  try {
+    division = divide(text, () => true);
+  } catch (error) {
+    // If only a marker that once passed for a comment is out of place, a database may have the file already.
+    const sections = undivided();
+    const { location, message } = error as MigrationError;
+    const lines = text.source.split('\n', (location?.line ?? 1) - 1);
+    const offset = lines.reduce((sum, line) => sum + line.length + 1, (location?.column ?? 1) - 1);
+    const doubt = { offset, reason: message.slice(`${text.label}:${location?.line}:${location?.column}: `.length) };
+    return { ...sections, up: { ...sections.up, doubt }, down: sections.down && { ...sections.down, doubt } };
+  }
+  const sections = assemble(text, origin, division);
+  const isNew = division.markers.some((marker) => marker.begins === 'down' && !marker.unsummed);
+  return isNew ? { ...sections, undivided: undivided() } : sections;
+}
+
+function assemble({ source, label, first }: Text, origin: Origin, { pairs, markers }: Division): Sections {
+  const [{ up, down }] = pairs;
+  const has = (flag: Flag): boolean => markers.some(({ flags }) => flags?.includes(flag));
+  // With pgstruct's own marker, it is not the file of the tool that its name or folder suggests.
+  const opening = pairs[0][first].marker;
+  const own = opening !== undefined && !opening.tool && !opening.informal;
+  const tools = [...new Set([...(own ? [] : (origin.tools ?? [])), ...markers.flatMap(({ tool }) => tool ?? [])])];
+  const given = origin.flags ?? [];
+  const verbatim = has('verbatim') || given.includes('verbatim');
+
+  const script = (pair: Pair, direction: 'up' | 'down'): Script => {
+    const { sql, content, flags } = pair[direction];
+    const outside =
+      up.flags.has('no-transaction') || [...flags, ...given].some((flag) => flag.startsWith('no-transaction'));
+    const common = { label, source, direction, tools, mayCommit: tools.length > 0, verbatim };
+    return { ...common, sql, content: content.trim(), transaction: !outside };
+  };
+  const whole = (direction: 'up' | 'down'): Script => {
+    const scripts = pairs.map((pair) => script(pair, direction));
+    return scripts.length === 1 ? (scripts[0] as Script) : chain(direction === 'up' ? scripts : scripts.toReversed());
+  };
+
+  const misspelt = markers.find((marker) => marker.doubt);
+  const doubts: (Doubt | false | undefined)[] = [
+    !!origin.doubt && !own && { offset: 0, reason: `${origin.doubt}. ${UNLESS_MEANT}` },
+    misspelt && { offset: misspelt.offset, reason: `${misspelt.doubt}. ${UNLESS_MEANT}` },
+    first === 'up' && doubtPlainDivider(source, up, down),
+  ];
+  const doubt = has('verbatim') ? undefined : doubts.find((each) => !!each);
+
+  const commentedOut = down.marker?.informal && first === 'up' && !down.hasSql;
+  const noDown = pairs.every((pair) => isEmpty(pair.down)) || (pairs.length === 1 && commentedOut);
+  // A tool that applies a file with only its markers undoes it too.
+  const onlyMarkers = down.marker?.tool?.allowsBlank && first === 'up' && pairs.every((pair) => isEmpty(pair.up));
+  return {
+    up: { ...whole('up'), doubt },
+    down: noDown && !onlyMarkers ? undefined : { ...whole('down'), doubt: first === 'down' ? doubt : undefined },
+    background: up.flags.has('background'),
+    stop: has('stop'),
+  };
+}
+
+function isEmpty(part: Part): boolean {
+  return part.content.trim() === '';
+}
+
+/** Its content spells out the transactions, so that the stored SQL does what the file does. */
+function chain(scripts: readonly Script[]): Script {
+  const pairs = scripts.filter(({ content }) => content !== '');
+  const content = pairs.map((each) => (each.transaction ? `BEGIN;\n${each.content}\n;COMMIT;` : `${each.content}\n;`));
+  return { ...(scripts[0] as Script), sql: '', content: content.join('\n'), transaction: false, pairs };
+}
