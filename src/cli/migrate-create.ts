@@ -63,7 +63,7 @@ async function draft(dir: string, name: string, existing: readonly MigrationFile
   } else if (/\.up\./i.test(modelName)) {
     files = ['up', 'down'].map((direction) => [`${stem}.${direction}.sql`, direction === 'up' ? UP : DOWN]);
   } else {
-    const text = model && { source: await readMigrationFile(model.path), label: model.path, first: 'up' as const };
+    const text = model && { source: await readMigrationFile(model), label: model.path, first: 'up' as const };
     const tern = text && readSections(text).up.tools.some((tool) => tool.name === 'tern');
     files = [[`${stem}.sql`, tern ? '\n\n---- create above / drop below ----\n\n' : `${UP}\n${DOWN}`]];
   }

@@ -4,7 +4,7 @@ import { invalidArgument } from '../errors.js';
 import { invalidMigration } from './errors.js';
 import { type FileMigration, readFolder, sameVersion } from './files/index.js';
 import { checkOptions, MIGRATION_FIELDS, targetsOf } from './options.js';
-import { readSections, type Script, type Sections } from './script/index.js';
+import { isBlankByDesign, readSections, type Script, type Sections } from './script/index.js';
 import { normalizeText } from './text-file.js';
 import type { MigrateOptions, Migration, MigrationDb, MigrationSource } from './types.js';
 import { indexByVersion, inVersionOrder, isRepeatable, requireTarget, requireVersion, versionKey } from './version.js';
@@ -125,8 +125,11 @@ function pathOf(dir: string | URL): string {
 
 function loadFile({ file, main, second }: FileMigration): Loaded {
   const { version, name, role, entry, journalId } = file;
+  const bodies = combine(main.up, main, second?.down, second);
   return {
-    ...combine(main.up, main, second?.down, second),
+    ...bodies,
+    // What does nothing is undone by the same.
+    down: bodies.down ?? (role === 'up' && isBlankByDesign(main.up) ? main.up : undefined),
     version,
     name,
     entry,
@@ -176,8 +179,13 @@ function combine(
   down: Body | undefined,
   second: Sections | undefined,
 ): Pick<Loaded, 'up' | 'down' | 'checksum' | 'undivided'> {
-  if (main?.down && down)
-    throw invalidMigration(`${up.label} has a down part, and ${down.label} is another. Keep one.`);
+  if (main?.down && down) {
+    const reason = `has a down part, and ${down.label} is another. Keep one.`;
+    const { undivided } = main;
+    if (!undivided || undivided.down) throw invalidMigration(`${up.label} ${reason}`);
+    // A database may have it from when that divider passed for a comment.
+    return combine({ ...undivided.up, doubt: { offset: 0, reason: `it ${reason}` } }, undivided, down, second);
+  }
   const sum = (body: Body): string | null => (isScript(body) ? checksumOf(body.content) : null);
   const undivided = (main?.undivided ?? second?.undivided) && {
     checksum: sum(main?.undivided?.up ?? up),

@@ -8,7 +8,7 @@ import { invalidMigration, locate, MigrationError, type SqlLocation } from './er
 import type { HistoryTable } from './history.js';
 import type { Step } from './plan.js';
 import type { Runner } from './runner-lock.js';
-import { type Batch, prepareScript, type Script, withSchemaPresent } from './script/index.js';
+import { type Batch, isBlankByDesign, prepareScript, type Script, withSchemaPresent } from './script/index.js';
 import { customSettingsIn, readSessionState, restoreSessionState, type SessionState } from './session-state.js';
 import { type Body, isScript, type Loaded } from './source.js';
 import type { MigrationDb, MigrationStep } from './types.js';
@@ -42,9 +42,9 @@ export function prepareStep(step: Step): ReadyStep {
   }
   // A file that is not written yet, or a dump that failed, must not go down as applied.
   if (runsUp && runnable?.statements.length === 0) {
-    const { label, content, tools } = body as Script;
+    const { label, content } = body as Script;
     if (action === 'snapshot') throw invalidMigration(`The snapshot ${label} has no SQL. Dump it anew, or delete it.`);
-    if (inFile && content === '' && !tools.some((tool) => tool.allowsBlank)) {
+    if (inFile && content === '' && !isBlankByDesign(body as Script)) {
       throw invalidMigration(`${label} has nothing to apply. Write its SQL, or a comment if it is meant to be empty.`);
     }
   }

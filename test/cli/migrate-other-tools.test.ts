@@ -22,7 +22,7 @@ test('the command that the error prints takes the database over, through a shell
   const printed = /"pgstruct migrate (baseline .*)"/.exec(stderr)?.[1];
   const words = execFileSync('sh', ['-c', `printf '%s\\n' ${printed}`], { encoding: 'utf8' });
   expect((await cli(...words.trimEnd().split('\n'))).code).toBe(0);
-  expect([(await cli('status', ...flags)).code, await tables()]).toEqual([0, ['schema_migrations']]);
+  expect([(await cli('status', ...flags)).code, await tables()]).toEqual([0, ['my history', 'schema_migrations']]);
 });
 
 test('baseline reads the version, and up can be told to go past the table', async () => {

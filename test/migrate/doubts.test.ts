@@ -1,4 +1,6 @@
 import { createHash } from 'node:crypto';
+import { symlinkSync } from 'node:fs';
+import { join } from 'node:path';
 import { baseline, migrate, migrationStatus, rollback } from 'pgstruct/migrate';
 import { describe, expect, test } from 'vitest';
 import { catchWarnings, failure } from './helpers.js';
@@ -60,8 +62,12 @@ describe('dividers', () => {
     `-- Adds a\n-- Down migration\n-- ${DOWN}${UP}`,
     `-- Up migration: adds a\n-- Down migration: ${DOWN}${UP}`,
     `CREATE TABLE b ();\n-- Down migration\n-- DROP TABLE b;\n${UP}`,
+    `-- Adds a\n--- !Down\n-- ${DOWN}${UP}`,
+    `-- Adds a\n-- //@UNDO\n${UP}`,
     `-- Down migration\n${DOWN}-- Up migration\n${UP}`,
     `${UP}-- rambler up\nSELECT 1;`,
+    `-- Up\n${UP}-- Down\n${DOWN}-- Up\nCREATE TABLE b ();`,
+    `CREATE TABLE a ()\n--> statement-breakpoint\n-- Undo 001\n${DOWN}`,
   ])('%j is refused', async (sql) => {
     await expect(plan({ '1.sql': sql })).rejects.toMatchObject(failure('MIGRATION_INVALID', /1\.sql:\d:1: /));
   });
@@ -75,6 +81,7 @@ describe('dividers', () => {
     { '1.sql': `${UP}-- Down\n-- ${DOWN}` },
     { '1.sql': `${UP}-- round down\nSELECT 1;\n-- Undo the damage of the last release\nSELECT 2;` },
     { '1.sql': `-- Rollback: ${DOWN}${UP}` },
+    { '1.sql': `BEGIN;\n-- ROLLBACK;\n${UP}-- Undo:\n-- ${DOWN}COMMIT;` },
     { '1.sql': 'SELECT 1; -- up\nSELECT 2; -- down\nSELECT 3,\n-- down\n4;' },
     { 'V1__a.sql': `-- Rollback:\n-- ${DOWN}${UP}` },
     { '1.sql': `${VERBATIM}${UP}-- Revert\nSELECT 1;` },
@@ -179,6 +186,7 @@ describe('names that say which way a file goes', () => {
     [{ '1-a-up.sql': UP, '2-a-down.sql': DOWN }, /2-a-down\.sql:1:1: its name says/],
     [{ '1-a-up.sql': UP, '1-a-down.sql': DOWN, '2-b-down.sql': 'SELECT 1' }, /2-b-down\.sql:1:1: its name says/],
     [{ '1-a-up.sql': UP, '1-b-down.sql': DOWN }, /both have version 1\. If one undoes the other/],
+    [{ '1_a.up.sql': `${UP}-- //@UNDO\n${DOWN}`, '1_a.down.sql': DOWN }, /has a down part, and .* is another/],
     [{ 'U1__a.sql': DOWN }, /no file applies/],
   ])('%j is refused', async (files, message) => {
     await expect(plan(files)).rejects.toMatchObject(failure('MIGRATION_INVALID', message));
@@ -215,6 +223,14 @@ describe('what is passed over', () => {
     const warnings = catchWarnings();
     expect(await plan({ [name]: UP })).toEqual([]);
     expect(warnings).toEqual([expect.stringMatching(new RegExp(`no migrations in .*\n- .*${name}`))]);
+  });
+
+  test('a circle of links ends', async () => {
+    const warnings = catchWarnings();
+    const dir = folder({ '1_a.sql': UP });
+    symlinkSync(dir, join(dir, 'again'));
+    expect(actions(await migrate(pool, { dir, dryRun: true }))).toEqual(['up 1']);
+    expect(warnings).toEqual([expect.stringContaining('again/1_a.sql')]);
   });
 
   test('there is no warning for notes, other engines, or the module of a migration in code', async () => {

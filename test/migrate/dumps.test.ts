@@ -9,11 +9,17 @@ test.each([
   ['1.snapshot.sql', DUMP],
   ['1.snapshot.sql', DUMP.replaceAll('\n', '\r\n')],
   ['1.snapshot.sql', Buffer.from(`\ufeff${DUMP}`, 'utf16le')],
+  ['1.snapshot.sql', `-- Added by hand\r\n${DUMP}`],
   ['1_dump.sql', DUMP],
   ['1_dump.sql', `# It's a dump\n${DUMP}`.replaceAll('\n', '\r\n')],
 ])('a carriage return in the data of %s is kept (%#)', async (name, content) => {
   await migrate(pool, { dir: folder({ [name]: content }) });
   expect(await column('SELECT t FROM a')).toEqual(['a\r\nb\nc\rd', 'e\r\n']);
+});
+
+test('in a migration with mixed line ends, those in strings are line ends too', async () => {
+  await migrate(pool, { dir: folder({ '1.sql': "-- One\r\n-- Two\n\nCREATE TABLE a AS SELECT 'a\r\nb' AS t;\n" }) });
+  expect(await column('SELECT t FROM a')).toEqual(['a\nb']);
 });
 
 test.each([

@@ -38,6 +38,12 @@ describe("another tool's table", () => {
     ['dbmate', '2', NUMBERED, dbmate('001', '002')],
     ['golang-migrate', '2', NUMBERED, golang('2, false')],
     ['golang-migrate', '2', NUMBERED, golang('2, false', '"Renamed; table"')],
+    [
+      'golang-migrate',
+      '20240102000000',
+      three((number, letter) => `${number === 1 ? 1 : `2024010${number}000000`}_${letter}.up.sql`),
+      golang('20240102000000, false'),
+    ],
     ['tern', '2', NUMBERED, 'CREATE TABLE schema_version AS SELECT 2 AS version'],
     [
       'goose',
@@ -137,6 +143,11 @@ describe("another tool's table", () => {
     [golang('2, true'), NUMBERED, /up to version 1.*has 2 as begun and not finished/s],
     [flyway(`('1', 'a', 'SQL', 1, false)`), FLYWAY, /has 1 as begun and not finished/],
     [prisma(`('20240101000000_a', NULL::timestamptz, NULL::timestamptz)`), PRISMA, /has 20240101000000 as begun/],
+    [
+      prisma(`('20240101000000_a', now(), NULL), ('20250101000000_z', now(), NULL::timestamptz)`),
+      PRISMA,
+      /has 20250101000000_z, which/,
+    ],
     [golang('7, false'), NUMBERED, /has 7, which is not among the migrations given/],
     [`${golang('1, false', 'older')}; ${dbmate('1', '2')}`, NUMBERED, /public\.older has them up to 1/],
   ])('where it leaves doubt, baseline must be told the version (%#)', async (setUp, files, message) => {

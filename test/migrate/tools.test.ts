@@ -123,6 +123,7 @@ test("goose's statement markers end a statement", async () => {
 
 test.each([
   '-- +goose Up\n-- +goose Down\n',
+  '-- +goose Up\n',
   '-- migrate:up\n\n\n-- migrate:down\n\n',
   '-- migrate:up\n-- migrate:down\n-- migrate:up\n-- migrate:down\n',
   '-- +migrate Up\n-- +migrate Down\n',
@@ -164,6 +165,7 @@ test("golang-migrate's files may be empty, or have several transactions", async 
     '000002_b.down.sql': '',
   });
   expect([await logged(), await indexes(), await history()]).toEqual([['a'], ['i'], ['1', '2']]);
+  expect(actions(await rollback(pool))).toEqual(['down 2']);
 });
 
 describe('Drizzle', () => {

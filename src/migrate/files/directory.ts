@@ -61,6 +61,7 @@ function findPassedOver(entries: readonly Entry[], found: readonly MigrationFile
   return filesIn(entries, ({ name }) => isOurs(namesOtherEngine(name))).flatMap((entry): Listing['passedOver'] => {
     const { name, path } = entry;
     if (used.has(path) || NO_MIGRATION.test(name)) return [];
+    if (entry.error) return [{ path, version: undefined }];
     if (isSqlFile(name)) return isOurs(parseFileName(name)?.engine === 'other') ? [{ path, version: undefined }] : [];
     const isProgram = PROGRAM.test(name);
     const own = parseFileName(`${name.replace(/\.[a-z]\w*$/i, '')}.sql`);

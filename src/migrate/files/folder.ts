@@ -17,7 +17,7 @@ export interface FileMigration {
 export async function readFolder(dir: string): Promise<{ migrations: FileMigration[] } & Pick<Listing, 'passedOver'>> {
   const { files, passedOver, entries } = await listMigrationFiles(dir);
   const texts = new Map<MigrationFile, string>();
-  for (const file of files) texts.set(file, await readMigrationFile(file.path));
+  for (const file of files) texts.set(file, await readMigrationFile(file));
   const names = entries.map(({ name }) => name);
   const owners = TOOLS.filter((tool) => tool.ownsFolder?.(names, [...texts.values()]));
   const present = new Set(filesIn(entries).map(({ path }) => path));

@@ -4,17 +4,18 @@ import { tokenize } from '../../sql/lexer.js';
 import { MigrationError } from '../errors.js';
 import { blankHashComments } from '../script/index.js';
 import { decodeText, normalizeText } from '../text-file.js';
+import type { MigrationFile } from './file-names.js';
 
 const MAX_FILE_BYTES = 64 * 2 ** 20;
 /** Also what ends a circle of links. */
-const MAX_DEPTH = 6;
+const MAX_DEPTH = 8;
 
 /** A file, or a folder with what is in it. */
 export interface Entry {
   readonly name: string;
   readonly path: string;
   readonly children?: readonly Entry[];
-  /** Set for a folder that could not be listed. That matters only if migrations are expected in it. */
+  /** Set for a folder that could not be listed. It is raised only if migrations are expected in it. */
   readonly error?: unknown;
 }
 
@@ -28,8 +29,8 @@ export async function readTree(dir: string, depth = 1): Promise<Entry[]> {
     const path = join(dir, name);
     try {
       const isFolder = (item.isSymbolicLink() ? await reading(path, stat(path)) : item).isDirectory();
-      if (isFolder) entries.push({ name, path, children: depth < MAX_DEPTH ? await readTree(path, depth + 1) : [] });
-      else entries.push({ name, path });
+      if (isFolder && depth === MAX_DEPTH) throw new RangeError(`${path} lies too deep.`);
+      entries.push(isFolder ? { name, path, children: await readTree(path, depth + 1) } : { name, path });
     } catch (error) {
       entries.push({ name, path, error });
     }
@@ -48,13 +49,16 @@ export async function readPlainFile(path: string): Promise<string> {
 }
 
 /** A file's SQL, the same whichever editor saved it. A carriage return stays where it is data. */
-export async function readMigrationFile(path: string): Promise<string> {
+export async function readMigrationFile({ path, role }: Pick<MigrationFile, 'path' | 'role'>): Promise<string> {
   const text = await readText(path);
-  return text.includes('\r\n') ? normalizeAroundStrings(text) : normalizeText(text);
+  return text.includes('\r\n') ? normalizeAroundStrings(text, role === 'snapshot') : normalizeText(text);
 }
 
-/** The line ends outside strings show how the file was saved. Inside strings, only that much is taken away. */
-function normalizeAroundStrings(saved: string): string {
+/**
+ * The line ends outside strings show how the file was saved. Inside strings, only that much is taken away. If they are
+ * mixed, so are those that people typed in strings; but a dump's strings are not typed, and it goes by the commonest.
+ */
+function normalizeAroundStrings(saved: string, isDump: boolean): string {
   const text = saved.replace(/^\ufeff+/, '').slice(0, saved.endsWith('\x1a') ? -1 : undefined);
   const tokens = [...tokenize(blankHashComments(text))].map(({ kind, offset, text: { length } }) => ({
     isData: kind === 'string' || kind === 'quoted',
@@ -65,6 +69,7 @@ function normalizeAroundStrings(saved: string): string {
     const ends = token.isData ? [] : (token.text.match(/\r*\n/g) ?? []);
     for (const end of ends) counts.set(end, (counts.get(end) ?? 0) + 1);
   }
+  if (counts.size > 1 && !isDump) return normalizeText(saved);
   const [[usual] = ['\n']] = [...counts].sort((a, b) => b[1] - a[1] || b[0].length - a[0].length);
 
   let result = '';

@@ -1,7 +1,7 @@
 import { isBlank, type Token, tokenize } from '../../sql/lexer.js';
-import { invalidMigration, locate } from '../errors.js';
 import type { Flag } from '../tools/index.js';
 import { type FoundMarker, readMarker } from './markers.js';
+import type { Doubt } from './script.js';
 
 /** What lies between two markers. `sql` and `content` are as in a `Script`. */
 export interface Part {
@@ -32,8 +32,11 @@ export interface Text {
   readonly first: 'up' | 'down';
 }
 
-/** Cuts a text at the markers that `heeds` accepts. Only real comments count: a marker inside a string is data. */
-export function divide({ source, label, first }: Text, heeds: (marker: FoundMarker) => boolean): Division {
+/**
+ * Cuts a text at the markers that `heeds` accepts, or tells why it cannot be. Only real comments count: a marker inside
+ * a string is data.
+ */
+export function divide({ source, first }: Text, heeds: (marker: FoundMarker) => boolean): Division | Doubt {
   let pair = emptyPair();
   const pairs: [Pair, ...Pair[]] = [pair];
   const markers: Placed[] = [];
@@ -44,8 +47,8 @@ export function divide({ source, label, first }: Text, heeds: (marker: FoundMark
     const context = { afterSql: part.hasSql, afterUp: pair.up.marker !== undefined };
     const found = token.text.startsWith('--') ? readMarker(token.text, context) : undefined;
     const marker = found && heeds(found) ? { ...found, offset: token.offset } : undefined;
-    const refuse = (reason: string): Error => invalidMigration(reason, locate(label, source, token.offset));
-    if (marker?.fault) throw refuse(marker.fault);
+    const refuse = (reason: string): Doubt => ({ offset: token.offset, reason });
+    if (marker?.fault) return refuse(marker.fault);
 
     if (marker?.begins) {
       const { begins } = marker;
@@ -55,9 +58,9 @@ export function divide({ source, label, first }: Text, heeds: (marker: FoundMark
         pairs.push(pair);
       }
       part = pair[begins];
-      if (part.marker) throw refuse(`this is a second marker for the ${begins} part.`);
-      if (begins === 'up' && first === 'down') throw refuse('a down migration cannot have an up part.');
-      if (part.hasSql) throw refuse(`there is SQL above the marker that begins the ${begins} part. Move it below.`);
+      if (part.marker) return refuse(`this is a second marker for the ${begins} part.`);
+      if (begins === 'up' && first === 'down') return refuse('a down migration cannot have an up part.');
+      if (part.hasSql) return refuse(`there is SQL above the marker that begins the ${begins} part. Move it below.`);
       part.marker = marker;
     }
     if (marker) markers.push(marker);

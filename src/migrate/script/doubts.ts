@@ -12,6 +12,7 @@ const FILLERS = new Set(
    the this to db schema go def`.split(/\s+/),
 );
 const COMMENTED_OUT = /\b(drop|alter|delete|truncate|revoke|update)\b[^;]*;/i;
+const UP_AGAIN = /^--[- ]*up( migration)?[- :]*$/im;
 
 /** The first reason not to run a script, if there is one. */
 export function findDoubt(script: Script): Doubt | undefined {
@@ -34,16 +35,20 @@ export function findTemplate(script: Script): Doubt | undefined {
   return undefined;
 }
 
-/** Plain words may be a note on how to undo the file, and the SQL below them the migration itself. */
-export function doubtPlainDivider(source: string, up: Part, { marker, sql, hasSql }: Part): Doubt | undefined {
-  if (!marker?.informal || !hasSql) return undefined;
+/** A down marker may only head a note on how to undo the file, and the SQL below it be the migration itself. */
+export function doubtDownMarker(source: string, up: Part, { marker, sql, hasSql }: Part): Doubt | undefined {
+  if (!marker || !hasSql) return undefined;
   let first: Token | undefined;
   for (first of tokenize(sql)) if (!isBlank(first)) break;
-  const note = source.slice(marker.offset, first?.offset);
-  if (up.hasSql && (!COMMENTED_OUT.test(note) || /^drop$/i.test(first?.text ?? ''))) return undefined;
+  const headsNote =
+    COMMENTED_OUT.test(source.slice(marker.offset, first?.offset)) && !/^drop$/i.test(first?.text ?? '');
+  const doubtful = marker.informal
+    ? !up.hasSql || headsNote || UP_AGAIN.test(sql)
+    : !up.hasSql && !up.marker && (headsNote || !marker.unsummed);
+  if (!doubtful) return undefined;
   const reason =
     'this comment would make all the SQL below it the down part, which is not applied. If that SQL is to be ' +
-    'applied, reword the comment. If it is the down part, write "--- !Down" in its place.';
+    'applied, reword the comment. If it is the down part, add the line "-- pgstruct: verbatim".';
   return { offset: marker.offset, reason };
 }
 
@@ -55,7 +60,7 @@ function findUnknownDivider({ sql, direction, verbatim, tools }: Script): Doubt 
   let divider: Token | undefined;
   for (const token of tokenize(sql)) {
     if (!isBlank(token)) {
-      if (divider && token.text !== ';') {
+      if (divider && !/^(;|commit)$/i.test(token.text)) {
         const reason =
           'this comment looks like the start of a down part, which would be run straight after the up part. ' +
           `If it is one, write "--- !Down" in its place. ${UNLESS_MEANT}`;
@@ -88,7 +93,8 @@ function wordsIn(comment: string): string[] {
 function saysDown(comment: string, words: readonly string[], afterSql: boolean): boolean {
   const others = words.filter((word) => !DOWN_WORD.test(word));
   if (others.length === words.length) return false;
-  if (others.every((word) => FILLERS.has(word))) return true;
+  if (/^--\s*rollback\s*;/i.test(comment)) return false;
+  if (others.every((word) => FILLERS.has(word) || /^\d+$/.test(word))) return true;
   const [, directive = ''] = /^[-/*\s]+(?:[+@!][\w-]+[ :.]+|[\w-]+:)(\w+)(?: \S+)?[-*/\s]*$/.exec(comment) ?? [];
   if (DOWN_WORD.test(directive.toLowerCase())) return true;
   // A heading with a remark. One that holds the SQL itself is only a note.

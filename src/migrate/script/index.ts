@@ -1,7 +1,7 @@
 export { blankHashComments } from './divide.js';
 export { findTemplate } from './doubts.js';
 export { withSchemaPresent } from './schema.js';
-export { type Script, storedScript } from './script.js';
+export { isBlankByDesign, type Script, storedScript } from './script.js';
 export { type Origin, readSections, type Sections } from './sections.js';
 export { prepareScript } from './statements.js';
 export type { Batch } from './transactions.js';

@@ -31,6 +31,11 @@ export interface Script {
   readonly doubt?: Doubt | undefined;
 }
 
+/** Whether it has nothing in it, and was written for a tool that takes that for a migration that does nothing. */
+export function isBlankByDesign({ content, tools }: Script): boolean {
+  return content === '' && tools.length > 0 && tools.every((tool) => tool.allowsBlank);
+}
+
 /** A script from the down SQL that the history has stored. */
 export function storedScript(sql: string, label: string, transaction: boolean): Script {
   const trusted = { tools: [], mayCommit: true, verbatim: true };

@@ -1,7 +1,7 @@
-import type { MigrationError } from '../errors.js';
+import { invalidMigration, locate } from '../errors.js';
 import type { Flag, Tool } from '../tools/index.js';
 import { type Division, divide, type Pair, type Part, type Text } from './divide.js';
-import { doubtPlainDivider, UNLESS_MEANT } from './doubts.js';
+import { doubtDownMarker, UNLESS_MEANT } from './doubts.js';
 import type { Doubt, Script } from './script.js';
 
 /** A migration's text, divided. */
@@ -27,23 +27,18 @@ export interface Origin {
 /** Divides a migration's text at its markers. */
 export function readSections(text: Text, origin: Origin = {}): Sections {
   const undivided = (): Sections => {
-    const division = divide(text, (marker) => !marker.begins || marker.unsummed === true || !!marker.fault);
-    return assemble(text, origin, division);
+    const division = divide(text, (marker) => !marker.begins || marker.unsummed === true || marker.fault !== undefined);
+    if ('pairs' in division) return assemble(text, origin, division);
+    throw invalidMigration(division.reason, locate(text.label, text.source, division.offset));
   };
-  let division: Division;
-  try {
-    division = divide(text, () => true);
-  } catch (error) {
+  const division = divide(text, () => true);
+  if (!('pairs' in division)) {
     // If only a marker that once passed for a comment is out of place, a database may have the file already.
-    const sections = undivided();
-    const { location, message } = error as MigrationError;
-    const lines = text.source.split('\n', (location?.line ?? 1) - 1);
-    const offset = lines.reduce((sum, line) => sum + line.length + 1, (location?.column ?? 1) - 1);
-    const doubt = { offset, reason: message.slice(`${text.label}:${location?.line}:${location?.column}: `.length) };
-    return { ...sections, up: { ...sections.up, doubt }, down: sections.down && { ...sections.down, doubt } };
+    const { up, down, ...rest } = undivided();
+    return { ...rest, up: { ...up, doubt: division }, down: down && { ...down, doubt: division } };
   }
   const sections = assemble(text, origin, division);
-  const isNew = division.markers.some((marker) => marker.begins === 'down' && !marker.unsummed);
+  const isNew = division.markers.some((marker) => marker.begins && !marker.unsummed);
   return isNew ? { ...sections, undivided: undivided() } : sections;
 }
 
@@ -73,17 +68,15 @@ function assemble({ source, label, first }: Text, origin: Origin, { pairs, marke
   const doubts: (Doubt | false | undefined)[] = [
     !!origin.doubt && !own && { offset: 0, reason: `${origin.doubt}. ${UNLESS_MEANT}` },
     misspelt && { offset: misspelt.offset, reason: `${misspelt.doubt}. ${UNLESS_MEANT}` },
-    first === 'up' && doubtPlainDivider(source, up, down),
+    first === 'up' && doubtDownMarker(source, up, down),
   ];
   const doubt = has('verbatim') ? undefined : doubts.find((each) => !!each);
 
   const commentedOut = down.marker?.informal && first === 'up' && !down.hasSql;
   const noDown = pairs.every((pair) => isEmpty(pair.down)) || (pairs.length === 1 && commentedOut);
-  // A tool that applies a file with only its markers undoes it too.
-  const onlyMarkers = down.marker?.tool?.allowsBlank && first === 'up' && pairs.every((pair) => isEmpty(pair.up));
   return {
     up: { ...whole('up'), doubt },
-    down: noDown && !onlyMarkers ? undefined : { ...whole('down'), doubt: first === 'down' ? doubt : undefined },
+    down: noDown ? undefined : { ...whole('down'), doubt: first === 'down' ? doubt : undefined },
     background: up.flags.has('background'),
     stop: has('stop'),
   };

@@ -27,11 +27,12 @@ export function prepareScript(script: Script): Batch {
 
 function batchesOf(script: Script): Batch[] {
   const refuse: Refuse = (offset, reason) => invalidMigration(reason, locate(script.label, script.source, offset));
-  const doubt = findDoubt(script);
+  const sql = endAtBreakpoints(script.sql);
+  const doubt = findDoubt({ ...script, sql });
   if (doubt) throw refuse(doubt.offset, doubt.reason);
   if (script.pairs) return script.pairs.flatMap(batchesOf).filter(({ statements }) => statements.length > 0);
 
-  const all = splitStatements(screen(endAtBreakpoints(script.sql), refuse))
+  const all = splitStatements(screen(sql, refuse))
     .map((statement) => ({ ...statement, kind: outline(statement.text, 6) }))
     // The text is decoded already and always travels as UTF-8: any other setting would garble it.
     .filter(({ kind }) => !SET_ENCODING.test(kind));

@@ -7,9 +7,6 @@ import type { ToolRecord } from '../tools/index.js';
 import { compareVersions, inVersionOrder, parseVersion, versionKey } from '../version.js';
 import type { ToolTable } from './tool-tables.js';
 
-/** From this many digits on, a version is a time and not a count. */
-const TIMESTAMP_DIGITS = 8;
-
 /** What another tool has done of a line's migrations. */
 export interface Takeover {
   readonly table: ToolTable;
@@ -55,7 +52,11 @@ function match(line: Line, table: ToolTable): Takeover | undefined {
   for (const record of table.records) {
     // The first key that fits: two files may have one text, and so one hash.
     const named = record.keys.map((key) => byKey.get(key)).find(Boolean) ?? [];
-    const below = record.andBelow ? versioned.filter((each) => isBelow(keys.get(each)?.[0], record.keys[0])) : [];
+    const lower = (each: Loaded): boolean => isBelow(keys.get(each)?.[0], record.keys[0]);
+    // A bare number that names no file says little, least of all if it is a time and they are counted.
+    const alike = (each: Loaded): boolean => lower(each) && isTime(each.version) === isTime(record.keys[0] ?? '');
+    const reaches = record.andBelow && (named.length > 0 || record.mayBeStale || versioned.some(alike));
+    const below = reaches ? versioned.filter(lower) : [];
     if (record.failed) failed.push(...named);
     for (const migration of record.failed ? below : [...below, ...named]) applied.add(migration);
     if (named.length === 0 && !record.mayBeStale) strangers.push(record);
@@ -83,12 +84,15 @@ function keysOf(table: ToolTable, { version, name, entry = '', journalId, up }: 
   return table.keysOf({ version, name, entry, journalId, text: isScript(up) ? up.source : '' });
 }
 
-/** Whether both are versions of one kind, counts or times, and the first is the lower. */
+/** Whether both keys begin with a number, and the first with the lower. */
 function isBelow(key: string | undefined, limit: string | undefined): boolean {
-  const [low, high] = [key, limit].map((each) => parseVersion(each ?? ''));
-  if (low === undefined || high === undefined) return false;
-  const isTime = (version: string): boolean => version.replace(/\..*/, '').length >= TIMESTAMP_DIGITS;
-  return compareVersions(low, high) < 0 && isTime(low) === isTime(high);
+  const [low, high] = [key, limit].map((each) => parseVersion(/^[\d.]+(?=$|[-_])/.exec(each ?? '')?.[0] ?? ''));
+  return low !== undefined && high !== undefined && compareVersions(low, high) < 0;
+}
+
+/** Whether a version is a time, and not a count. */
+function isTime(version: string): boolean {
+  return /^\d{8}/.test(version);
 }
 
 /** The error for a run that would apply again what the other tool has applied. `table` is the option, if given. */
@@ -97,7 +101,7 @@ export function otherHistoryError(line: Line, takeover: Takeover, table: string 
   const { version, gaps, doubt } = takeover;
   const onlyInFiles = [...line.migrations, ...line.snapshots].every((migration) => migration.inFiles);
   const remedy = onlyInFiles
-    ? `run ${command('baseline', { to: version, dir, namespace: givenNamespace, table })} on it`
+    ? `run ${command('baseline', { to: version, dir, namespace: givenNamespace, table })}, with the same --url if you gave one`
     : `call baseline with these migrations${version === undefined ? '' : ` and to: '${version}'`}`;
   const skipped = gaps.map((migration) => migration.version).join(', ');
   const lines = [
