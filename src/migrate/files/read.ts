@@ -60,25 +60,27 @@ export async function readMigrationFile({ path, role }: Pick<MigrationFile, 'pat
  */
 function normalizeAroundStrings(saved: string, isDump: boolean): string {
   const text = saved.replace(/^\ufeff+/, '').slice(0, saved.endsWith('\x1a') ? -1 : undefined);
-  const tokens = [...tokenize(blankHashComments(text))].map(({ kind, offset, text: { length } }) => ({
-    isData: kind === 'string' || kind === 'quoted',
-    text: text.slice(offset, offset + length),
-  }));
   const counts = new Map<string, number>();
-  for (const token of tokens) {
-    const ends = token.isData ? [] : (token.text.match(/\r*\n/g) ?? []);
-    for (const end of ends) counts.set(end, (counts.get(end) ?? 0) + 1);
+  for (const [sql] of cutAtStrings(text)) {
+    for (const end of sql.match(/\r*\n/g) ?? []) counts.set(end, (counts.get(end) ?? 0) + 1);
   }
   if (counts.size > 1 && !isDump) return normalizeText(saved);
   const [[usual] = ['\n']] = [...counts].sort((a, b) => b[1] - a[1] || b[0].length - a[0].length);
 
   let result = '';
-  let between = '';
-  for (const token of tokens) {
-    if (token.isData) result += between.replace(/\r+\n/g, '\n') + token.text.replaceAll(usual, '\n');
-    between = token.isData ? '' : between + token.text;
+  for (const [sql, data] of cutAtStrings(text)) result += sql.replace(/\r+\n/g, '\n') + data.replaceAll(usual, '\n');
+  return result;
+}
+
+/** Each string or quoted name that spans lines, with the text before it; then the rest. */
+function* cutAtStrings(text: string): Generator<[sql: string, data: string]> {
+  let start = 0;
+  for (const { kind, offset, text: data } of tokenize(blankHashComments(text))) {
+    if ((kind !== 'string' && kind !== 'quoted') || !data.includes('\n')) continue;
+    yield [text.slice(start, offset), data];
+    start = offset + data.length;
   }
-  return result + between.replace(/\r+\n/g, '\n');
+  yield [text.slice(start), ''];
 }
 
 async function readText(path: string): Promise<string> {

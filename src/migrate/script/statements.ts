@@ -45,12 +45,12 @@ function batchesOf(script: Script): Batch[] {
 function endAtBreakpoints(sql: string): string {
   let result = '';
   let ended = true;
-  for (const { kind, text } of tokenize(sql)) {
+  for (const { kind, text, offset } of tokenize(sql)) {
     const breaks: boolean = !ended && text.startsWith('--') && isBreakpoint(text);
-    result += breaks ? ';'.padEnd(text.length) : text;
+    if (breaks) result += sql.slice(result.length, offset) + ';'.padEnd(text.length);
     if (breaks || (kind !== 'space' && kind !== 'comment')) ended = breaks || text === ';';
   }
-  return result;
+  return result + sql.slice(result.length);
 }
 
 /** Blanks the `\restrict` lines that pg_dump writes, and refuses whatever else is not plain SQL. */
