@@ -29,4 +29,10 @@ export const EXCEPTIONS: readonly Exception[] = [
     kind: 'internal detail',
     reason: 'It expects a refusal of ROW(…), whose types only the text form hid. The value is read, and is right.',
   },
+  {
+    file: 'test/migrate/step.test.ts',
+    test: /a failure in "CREATE TABLE b .*CREATE INDEX CONCURRENTLY/,
+    kind: 'internal detail',
+    reason: 'A file that mixes the two kinds of statement still fails and leaves nothing, but before it runs.',
+  },
 ];
