@@ -3,17 +3,15 @@ import type { Connection } from '../connection/index.js';
 import { Lru } from '../lru.js';
 import type { PgType } from '../values/index.js';
 import { type Request, uniqueName } from '../wire/index.js';
+import type { ParameterCheck } from './parameter-check.js';
 import type { TypedColumn } from './query.js';
 import { isAnonymous } from './row-tree.js';
 
 const MAX_STATEMENTS = 500;
 const MAX_PREPARED = 100;
 
-/** A statement that runs more often than this is spared the recheck on most runs. */
-const RECHECKS_PER_PERIOD = 10;
-const PERIOD_SECONDS = 0.25;
-/** For how long a change of a parameter's type may go unnoticed. */
-const TRUST_SECONDS = 1;
+/** Even where a change of types could do no harm to the values, they are checked this often. */
+const TRUST_SECONDS = 0.5;
 
 /** What the server said of a statement. */
 export class StatementTypes {
@@ -27,8 +25,11 @@ export class StatementTypes {
   readonly unchangedSql: string | undefined;
   /** The descriptions that last came with the rows and agreed with these types, unparsed. */
   agreed: readonly string[] | undefined;
-  #periodStart = 0;
-  #runs = 0;
+  /** Made on first use. `null` for a statement that cannot be checked so, and has to be described instead. */
+  parameterCheck: ParameterCheck | null | undefined;
+  /** The check has failed, so either the types have changed or it does not work for this statement. */
+  doubted = false;
+  #checkedAt = process.uptime();
 
   constructor(parameters: readonly PgType[], columns: readonly TypedColumn[], unchangedSql?: string) {
     this.parameters = parameters;
@@ -38,17 +39,14 @@ export class StatementTypes {
     this.unchangedSql = unchangedSql;
   }
 
-  /** Whether a run may have missed a change that is now too old. Else the next run is the first to meet any. */
-  get expired(): boolean {
-    const skipped = this.#runs > RECHECKS_PER_PERIOD && this.parameters.length > 0;
-    return skipped && process.uptime() - this.#periodStart > TRUST_SECONDS;
+  get isCheckDue(): boolean {
+    return process.uptime() - this.#checkedAt > TRUST_SECONDS;
   }
 
-  /** Counts a run, and tells whether it should ask again what the parameters' types would be. */
-  takeRecheck(): boolean {
-    const now = process.uptime();
-    if (now - this.#periodStart > PERIOD_SECONDS) [this.#periodStart, this.#runs] = [now, 0];
-    return ++this.#runs <= RECHECKS_PER_PERIOD;
+  confirm(): void {
+    this.#checkedAt = process.uptime();
+    if (this.doubted) this.parameterCheck = null;
+    this.doubted = false;
   }
 }
 
@@ -73,7 +71,7 @@ export class StatementCache {
 
   recall(text: string): StatementTypes | undefined {
     const types = this.#types.get(text);
-    return types?.expired ? undefined : types;
+    return types?.doubted ? undefined : types;
   }
 
   /** Gives the types to go by: the old object if it says the same, so that what was built on it is kept. */
@@ -81,8 +79,7 @@ export class StatementCache {
     const old = this.#types.get(text);
     const essence = ({ parameters, columns }: StatementTypes): string => JSON.stringify([parameters, columns]);
     if (old && essence(old) === essence(types)) {
-      // The description was a recheck too.
-      old.takeRecheck();
+      old.confirm();
       return old;
     }
     this.forget(text);
@@ -102,6 +99,7 @@ export class StatementCache {
 
   newName(text: string): string {
     const name = uniqueName();
+    this.#retire(this.#names.take(text));
     this.#retire(this.#names.set(text, name));
     return name;
   }

@@ -15,6 +15,8 @@ export interface Described {
   readonly types: StatementTypes;
   /** Whether they are sure to be those of the run, so that whatever it is refused for is final. */
   readonly certain: boolean;
+  /** Whether the parameters' types were asked for in this very exchange. */
+  readonly fresh?: boolean;
   /** Whether the statement is still the server's unnamed one. */
   readonly parsed?: boolean;
 }
@@ -29,16 +31,22 @@ interface Asking {
   readonly wire: Exchange;
   /** Whether to leave the implicit transaction open, so that the statement's locks keep its types true. */
   readonly hold: boolean;
+  /** The statement has run, so its result is wanted even after an abort. */
+  readonly late?: boolean;
 }
 
-const ask = ({ wire, hold }: Asking, request: Request): Promise<void> =>
-  wire.send(hold ? request.flush() : request.sync());
+const ask = ({ wire, hold, late }: Asking, request: Request): Promise<void> =>
+  wire.send(hold ? request.flush() : request.sync(), late);
 
-/** Reads types from the catalog. With `layouts`, which it adds to, composites are sure to be as the parser has them. */
+/**
+ * Reads types from the catalog, unless that has `justBeenRead`. With `layouts`, which it adds to, composites are sure to
+ * be as the parser has them.
+ */
 export async function readTypesOn(
   asking: Asking,
   oids: readonly number[],
   layouts?: Map<number, Description['columns']>,
+  justBeenRead = false,
 ) {
   const catalog = TypeCatalog.of(asking.session.connection);
   const query = async (text: string, values: readonly string[]) => {
@@ -47,8 +55,9 @@ export async function readTypesOn(
     await ask(asking, request);
     return execution;
   };
-  for (;;) {
-    const { types, latest } = await catalog.read(oids, query, layouts);
+  for (let fromMemory = justBeenRead; ; fromMemory = true) {
+    const known = fromMemory ? catalog.recall(oids, layouts) : undefined;
+    const { types, latest } = known ? { types: known, latest: false } : await catalog.read(oids, query, layouts);
     const doubtful = latest ? [] : compositesIn(types).filter(({ oid }) => !layouts?.has(oid));
     if (layouts === undefined || doubtful.length === 0) return { types, certain: doubtful.length === 0 };
     const request = new Request();
@@ -84,6 +93,9 @@ export async function describe(session: Session, wire: Exchange, text: string, i
   const description = request.parse(text).describe('S');
   try {
     await ask(asking, request);
+  } catch (error) {
+    cache.forget(text);
+    throw error;
   } finally {
     connection.encoding ??= encoding?.rows[0]?.[0] ?? undefined;
     if (pid?.rows[0]) connection.proxied = !isGreetedBy(connection.js, Number(pid.rows[0][0]));
@@ -97,12 +109,12 @@ export async function describe(session: Session, wire: Exchange, text: string, i
     const reusable = isReusable(text, types, session.prepare);
     if (!reusable) cache.forget(text);
     if (!certain && (insist || !reusable)) return undefined;
-    return { types: reusable ? cache.remember(text, types) : types, certain, parsed };
+    return { types: reusable ? cache.remember(text, types) : types, certain, fresh: true, parsed };
   };
-  const known = catalog.recall(oids);
+  const known = insist ? undefined : catalog.recall(oids);
   const fromMemory = known && conclude(known, catalog.isCertain(known), asking.hold);
   if (fromMemory) return fromMemory;
   const read = await readTypesOn(asking, oids);
   const concluded = conclude(read.types, read.certain, false);
-  return concluded ?? (conclude((await readTypesOn(asking, oids, new Map())).types, true, false) as Described);
+  return concluded ?? (conclude((await readTypesOn(asking, oids, new Map(), true)).types, true, false) as Described);
 }

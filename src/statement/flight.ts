@@ -1,11 +1,13 @@
 // The one way in which a user's statement runs on a client of pg's own: Parse, Bind, Describe, Execute and Sync in one
 // request, by types that may be out of date. Three things make that safe.
 //
-// - Parse names the parameters' types, so a value keeps its meaning whatever has been altered.
+// - Parse names the parameters' types, and where a cast from those could change a value, the server checks them.
 // - The rows are decoded by the description that comes with them.
 // - Whatever else stale types can cause, the server refuses before Execute. Then nothing has run and the statement can
 //   be described and sent again. In a transaction, a savepoint around those messages keeps the refusal from spoiling it.
+
 import { checkSetting, type Session, settingError, sqlState } from '../connection/index.js';
+import { ScanError } from '../errors.js';
 import { baseType } from '../values/index.js';
 import {
   type Description,
@@ -14,10 +16,12 @@ import {
   Request,
   type ResultColumn,
   type RowListener,
+  type WireValue,
 } from '../wire/index.js';
 import { StatementCache, type StatementTypes } from './cache.js';
 import { askLayout, type Described } from './describe.js';
 import { KeptRows } from './kept-rows.js';
+import { castsMatter, type ParameterCheck, parameterCheck } from './parameter-check.js';
 import { hasArrayNulls, hasTextFloats, type Query, type QueryResult, type RowSink, type TypedColumn } from './query.js';
 
 const GUARD = 'pgstruct_guard';
@@ -43,6 +47,14 @@ function agrees(expected: readonly TypedColumn[], columns: readonly ResultColumn
   return expected.length === columns.length && expected.every(same);
 }
 
+/** The check that these values need, if any. Throws if they need one and there is none. */
+function checkFor(text: string, types: StatementTypes, values: readonly WireValue[]): ParameterCheck | undefined {
+  if (values.length === 0 || !(castsMatter(values, types.parameters) || types.isCheckDue)) return undefined;
+  if (types.parameterCheck === undefined) types.parameterCheck = parameterCheck(text, types.parameters) ?? null;
+  if (types.parameterCheck) return types.parameterCheck;
+  throw new Error('The statement has to be described.');
+}
+
 /** One try at a statement. Making it throws if the values or the sink do not fit the types. */
 export class Flight<Sink extends RowSink = RowSink> {
   request = new Request();
@@ -54,10 +66,14 @@ export class Flight<Sink extends RowSink = RowSink> {
   readonly #sink: Sink | undefined;
   /** The steps at which a refusal is worth another try: from the first, and before the second. */
   #retryable: readonly [number, number] = [0, 0];
+  /** Whether it carries every check, because they were due. */
+  #confirms = false;
   #arrayNullsStep = -1;
-  #recheck: Description | undefined;
+  #parameterCheckStep = -1;
   /** Of the columns, and then of each composite type in them. */
   #descriptions: readonly Description[] = [];
+  /** Of the composite types, after the rows. Nothing locks one that is no table's against an ALTER. */
+  #layoutsAfter: readonly Description[] = [];
   #execution: Execution;
   #digits: Execution | undefined;
   #kept: KeptRows<Sink> | undefined;
@@ -73,9 +89,12 @@ export class Flight<Sink extends RowSink = RowSink> {
     this.#types = types;
     this.#cursor = place.cursor;
 
+    this.#confirms = !certain && types.isCheckDue;
+    const check = certain || described.fresh ? undefined : checkFor(query.text, types, values);
     const cache = StatementCache.of(session.connection);
     const prepare = session.prepare && !place.cursor && wire.status !== 'E' && cache.recall(query.text) === types;
-    const prepared = prepare ? cache.nameOf(query.text) : undefined;
+    // A statement that was prepared earlier may yet be refused.
+    const prepared = prepare && !certain ? cache.nameOf(query.text) : undefined;
     const statement = prepared ?? (prepare ? cache.newName(query.text) : '');
     const guarded = !certain && wire.status === 'T';
     cache.closeRetired(request);
@@ -87,7 +106,14 @@ export class Flight<Sink extends RowSink = RowSink> {
     }
 
     const firstRetryable = request.steps.length;
-    if (!certain) this.#addChecks();
+    // Fails by dividing by zero where a pooler has moved the connection to a server with other types under these OIDs.
+    if (!certain && types.unchangedSql && (session.connection.proxied || types.isCheckDue)) {
+      request.run(`SELECT 1 / ${types.unchangedSql}::int`);
+    }
+    if (check) {
+      this.#parameterCheckStep = request.steps.length;
+      request.parse(check.text, '', check.oids);
+    }
     const isParsed = statement ? prepared : described.parsed && request.steps.length === 0;
     if (!isParsed) request.parse(query.text, statement, certain ? [] : types.parameters.map(({ oid }) => oid));
     const portal = place.cursor?.portal;
@@ -110,10 +136,13 @@ export class Flight<Sink extends RowSink = RowSink> {
   get refused(): boolean {
     const { error, answered, status } = this.request;
     const [from, to] = this.#retryable;
-    return answered >= from && answered < to && status !== undefined && !NOT_FOR_TYPES.test(sqlState(error) ?? '5');
+    const state = sqlState(error) ?? '5';
+    // Past the check, a bad value is just that.
+    const isBadValue = this.#parameterCheckStep >= 0 && answered > this.#parameterCheckStep && /^2[23]/.test(state);
+    return answered >= from && answered < to && status !== undefined && !isBadValue && !NOT_FOR_TYPES.test(state);
   }
 
-  /** Whether `result` can be had without the server. */
+  /** Whether it has succeeded, and `finish` does not need the server. */
   get complete(): boolean {
     return this.request.error === undefined && this.#kept === undefined;
   }
@@ -125,7 +154,8 @@ export class Flight<Sink extends RowSink = RowSink> {
 
   /** After a refusal: forgets the types, and puts the transaction back as it was. */
   async retract(wire: Exchange, began: boolean | undefined): Promise<void> {
-    StatementCache.of(this.#session.connection).forget(this.#query.text);
+    if (this.request.answered === this.#parameterCheckStep) this.#types.doubted = true;
+    else StatementCache.of(this.#session.connection).forget(this.#query.text);
     if (wire.status === 'E')
       await (began ? wire.undo('ROLLBACK') : wire.undo(`ROLLBACK TO ${GUARD}`, `RELEASE ${GUARD}`));
   }
@@ -135,7 +165,7 @@ export class Flight<Sink extends RowSink = RowSink> {
     this.request = new Request();
     this.#retryable = [0, 0];
     this.#arrayNullsStep = -1;
-    this.#recheck = undefined;
+    this.#confirms = false;
     this.#execution = this.#addExecute();
     return this.request.sync();
   }
@@ -145,33 +175,24 @@ export class Flight<Sink extends RowSink = RowSink> {
     const { error, answered } = this.request;
     if (answered === this.#arrayNullsStep && sqlState(error) === '22P02') throw settingError('array_nulls');
     if (error !== undefined) throw error;
-    return this.result(await this.#kept?.read(this.#session, wire));
-  }
-
-  /** The same, for one that is `complete`. */
-  result(sink = this.#sink): QueryResult<Sink> {
     const { connection } = this.#session;
     const { command, rowCount } = this.#execution;
     connection.noteCommand(command);
+    if (this.#layoutsAfter.some(({ raw }, at) => raw !== this.#descriptions[at + 1]?.raw)) {
+      throw new ScanError(
+        'MALFORMED_VALUE',
+        'A composite type was altered while its values were read.\nRun the query again.',
+      );
+    }
     checkSetting('client_encoding', connection.encoding);
     checkSetting('extra_float_digits', this.#digits?.rows[0]?.[0]);
-    return { sink, rowCount };
-  }
-
-  #addChecks(): void {
-    const { unchangedSql, parameters } = this.#types;
-    if (unchangedSql === undefined && parameters.length === 0) return;
-    const recheck = this.#types.takeRecheck();
-    // Fails by dividing by zero where a pooler has moved the connection to a server with other types under these OIDs.
-    if (unchangedSql && (recheck || this.#session.connection.proxied))
-      this.request.run(`SELECT 1 / ${unchangedSql}::int`);
-    // The server accepts many an old type by casting it, so now and then it is asked what it would choose itself.
-    if (recheck && parameters.length > 0) this.#recheck = this.request.parse(this.#query.text).describe('S');
+    return { sink: this.#kept ? await this.#kept.read(this.#session, wire) : this.#sink, rowCount };
   }
 
   #addExecute(): Execution {
     const execution = this.request.execute(this.#cursor?.portal, this.#cursor?.limit);
     execution.listen = () => this.#listener();
+    if (this.#sink) this.#layoutsAfter = this.#types.composites.map((type) => askLayout(this.request, type));
     const floats = this.#sink && hasTextFloats(this.#types.columns, this.#sink.binary);
     // After the user's statement, which must be the first of its transaction to be free to end it.
     this.#digits = floats ? this.request.run('SHOW extra_float_digits') : undefined;
@@ -184,7 +205,7 @@ export class Flight<Sink extends RowSink = RowSink> {
     const types = this.#types;
     const descriptions = this.#descriptions;
     const cache = StatementCache.of(this.#session.connection);
-    if (this.#recheck?.parameterOids.some((oid, at) => oid !== types.parameters[at]?.oid)) cache.forget(text);
+    if (this.#confirms && !types.doubted) types.confirm();
     if (open === undefined || this.#kept) return this.#kept?.keep ?? discard;
     const sink = this.#sink as Sink;
     const hidesTypes = types.anonymous.some((at) => sink.binary[at]);

@@ -80,7 +80,7 @@ export class KeptRows<Sink extends RowSink> {
   }
 
   async #start(session: Session, wire: Exchange, oids: readonly number[]) {
-    const asking = { session, wire, hold: false };
+    const asking = { session, wire, hold: false, late: true };
     if (this.#known instanceof Map) {
       const { types } = await readTypesOn(
         asking,

@@ -1,7 +1,7 @@
 // Calls made together on one connection go out in one write, and still take effect in order. For that, a flight that
 // fails must keep the later ones from running. In a transaction it does. Outside one, each flight gets a transaction of
 // its own, and a failed one stays open: the later flights are refused at their BEGIN, and are sent again.
-import type { Connection, Session } from '../connection/index.js';
+import { type Connection, type Session, sqlState } from '../connection/index.js';
 import { type Exchange, hasQueued } from '../wire/index.js';
 import type { Flight } from './flight.js';
 import type { Query, QueryResult } from './query.js';
@@ -16,6 +16,8 @@ interface Job {
   reject(error: unknown): void;
   /** Set once it has been sent with others. */
   flight?: Flight | undefined;
+  /** Set once that flight has succeeded. The result then stands, whatever happens to the signal or the connection. */
+  outcome?: Promise<QueryResult>;
   /** It was held up by another's failure once, and goes by itself lest that happen for each in turn. */
   alone?: boolean;
 }
@@ -34,9 +36,7 @@ export function pipelined(session: Session, query: Query): Promise<QueryResult> 
 async function drain(jobs: Job[]): Promise<void> {
   for (let job = jobs[0]; job; job = jobs[0]) {
     try {
-      const result = job.flight?.complete
-        ? job.flight.result()
-        : await job.session.exchange((wire) => turn(jobs, wire));
+      const result = await (job.outcome ?? job.session.exchange((wire) => turn(jobs, wire)));
       jobs.shift()?.resolve(result);
     } catch (error) {
       jobs.shift()?.reject(error);
@@ -53,8 +53,8 @@ async function turn(jobs: Job[], wire: Exchange): Promise<QueryResult> {
     for (let seen = 0; seen < jobs.length; ) seen = await Promise.resolve(jobs.length).then((count) => count);
     await sendTogether(jobs, wire);
   }
-  const { session, query, flight } = jobs[0] as Job;
-  return (flight ?? (await send(session, wire, query, {}))).finish(wire);
+  const { session, query, flight, outcome } = jobs[0] as Job;
+  return outcome ?? (flight ?? (await send(session, wire, query, {}))).finish(wire);
 }
 
 /** Makes flights for the first jobs, as far as they need no description. */
@@ -82,23 +82,26 @@ async function sendTogether(jobs: Job[], wire: Exchange): Promise<void> {
   for (const [at, flight] of flights.slice(0, -1).entries()) {
     await answers[at];
     if (!flight.complete) break;
-    try {
-      jobs[0]?.resolve(flight.result());
-    } catch (error) {
-      jobs[0]?.reject(error);
-    }
-    jobs.shift();
+    const job = jobs.shift() as Job;
+    flight.finish(wire).then(job.resolve, job.reject);
   }
   await answers.at(-1);
 
   const at = flights.findIndex(({ request }) => request.status === 'E');
   const failed = flights[at];
-  if (failed === undefined || !(wrap || failed.refused)) return;
-  for (const job of sent.slice(failed.refused ? at : at + 1)) Object.assign(job, { flight: undefined, alone: true });
-  try {
-    await (failed.refused ? failed.retract(wire, wrap) : wire.undo('ROLLBACK'));
-  } catch (error) {
+  if (failed && (wrap || failed.refused)) {
+    for (const job of sent.slice(failed.refused ? at : at + 1)) Object.assign(job, { flight: undefined, alone: true });
     // The caller knows of no transaction, so none may be left.
-    if (wrap) connection.destroy(error);
+    await (failed.refused ? failed.retract(wire, wrap) : wire.undo('ROLLBACK')).catch(
+      (error) => wrap && connection.destroy(error),
+    );
+  }
+  for (const job of jobs.slice(0, sent.length)) {
+    if (job.flight === undefined || job.flight.request.error !== undefined) continue;
+    // Rows that need the server cannot be read once a later call has failed the transaction. That is then the error.
+    job.outcome = job.flight
+      .finish(wire)
+      .catch((error) => Promise.reject(sqlState(error) === '25P02' ? failed?.request.error : error));
+    await job.outcome.catch(() => {});
   }
 }

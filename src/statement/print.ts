@@ -59,7 +59,7 @@ export class Printer {
   /** `textFloats` says that other floats have come as text, so that the setting needs checking anyway. */
   async finish(wire: Exchange, textFloats: boolean): Promise<void> {
     const digits = textFloats || this.#printsFloats ? this.#request.run('SHOW extra_float_digits') : undefined;
-    if (this.#request.steps.length > 0) await wire.send(this.#request.sync());
+    if (this.#request.steps.length > 0) await wire.send(this.#request.sync(), true);
     checkSetting('extra_float_digits', digits?.rows[0]?.[0]);
     for (const [{ rows }, take] of this.#asked) take(rows[0]?.[0] as string);
   }

@@ -47,5 +47,6 @@ export function runQuery<Sink extends RowSink, R>(
       throw error;
     }
   };
-  return perform(db, call, options, work, !mayBeScript && isPreparable(text));
+  // Statements behind one that changes the encoding would be garbled before we heard of it.
+  return perform(db, call, options, work, !mayBeScript && isPreparable(text) && !text.includes('client_encoding'));
 }

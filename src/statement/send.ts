@@ -16,14 +16,13 @@ export function recall({ connection }: Session, { text, values, open }: Query): 
   return types && { types, certain: false };
 }
 
-/** A flight, or `undefined` if the values or the class do not fit types that may have changed since. */
+/** A flight, or `undefined` if the query cannot go by these types, which may have changed since. */
 export function tryFlight<Sink extends RowSink>(
   ...args: ConstructorParameters<typeof Flight<Sink>>
 ): Flight<Sink> | undefined {
   try {
     return new Flight(...args);
-  } catch (error) {
-    if (args[3].certain) throw error;
+  } catch {
     return undefined;
   }
 }
@@ -32,13 +31,16 @@ export function tryFlight<Sink extends RowSink>(
 export async function send<Sink extends RowSink>(session: Session, wire: Exchange, query: Query<Sink>, place: Place) {
   let described = recall(session, query) ?? (await describe(session, wire, query.text, false));
   for (;;) {
-    const flight = tryFlight(session, wire, query, described, place);
+    const { certain, fresh = false } = described;
+    const flight = certain
+      ? new Flight(session, wire, query, described, place)
+      : tryFlight(session, wire, query, described, place);
     if (flight) {
       await wire.send(flight.request).catch(() => {});
       if (!flight.refused) return flight;
       await flight.retract(wire, place.begin);
     }
-    // These types are certain, so the next try is the last.
-    described = await describe(session, wire, query.text, true);
+    // Types that are insisted on are certain, so a refused statement is sent only once more.
+    described = await describe(session, wire, query.text, fresh || flight !== undefined);
   }
 }

@@ -3,14 +3,14 @@ import { invalidArgument } from '../errors.js';
 import { quoteIdentifier } from '../sql/index.js';
 import { didYouMean } from '../suggest.js';
 import type { WildcardOptions } from './options.js';
-import { checkText, PARAMETER, Template, type Text, textOf } from './template.js';
+import { checkText, closeComment, PARAMETER, Template, type Text, textOf } from './template.js';
 import { Wildcard } from './wildcard.js';
 
 /** No parsed request can have a symbol for a key, and every copy of pgstruct knows this one. */
 const PATTERN: unique symbol = Symbol.for('pgstruct.fragment');
 
-/** The separators that may be given as a string, since they can do no harm wherever they come from. */
-const SEPARATOR = /^\s*(?:,|and|or|union(?: all)?|\|\||\+|)\s*$/i;
+/** The separators that may be given as a string; any other text must be a fragment. */
+const SEPARATOR = /^\s*(?:,|and|or|\|\||\+|)\s*$/i;
 
 /** A piece of SQL with its values. It can be spliced into another, and be run by pgstruct or by pg. */
 export interface Fragment {
@@ -96,7 +96,7 @@ function join(items: Iterable<unknown>, separator: Fragment | string = ', '): Fr
 
 function unsafe(text: string): Fragment {
   if (typeof text !== 'string') throw invalidArgument('sql.unsafe takes a string.');
-  return plain(checkText(text));
+  return plain(closeComment(checkText(text)));
 }
 
 const wildcard: SqlTag['wildcard'] = (target, options) => plain(Wildcard(target, options));

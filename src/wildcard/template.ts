@@ -24,6 +24,11 @@ export function checkText(text: string): string {
   return text;
 }
 
+/** Ends a comment that would swallow what follows the text. */
+export function closeComment(text: string): string {
+  return text.includes('--') && [...tokenize(text)].at(-1)?.text.startsWith('--') ? `${text}\n` : text;
+}
+
 /** Joins patterns, and keeps a comment from coming about where two meet. */
 export function textOf(patterns: readonly string[]): Text {
   const pieces = patterns.filter(Boolean);
@@ -62,9 +67,9 @@ export class Template {
     if (strings.includes(undefined as never)) {
       throw invalidArgument('The template has an escape that JavaScript does not know. Double its backslash.');
     }
-    this.#strings = strings.map(checkText);
-    let endsInComment = false;
-    for (const { kind, text } of tokenize(strings.join(PARAMETER))) {
+    const pattern = closeComment(strings.map(checkText).join(PARAMETER));
+    this.#strings = pattern.split(PARAMETER);
+    for (const { kind, text } of tokenize(pattern)) {
       const slots = text.split(PARAMETER).length - 1;
       if (kind === 'positional' || kind === 'named') {
         throw invalidArgument(
@@ -79,10 +84,7 @@ export class Template {
         );
       }
       this.commented.push(...Array<boolean>(slots).fill(kind === 'comment'));
-      endsInComment = text.startsWith('--');
     }
-    // The comment would swallow what follows the fragment.
-    if (endsInComment) this.#strings.push(`${this.#strings.pop()}\n`);
     templates.set(strings, this);
   }
 

@@ -67,8 +67,8 @@ export class Exchange {
   }
 
   /** Resolves when all is answered. Rejects with the server's error once the server is ready again. */
-  send(request: Request): Promise<void> {
-    return this.#post(request, this.#signal?.aborted ? this.#signal.reason : this.#failure);
+  send(request: Request, evenAfterAbort = false): Promise<void> {
+    return this.#post(request, this.#signal?.aborted && !evenAfterAbort ? this.#signal.reason : this.#failure);
   }
 
   /** Sends requests that each end in a Sync, in one write. The promises never reject: see each request's `error`. */
@@ -84,7 +84,7 @@ export class Exchange {
   undo(...statements: readonly string[]): Promise<void> {
     const request = new Request();
     for (const text of statements) request.run(text);
-    return this.#post(request.sync(), this.#failure);
+    return this.send(request.sync(), true);
   }
 
   // pg calls the next four.

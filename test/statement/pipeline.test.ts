@@ -114,6 +114,38 @@ test("the client's own query keeps its place, and never meets a transaction of o
   ]);
 });
 
+describe('calls whose rows have changed their type', () => {
+  const add = (db, options?) => selectValue(db, `INSERT INTO notes (body) VALUES ('::1') RETURNING body`, [], options);
+
+  async function alteredClient() {
+    const client = await warmClient();
+    await add(client);
+    await pool.query('DELETE FROM notes; ALTER TABLE notes ALTER body TYPE inet USING NULL');
+    return client;
+  }
+
+  test('give their results although a later one is aborted', async () => {
+    const client = await alteredClient();
+    const controller = new AbortController();
+    const options = { signal: controller.signal };
+    const all = outcomes([add(client, options), add(client, options), sleep(client, 300, options)]);
+    await untilWaiting('PgSleep');
+    controller.abort();
+    expect(await all).toEqual(['::1', '::1', ABORTED.code]);
+  });
+
+  test('do not hide the error with which a later one fails the transaction', async () => {
+    const outcome = transact(await alteredClient(), (tx) => Promise.all([add(tx), put(tx, 1), put(tx, 1)]));
+    await expect(outcome).rejects.toMatchObject({ code: '23505' });
+  });
+});
+
+test('none is sent behind a change of the encoding', async () => {
+  const client = await warmClient();
+  const calls = [exec(client, `SELECT set_config('client_encoding', 'LATIN1', false)`), note(client, 'é')];
+  expect([await outcomes(calls), await notes(pool)]).toEqual([[1, 'UNSUPPORTED_SETTING'], []]);
+});
+
 test('thousands of calls', async () => {
   const client = await warmClient();
   const bodies = Array.from({ length: 2000 }, (_, n) => `${n}`.repeat(50));

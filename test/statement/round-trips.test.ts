@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import { Composite, exec, select, selectOne, selectRecords, selectValue, stream, transact } from 'pgstruct';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { needsPgBouncer, useDatabase, viaPgBouncer } from '../support/database.js';
@@ -38,6 +39,12 @@ const CALLS = {
     (id) => expect(id).toBe(5),
   ],
   JSON: [(db) => selectValue(db, 'SELECT id FROM posts WHERE meta @> $1', [{ n: 7 }]), 2, (id) => expect(id).toBe(7)],
+  'a WITH that writes': [
+    (db) =>
+      selectValue(db, 'WITH u AS (UPDATE posts SET at = $1 WHERE id = 1 RETURNING id) TABLE u;', [new Date(1000)]),
+    2,
+    (id) => expect(id).toBe(1),
+  ],
   'a write': [
     (db) => exec(db, 'UPDATE posts SET author_id = $1 WHERE id = 1', [1]),
     2,
@@ -75,9 +82,7 @@ describe.each(['directly', 'through PgBouncer'])('%s', (way) => {
     const run = (on) => trips(() => call(on).then(check));
     const counts = [await run(db), await run(db)];
     await transact(db, async (tx) => counts.push(await run(tx)), { isolation: 'repeatable read' });
-    // Enough to leave the runs on which the types are rechecked behind.
-    for (let runs = 0; runs < 15; runs++) counts.push(await run(db));
-    expect(counts).toEqual([first, ...Array(17).fill(1)]);
+    expect(counts).toEqual([first, 1, 1]);
   });
 
   test('a first call takes two where its types have been met', async (context) => {
@@ -86,6 +91,19 @@ describe.each(['directly', 'through PgBouncer'])('%s', (way) => {
     expect(await trips(() => selectRecords(db, 'SELECT p, mood FROM posts p WHERE mood = $1 LIMIT 1', ['glad']))).toBe(
       2,
     );
+  });
+
+  test('a call stays warm through a bad value, a pause and the renaming of a type', async (context) => {
+    const { db, trips } = await counted(context);
+    await pool.query(`CREATE TYPE "${way}" AS ENUM ('a'); CREATE VIEW "of ${way}" AS SELECT 'a'::"${way}" AS v`);
+    const read = (v) => selectValue(db, `SELECT v FROM "of ${way}" WHERE v = $1`, [v]);
+    await read('a');
+    expect(await trips(() => expect(read('b')).rejects.toMatchObject({ code: '22P02' }))).toBe(1);
+    await pool.query(`ALTER TYPE "${way}" RENAME TO "${way} again"`);
+    await setTimeout(550);
+    await read('a');
+    await setTimeout(550);
+    expect(await trips(() => read('a'))).toBe(1);
   });
 
   test('warm rows come in binary form, inside a transaction too', async (context) => {

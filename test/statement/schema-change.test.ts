@@ -1,5 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
-import { Composite, exec, selectOne, selectRecords, selectValue, stream, transact } from 'pgstruct';
+import { begin, Composite, exec, selectOne, selectRecords, selectValue, stream, transact } from 'pgstruct';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { useDatabase } from '../support/database.js';
 import { collect } from '../support/harness.js';
@@ -161,29 +161,70 @@ test('a procedure with a large result is not run twice', async () => {
   expect(await selectValue(pool, 'SELECT a FROM things')).toBe(3);
 });
 
-describe.each(Object.entries(ROUTES))('a type that the server still takes by a cast: %s', (_, open) => {
-  /** Gives a write of 1.5, which the old type takes and a first run on the new one refuses. */
-  async function alteredAfter(runs) {
-    await pool.query('ALTER TABLE things ALTER a TYPE numeric');
+describe.each(Object.entries(ROUTES))('a type that the server would take by a cast: %s', (_, open) => {
+  const STATEMENTS = [
+    'INSERT INTO t VALUES ($1) RETURNING v',
+    '/* first */ with a (v) as (insert into t values ($1) returning v), b AS MATERIALIZED (SELECT) (TABLE a); -- last',
+    'INSERT INTO ruled VALUES ($1) RETURNING v',
+    'CALL store($1)',
+  ];
+
+  test.for([
+    ['int', 'text', '007', 7, '007'],
+    ['timestamptz', 'timestamp', new Date(0), new Date(0), new Date(0)],
+    ['jsonb', 'text', 'a', 'a', 'a'],
+    ['float8', 'numeric', '1.50', 1.5, '1.50'],
+  ])('is not used for another tenant: %s and %s', async ([first, second, value, ...expected]) => {
+    for (const [schema, type] of Object.entries({ a: first, b: second })) {
+      await pool.query(`DROP SCHEMA IF EXISTS ${schema} CASCADE; CREATE SCHEMA ${schema}; SET LOCAL search_path = ${schema};
+        CREATE TABLE t (v ${type}); CREATE TABLE ruled (v ${type}); CREATE RULE r AS ON INSERT TO ruled DO ALSO NOTIFY r;
+        CREATE PROCEDURE store(INOUT v ${type}) LANGUAGE plpgsql AS 'BEGIN END'`);
+    }
     const { db, options } = await open(url);
-    const write = () => exec(db, 'UPDATE things SET a = $1', [1.5], options).catch(({ code }) => code);
-    for (let run = 0; run < runs; run++) await write();
-    await pool.query('ALTER TABLE things ALTER a TYPE int');
-    return write;
-  }
-
-  test('is noticed by the second call', async () => {
-    const write = await alteredAfter(2);
-    await write();
-    expect(await write()).toBe('INVALID_VALUE');
+    await db.query(`SET TIME ZONE 'Asia/Tokyo'`);
+    // A client that is read as text cannot ask for a procedure's types.
+    for (const sql of STATEMENTS.slice(0, db.connection && !db.pipeline ? 4 : 3)) {
+      for (const at of [0, 0, 0, 1, 0, 1, 1, 0]) {
+        await db.query(`SET search_path = ${'ab'[at]}`);
+        expect(await selectValue(db, sql, [value], options), sql).toEqual(expected[at]);
+      }
+    }
   });
 
-  test('or, for a statement that runs very often, after a second', async () => {
-    const write = await alteredAfter(35);
+  test('is not used after an ALTER, by any of the calls that are made together', async () => {
+    const { db, options } = await open(url);
+    const write = () => selectValue(db, 'UPDATE things SET a = $1 RETURNING a', ['007'], options);
     await write();
-    await setTimeout(1050);
-    expect(await write()).toBe('INVALID_VALUE');
+    await pool.query('ALTER TABLE things ALTER a TYPE text');
+    expect(await Promise.all([write(), write(), write()])).toEqual(['007', '007', '007']);
   });
+
+  test('is given up within a second, even for an integer', async () => {
+    const { db, options } = await open(url);
+    const write = () => exec(db, 'UPDATE things SET a = $1', [2 ** 24 + 1], options);
+    for (let run = 0; run < 3; run++) await write();
+    await pool.query('ALTER TABLE things ALTER a TYPE float4');
+    await setTimeout(600);
+    await expect(write()).rejects.toMatchObject({ code: 'PRECISION_LOSS' });
+  });
+});
+
+test('a composite type that is altered while a stream reads it is an error, not a value in the wrong field', async () => {
+  await pool.query('DROP TYPE IF EXISTS loose CASCADE; CREATE TYPE loose AS (a text, b text)');
+  await pool.query(`CREATE OR REPLACE FUNCTION loosely(int) RETURNS loose LANGUAGE plpgsql AS
+    $$ DECLARE v loose; BEGIN PERFORM FROM pg_class LIMIT 1; EXECUTE 'SELECT NULL, NULL' INTO v; v.b := 'B'; RETURN v; END $$`);
+  const read = async () => {
+    await using tx = await begin(pool);
+    for await (const { thing } of stream(Box, tx, 'SELECT loosely(n) AS thing FROM generate_series(1, 2) n', [], {
+      batchSize: 1,
+    })) {
+      expect(thing).toEqual({ a: null, b: 'B' });
+      await pool.query('ALTER TYPE loose DROP ATTRIBUTE a, ADD ATTRIBUTE a text');
+      // A lock that is new to the transaction makes its backend hear of the change.
+      await tx.query('TABLE things');
+    }
+  };
+  await expect(read()).rejects.toMatchObject({ code: 'MALFORMED_VALUE', message: expect.stringContaining('altered') });
 });
 
 test.each([

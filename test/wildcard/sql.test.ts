@@ -59,6 +59,7 @@ test.each([
   [sql.join([sql`a`, sql`b`], 'AND'), 'a AND b', []],
   [sql.join(new Set([1, 2]), sql` + ${0} + `), '$1 + $2 + $3', [1, 0, 2]],
   [sql.join([]), '', []],
+  [sql`${sql.unsafe('-- why')}${sql.identifier('a\nb')}`, '-- why\n"a\nb"', []],
   [sql.identifier('a.b', 'c"d'), '"a.b"."c""d"', []],
   [sql.column(User, 'postCount', 'u'), '"post_count"', []],
   [sql`${sql.unsafe('$$ ? $$')}${1}`, '$$ ? $$ $1', [1]],
