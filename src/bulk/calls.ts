@@ -1,7 +1,10 @@
 import { tableLabel } from '../catalog/index.js';
-import type { Db, WriteOperation } from '../connection/index.js';
+import { type Db, perform, type Session, type WriteOperation } from '../connection/index.js';
 import { WriteError } from '../errors.js';
-import { listRows, requestFor } from './request.js';
+import { callOf, isCollection, iterableRows, requestFor, type WriteRequest } from './request.js';
+import { arrayRows, CapturedRows } from './rows/rows.js';
+import { type AnyResult, emptyResult } from './run/tally.js';
+import { write } from './run/write.js';
 import type {
   Columns,
   DeleteOptions,
@@ -15,11 +18,37 @@ import type {
   WriteOptions,
   WriteResult,
 } from './types.js';
-import { writeRows } from './write.js';
 
-async function bulk<R>(name: WriteOperation, target: unknown, db: Db, rows: unknown, options?: object): Promise<R> {
+/** Writes the rows of a generator or the like, each as it is when it is yielded. */
+async function writeYielded(session: Session, request: WriteRequest, rows: Iterable<object>): Promise<AnyResult> {
+  const iterator = rows[Symbol.iterator]();
+  let next = iterator.next();
+  if (next.done) return emptyResult(request);
+  try {
+    return await write(session, request, {
+      repeatable: false,
+      async load({ plan }) {
+        const captured = new CapturedRows(plan);
+        for (; !next.done; next = iterator.next()) captured.add(next.value);
+        return captured;
+      },
+    });
+  } finally {
+    if (!next.done) iterator.return?.();
+  }
+}
+
+async function bulk<R>(name: WriteOperation, target: unknown, db: Db, input: unknown, options?: object): Promise<R> {
   const request = requestFor(name, target, options);
-  return writeRows(db, request, listRows(request, rows), (result) => result as R);
+  // A copy stays as it is while the call waits for its connection.
+  const list = isCollection(input) ? [...input] : undefined;
+  const rows = list ?? iterableRows(request, input);
+  const { signal, timeout } = request.options;
+  const result = await perform(db, callOf(request, rows), { signal, timeout }, async (session) => {
+    if (list === undefined) return writeYielded(session, request, rows);
+    return list.length === 0 ? emptyResult(request) : write(session, request, arrayRows(list));
+  });
+  return result as R;
 }
 
 /** Inserts one row and gives it as it was stored, with its defaults and generated values. */
@@ -31,7 +60,7 @@ export async function insert<T extends object = Columns>(
 ): Promise<T> {
   const checked = requestFor('insert', target, options);
   const request = { ...checked, options: { ...checked.options, returning: true } };
-  return writeRows(db, request, [row], ({ rows }) => {
+  const storedRow = ({ rows }: AnyResult): T => {
     if (rows?.[0]) return rows[0] as T;
     throw new WriteError(
       'ROW_SKIPPED',
@@ -39,7 +68,11 @@ export async function insert<T extends object = Columns>(
         'Use bulkInsert, which counts it as skipped.',
       { rowIndex: 0 },
     );
-  });
+  };
+  const { signal, timeout } = request.options;
+  return perform(db, callOf(request, [row]), { signal, timeout }, async (session) =>
+    storedRow(await write(session, request, arrayRows([row]), storedRow)),
+  );
 }
 
 /** Inserts any number of rows, all or none. A field that is `undefined` gets its column's default. */

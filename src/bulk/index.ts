@@ -1,17 +1,18 @@
-export { apply, isDivisible } from './apply.js';
-export { blame, isAboutARow, type Replay } from './blame.js';
-export { type BuiltStatement, buildInsert, buildUpsert } from './build.js';
+export { type BuiltStatement, buildInsert, buildUpsert } from './build/statements.js';
 export { bulkDelete, bulkInsert, bulkUpdate, bulkUpsert, insert } from './calls.js';
-export { cellError } from './cell-error.js';
-export { assertRow } from './cell-reader.js';
-export type { SentField, WritePlan } from './plan.js';
-export { withPlan } from './plan-cache.js';
-export { progressTo, type Report } from './progress.js';
-export { callOf, requestFor, type WriteRequest } from './request.js';
-export { retrying, takeTurns } from './retry.js';
-export { cellColumn, givenSql, ORDINAL, type Source } from './source.js';
-export { Staging } from './staging.js';
-export { type AnyResult, emptyResult, Tally } from './tally.js';
+export { isDivisible, type SentField, type WritePlan } from './plan/plan.js';
+export { callOf, isCollection, requestFor, type WriteRequest } from './request.js';
+export { cellError } from './rows/cell-error.js';
+export { assertRow, type Unread } from './rows/cell-reader.js';
+export { arrayRows, CapturedRows, cellText, type Rows, writeCell } from './rows/rows.js';
+export { strayKeyCheck } from './rows/stray-keys.js';
+export { SHORT } from './run/at-once.js';
+export { isAboutARow } from './run/blame.js';
+export type { Job } from './run/job.js';
+export { Staging } from './run/staging.js';
+export { type AnyResult, emptyResult } from './run/tally.js';
+export { write } from './run/write.js';
+export { cellColumn } from './sql/source.js';
 export type {
   Columns,
   Counts,

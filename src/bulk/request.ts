@@ -101,9 +101,16 @@ export function callOf(request: WriteRequest, rows: Iterable<object> | AsyncIter
   };
 }
 
-/** A copy of the `rows` argument, which a retry can go through again. */
-export function listRows(request: WriteRequest, rows: unknown): object[] {
-  if (typeof rows === 'object' && rows !== null && Symbol.iterator in rows) return [...(rows as Iterable<object>)];
+/** Whether going through the rows runs none of the caller's code, which could change a row that it has given. */
+export function isCollection(rows: unknown): rows is Iterable<object> {
+  return (
+    Array.isArray(rows) || /^\[object (Set|(Array|Set|Map) Iterator)\]$/.test(Object.prototype.toString.call(rows))
+  );
+}
+
+/** The `rows` argument, which must be iterable. */
+export function iterableRows(request: WriteRequest, rows: unknown): Iterable<object> {
+  if (typeof rows === 'object' && rows !== null && Symbol.iterator in rows) return rows as Iterable<object>;
   let remedy = 'Put a single row in an array, and check the order of the arguments.';
   if (Symbol.asyncIterator in Object(rows)) remedy = 'For a stream, use copyInsert or copyUpsert.';
   else if (rows instanceof Promise) remedy = 'Is an await missing?';

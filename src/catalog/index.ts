@@ -1,13 +1,5 @@
-export {
-  findTable,
-  missingTableMessage,
-  readTable,
-  type TableColumn,
-  type TableInfo,
-  tableLabel,
-  type UniqueIndex,
-  type Violation,
-  violatedColumns,
-} from './table.js';
-export { STAMP_PARTS, type StampPart, unchangedSql } from './table-stamp.js';
+export { columnsIn, findTable, missingTableMessage, readTable, tableLabel } from './table.js';
+export type { StampPart, TableColumn, TableInfo, UniqueIndex } from './table-info.js';
+export { STAMP_PARTS, unchangedSql } from './table-stamp.js';
+export { type Violation, violatedColumns } from './table-violation.js';
 export { compositesIn, readTypes, TypeCatalog } from './types.js';

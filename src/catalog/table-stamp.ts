@@ -1,13 +1,31 @@
 // Tells cheaply whether a description of a table still holds. Every ALTER leaves new versions of catalog rows, so
 // their positions and transaction ids stand for their content.
 import { quoteLiteral, quoteTable, type TableName } from '../sql/index.js';
+import type { StampPart, TableInfo } from './table-info.js';
+import { compositesIn } from './types.js';
 
 const each = (what: string, catalog: string, where: string): string =>
   `array(SELECT concat(${what}) FROM pg_catalog.${catalog} WHERE ${where})`;
 
 const VERSION = 'xmin, ctid';
 
-const PARTS = {
+/** The `regclass` expression for an OID. */
+export const regclassSql = (oid: number): string => `'${oid}'::pg_catalog.regclass`;
+
+/** A WITH clause for `tree`: the table, and its partitions and heirs at any depth. It locks none of them. */
+export const treeSql = (oid: string): string => `WITH RECURSIVE tree (oid) AS (
+  SELECT ${oid}::oid
+  UNION
+  SELECT unnest(array(SELECT inhrelid FROM pg_catalog.pg_inherits WHERE inhparent = tree.oid)) FROM tree
+)`;
+
+/** The sequence of an identity column. `pg_get_serial_sequence` would fail in a schema that is closed to the role. */
+export const sequenceSql = (attribute: string): string => `(
+  SELECT objid::pg_catalog.regclass FROM pg_catalog.pg_depend
+  WHERE ${attribute}.attidentity <> '' AND refclassid = 1259 AND refobjid = ${attribute}.attrelid
+    AND refobjsubid = ${attribute}.attnum AND classid = 1259 AND deptype = 'i' AND objsubid = 0)`;
+
+const PARTS: Record<StampPart, (oid: string) => string> = {
   context: (oid: string) => `concat(${oid}::oid, ' ', current_user)`,
   table: (oid: string) => each(VERSION, 'pg_class', `oid = ${oid}`),
   columns: (oid: string) => each(VERSION, 'pg_attribute', `attrelid = ${oid} AND attnum > 0`),
@@ -15,38 +33,58 @@ const PARTS = {
   // A table keeps `relhastriggers` when its last trigger is dropped, and the next one then leaves its row as it is.
   triggers: (oid: string) =>
     each(each(VERSION, 'pg_trigger', `tgrelid = ${oid}`), 'pg_class', `oid = ${oid} AND relhastriggers`),
+  // A new partition changes nothing, unless it is foreign or has triggers.
+  children: (oid: string) => {
+    const tree = 'ANY (array(SELECT oid FROM tree))';
+    const triggers = each(VERSION, 'pg_trigger', `tgrelid = ${tree} AND NOT tgisinternal ORDER BY oid`);
+    return `(${treeSql(oid)} SELECT ${triggers} || ${each('ftrelid', 'pg_foreign_table', `ftrelid = ${tree} ORDER BY 1`)})`;
+  },
+  rules: (oid: string) => each(VERSION, 'pg_rewrite', `ev_class = ${oid}`),
   // Types and defaults as the server prints them, which also changes with settings and with other objects' names.
   printed: (oid: string) =>
     each(
       `format_type(atttypid, atttypmod),
       (SELECT pg_get_expr(adbin, adrelid) FROM pg_catalog.pg_attrdef WHERE adrelid = attrelid AND adnum = attnum),
       (SELECT concat(format_type(typbasetype, -1), pg_get_expr(typdefaultbin, 0)) FROM pg_catalog.pg_type WHERE oid = atttypid),
-      CASE WHEN attidentity <> '' THEN pg_get_serial_sequence(${oid}::text, attname) END`,
+      ${sequenceSql('pg_attribute')}`,
       'pg_attribute',
       // A dropped identity column keeps its `attidentity`.
       `attrelid = ${oid} AND attnum > 0 AND NOT attisdropped`,
     ),
 };
 
-/** One aspect of a table that can change. */
-export type StampPart = keyof typeof PARTS;
-
 /** Every aspect. */
 export const STAMP_PARTS = Object.keys(PARTS) as readonly StampPart[];
-
-/** The state of a table's catalog rows, and of the session, when it was described. */
-export type TableStamp = Readonly<Record<StampPart, string>>;
 
 /** An expression that gives, as JSON, the `TableStamp` of the table that the `regclass` expression `oid` gives. */
 export function stampSql(oid: string): string {
   return `json_build_object(${STAMP_PARTS.map((part) => `'${part}', ${PARTS[part](oid)}::text`).join(', ')})`;
 }
 
-/** A condition that holds while `name` leads to the table that was stamped, and `parts` of it are as they were. */
-export function unchangedSql(name: TableName, stamp: TableStamp, parts: readonly StampPart[]): string {
-  const oid = `${quoteLiteral(quoteTable(name))}::pg_catalog.regclass`;
-  // A table's first trigger changes its own row.
-  const needed = parts.filter((part) => part !== 'triggers' || stamp.triggers !== '{}');
-  const now = needed.map((part) => PARTS[part](oid));
-  return `concat(${now.join(', ')}) = ${quoteLiteral(needed.map((part) => stamp[part]).join(''))}`;
+/** Whether the part can change while the table's own row stays as it is. Its first trigger or child changes that. */
+function canChange({ stamp, hasChildren, kind, hasRules }: TableInfo, part: StampPart): boolean {
+  if (part === 'triggers') return stamp.triggers !== '{}';
+  if (part === 'children') return hasChildren;
+  return part !== 'rules' || kind === 'view' || hasRules;
+}
+
+function stampHoldsSql(oid: string, table: TableInfo, parts: readonly StampPart[]): string {
+  const needed = parts.filter((part) => canChange(table, part));
+  const then = quoteLiteral(needed.map((part) => table.stamp[part]).join(''));
+  const holds = `concat(${needed.map((part) => PARTS[part](oid)).join(', ')}) = ${then}`;
+  const { beneath } = table;
+  return beneath ? `${holds} AND ${stampHoldsSql(regclassSql(beneath.oid), beneath, parts)}` : holds;
+}
+
+/** A condition that holds while `name` leads to this table, and `parts` of it and its composite types are as they were. */
+export function unchangedSql(name: TableName, table: TableInfo, parts: readonly StampPart[]): string {
+  const layouts = compositesIn(table.columns.map(({ type }) => type)).map(({ oid, attributes }) => {
+    const relation = `(SELECT typrelid FROM pg_catalog.pg_type WHERE oid = '${oid}')`;
+    const where = `attrelid = ${relation} AND attnum > 0 AND NOT attisdropped ORDER BY attnum`;
+    const then = attributes.map(({ name, type, typmod }) => `${name} ${type.oid} ${typmod}`).join();
+    return `array_to_string(${each(`attname, ' ', atttypid, ' ', atttypmod`, 'pg_attribute', where)}, ',') = ${quoteLiteral(then)}`;
+  });
+  return [stampHoldsSql(`${quoteLiteral(quoteTable(name))}::pg_catalog.regclass`, table, parts), ...layouts].join(
+    ' AND ',
+  );
 }

@@ -18,7 +18,7 @@ export { connectFailure, defaultsOf, type Handle, handleOf, setHandle, setPoolDe
 export { perform, performIn, STAND_IN, type StandIn } from './perform.js';
 export { Queue } from './queue.js';
 export { passQuery, type Queries, Reserved, reserve } from './reserve.js';
-export { Session, type Statement } from './session.js';
+export { type Atomic, Session, type Statement } from './session.js';
 export { checkSetting, settingError } from './settings.js';
 export { logTraces, type TraceEvent } from './trace.js';
 export type { Call, CallOptions, Db, ParsedResult, WriteOperation } from './types.js';

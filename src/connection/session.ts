@@ -30,6 +30,16 @@ export interface Statement {
   readonly values?: readonly WireValue[] | undefined;
 }
 
+/** What the work of `atomically` runs in. */
+export interface Atomic {
+  /** Whether the transaction is its own, and not the caller's. */
+  readonly owned: boolean;
+  /** The results of the opening statements. */
+  readonly opened: readonly TextResult[];
+  /** Takes short statements that tidy the caller's transaction. They go out with the savepoint's release. */
+  readonly closing: string[];
+}
+
 const STATUSES: Readonly<Record<string, TransactionStatus>> = { I: 'idle', T: 'open', E: 'failed' };
 
 function unsupported(what: string, because: string): PgStructError {
@@ -138,39 +148,59 @@ export class Session {
   }
 
   /**
-   * Runs statements in one round trip and stops at the first error. Outside a transaction they are one implicit
-   * transaction, all or nothing. Needs `direct`.
+   * Runs statements and stops at the first error. On a `direct` client that takes one round trip, and outside a
+   * transaction they are one implicit transaction, all or nothing. Any other client must be in a transaction.
    */
   async batch(statements: readonly Statement[]): Promise<TextResult[]> {
-    if (this.requireDirect('A batch').getTransactionStatus() !== 'I') return this.#run(statements);
+    if (!this.direct) {
+      const results: TextResult[] = [];
+      for (const statement of statements) results.push(...(await this.#run([statement])));
+      return results;
+    }
+    if (this.connection.inTransaction) return this.#run(statements);
     this.assertUsable();
     return committing(this.connection, this.#run(statements));
   }
 
   /**
-   * Runs `work` all or nothing: in a transaction of its own (`owned`), or under a savepoint of the caller's, which
-   * a failure leaves usable. It does not retry. `opening` is a `batch` to run first, which can share a round trip with
-   * BEGIN; `work` gets its results.
+   * Runs `work` all or nothing: in a transaction of its own, or under a savepoint of the caller's, which a failure
+   * leaves usable. It does not retry. `opening` is a `batch` to run first, which can share a round trip with BEGIN.
    */
-  async atomically<T>(
-    work: (owned: boolean, opened: TextResult[]) => Promise<T>,
-    opening?: readonly Statement[],
-  ): Promise<T> {
-    const savepoint = (await this.status()) === 'idle' ? undefined : uniqueName();
+  async atomically<T>(work: (unit: Atomic) => Promise<T>, opening: readonly Statement[] = []): Promise<T> {
+    const status = await this.status();
+    const savepoint = status === 'idle' ? undefined : uniqueName();
     const owned = savepoint === undefined;
-    const lead = owned && opening ? [{ text: 'BEGIN' }] : [];
-    if (opening) this.requireDirect('A batch');
-    if (lead.length === 0) await this.begin(savepoint, '');
+    const leads = opening.length > 0 && this.direct && (owned || (status === 'open' && this.canPipeline(opening)));
+    if (!leads) await this.begin(savepoint, '');
     try {
-      const opened = opening ? await this.#run([...lead, ...opening]) : [];
-      const result = await work(owned, opened.slice(lead.length));
+      const closing: string[] = [];
+      let opened: TextResult[] = [];
+      if (leads)
+        opened = (await this.#run([{ text: owned ? 'BEGIN' : `SAVEPOINT ${savepoint}` }, ...opening])).slice(1);
+      else if (opening.length > 0) opened = await this.batch(opening);
+      const result = await work({ owned, opened, closing });
       if (owned) await this.#requireOneConnection();
-      await this.commit(savepoint);
+      if (owned || closing.length === 0) await this.commit(savepoint);
+      else {
+        this.assertUsable();
+        await runUncancelled(this.connection, this.signal, [...closing, `RELEASE ${savepoint}`].join('; '));
+      }
       return result;
     } catch (error) {
       await rollBack(this.connection, this.signal, savepoint);
       throw error;
     }
+  }
+
+  /**
+   * Whether a SAVEPOINT may go out in one batch with these statements. It must be sure to be made: no cancel can hit
+   * it, and the batch is not refused unsent.
+   */
+  canPipeline(statements: readonly Statement[]): boolean {
+    const size = ({ text, values = [] }: Statement) =>
+      values.reduce((sum, value) => sum + (value?.length ?? 0), text.length);
+    const isSendable = (statement: Statement) => size(statement) < 2 ** 24 && !/[\0\p{Cs}]/u.test(statement.text);
+    return !this.signal && this.connection.encoding === 'UTF8' && statements.every(isSendable);
   }
 
   /** Opens a transaction or a savepoint; `modes` is SQL to follow that. A BEGIN that fails half-way is rolled back. */

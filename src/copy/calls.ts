@@ -2,16 +2,18 @@ import {
   type Columns,
   callOf,
   type InsertOptions,
+  isCollection,
   type Returning,
   type Row,
   requestFor,
+  SHORT,
   type Target,
   type UpsertOptions,
   type WriteResult,
 } from '../bulk/index.js';
 import { type Db, perform } from '../connection/index.js';
 import { type CopySource, Feed } from './feed.js';
-import { load } from './load.js';
+import { loadArray, loadStream } from './load.js';
 
 async function copy<R>(
   name: 'copyInsert' | 'copyUpsert',
@@ -24,8 +26,13 @@ async function copy<R>(
   try {
     const request = requestFor(name, target, options);
     const { signal, timeout } = request.options;
-    const call = callOf(request, feed);
-    return (await perform(db, call, { signal, timeout }, (session) => load(session, request, feed))) as R;
+    const short = SHORT.rows;
+    // A copy stays as it is while the call waits for its connection.
+    const list = isCollection(source) ? [...source] : undefined;
+    const result = await perform(db, callOf(request, list ?? feed), { signal, timeout }, (session) =>
+      list ? loadArray(session, request, list, short) : loadStream(session, request, feed, short),
+    );
+    return result as R;
   } finally {
     await feed.close();
   }
@@ -44,7 +51,7 @@ export function copyInsert<T extends object = Columns, const R extends Returning
   return copy('copyInsert', target, db, source, options);
 }
 
-/** Upserts as `bulkUpsert` does, from a source that is treated as in `copyInsert`, through a temporary table. */
+/** Upserts as `bulkUpsert` does, from a source that is treated as in `copyInsert`. A long one takes a temporary table. */
 export function copyUpsert<T extends object = Columns, const R extends Returning<T> = undefined>(
   target: Target<T>,
   db: Db,

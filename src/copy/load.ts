@@ -1,32 +1,28 @@
 // The COPY route: into the table itself where COPY means the same as INSERT, and otherwise through a staging table.
+// A short input is not worth either, and goes as parameters.
 import {
   type AnyResult,
-  apply,
-  blame,
-  cellColumn,
+  arrayRows,
+  CapturedRows,
   emptyResult,
-  givenSql,
   isDivisible,
-  ORDINAL,
-  progressTo,
-  type Replay,
-  type Report,
-  retrying,
-  type Source,
+  type Job,
+  type Rows,
   Staging,
-  Tally,
-  takeTurns,
   type WritePlan,
   type WriteRequest,
-  withPlan,
+  write,
 } from '../bulk/index.js';
 import type { Session } from '../connection/index.js';
 import { isBusy } from '../wire/index.js';
-import type { Feed } from './feed.js';
+import { Feed } from './feed.js';
 import { Sender } from './sender.js';
 
 /** A stream whose shape or format changes more often than this is cheaper to stage. */
 const MAX_DIRECT_COPIES = 4;
+
+/** How much of a stream is read to see whether it is short. The server hears of none of it until then. */
+const READ_AHEAD_BYTES = 128 * 1024;
 
 /** COPY is refused on views and under row-level security, ignores rules, and can neither skip nor return rows. */
 function takesCopy(plan: WritePlan): boolean {
@@ -35,83 +31,79 @@ function takesCopy(plan: WritePlan): boolean {
   return table.kind !== 'view' && !table.rowSecurity && !table.hasRules;
 }
 
-function replayOf(session: Session, plan: WritePlan, source: Source): Replay {
-  return {
-    from: source.first,
-    to: source.first + source.count,
-    write: (from, to) => apply(session, plan, { ...source, range: { from, to } }, new Tally(plan)),
-    async texts(rowIndex) {
-      const cells = plan.fields.map((field) => `${givenSql(source.shapes, field)}, s.${cellColumn(field)}`);
-      const { rows } = await session.query(
-        `SELECT ${cells.join(', ')} FROM (${source.sql}) s WHERE ${ORDINAL} = ${rowIndex}`,
-      );
-      const row = rows[0] ?? [];
-      return plan.fields.map(({ index }) => (row[2 * index] === 't' ? row[2 * index + 1] : undefined));
-    },
+const signalsOf = (session: Session) => [session.signal, session.connection.lost];
+
+/** Reads the start of a stream. It holds the connection as a COPY would, so that a short source may do no more than a long. */
+async function readAhead({ session, plan }: Job, feed: Feed, maxRows: number): Promise<Rows> {
+  const rows = new CapturedRows(plan);
+  let stopped = false;
+  const read = async (): Promise<void> => {
+    while (!feed.done && !stopped && rows.length < maxRows && rows.bytes < READ_AHEAD_BYTES) {
+      rows.add(feed.row);
+      const waiting = feed.advance();
+      if (waiting) await waiting;
+    }
   };
-}
-
-/** The source cannot be read again, but the staging table outlives a rollback to a savepoint made after it. */
-async function merge(session: Session, plan: WritePlan, source: Source, owned: boolean): Promise<Tally> {
-  const attempt = (inTurn: boolean) =>
-    session.atomically(async () => {
-      const tally = new Tally(plan);
-      if (inTurn) await takeTurns(session, plan.table);
-      await apply(session, plan, source, tally);
-      // At the commit it would be too late to retry a deferred check, or to find its row.
-      if (owned) await session.script('SET CONSTRAINTS ALL IMMEDIATE');
-      return tally;
-    });
   try {
-    return await retrying(session, { owned, fresh: false }, attempt);
-  } catch (error) {
-    await blame(session, plan, error, owned, replayOf(session, plan, source));
-    throw error;
+    await session.exchange(() => feed.watch(read(), () => session.hasWaiters(), signalsOf(session)));
+  } finally {
+    stopped = true;
   }
+  return rows;
 }
 
-async function store(session: Session, plan: WritePlan, feed: Feed, owned: boolean, report: Report): Promise<Tally> {
-  const sender = new Sender(session, plan, feed, report);
-  let copied = 0;
-  for (let copies = 0; takesCopy(plan) && !feed.done && copies < MAX_DIRECT_COPIES; copies++) {
+async function copy(job: Job, feed: Feed, ahead?: Rows): Promise<number> {
+  const sender = new Sender(job, feed, ahead);
+  for (let copies = 0; takesCopy(job.plan) && !sender.done && copies < MAX_DIRECT_COPIES; copies++) {
     const count = await sender.toTable();
     if (count === undefined) break;
-    copied += count;
+    job.tally.counts.inserted += count;
   }
-
-  let tally = new Tally(plan);
-  if (!feed.done) {
-    const first = feed.index;
-    const staging = await Staging.create(session, plan);
+  if (!sender.done) {
+    const staging = new Staging(job, sender.index);
     await sender.toStaging(staging);
-    report(feed.index, 'merging');
-    tally = await merge(session, plan, { ...staging.source(feed.index - first), first }, owned);
-    await staging.drop();
+    await staging.merge(sender.index);
   }
-  tally.counts.inserted += copied;
-  return tally;
+  return sender.index;
 }
 
-/** Carries out a COPY call. It reads `feed`, and leaves closing it to the caller. */
-export async function load(session: Session, request: WriteRequest, feed: Feed): Promise<AnyResult> {
+/** Carries out a COPY call on rows that are in memory, and so can be written again. */
+export async function loadArray(session: Session, request: WriteRequest, rows: readonly object[], short: number) {
   session.requireDirect(request.operation);
-  const signals = [session.signal, session.connection.lost];
+  if (rows.length === 0) return emptyResult(request);
+  if (rows.length <= short) return write(session, request, arrayRows(rows));
+  return write(session, request, {
+    repeatable: true,
+    load(job) {
+      const feed = new Feed(request.operation, rows);
+      feed.advance();
+      return copy(job, feed);
+    },
+  });
+}
+
+/** Carries out a COPY call on a stream. It reads `feed`, and leaves closing it to the caller. */
+export async function loadStream(
+  session: Session,
+  request: WriteRequest,
+  feed: Feed,
+  short: number,
+): Promise<AnyResult> {
+  session.requireDirect(request.operation);
+  const signals = signalsOf(session);
   const firstRow = feed.advance();
   if (firstRow) await feed.watch(firstRow, () => session.hasWaiters(), signals);
   if (feed.done) return emptyResult(request);
   if (firstRow) await feed.awaitIdle(() => isBusy(session.connection.js), signals);
 
-  const report = progressTo(request.options.onProgress);
-  let used: { plan: WritePlan; owned: boolean } | undefined;
-  try {
-    return await withPlan(session, request, async (plan, owned) => {
-      used = { plan, owned };
-      const result = await (await store(session, plan, feed, owned, report)).finish(session, request, feed.index);
-      report(feed.index, 'done');
-      return result;
-    });
-  } catch (error) {
-    if (used && !feed.threw(error)) await blame(session, used.plan, error, used.owned);
-    throw error;
-  }
+  return write(session, request, {
+    repeatable: false,
+    threw: (error) => feed.threw(error),
+    async load(job) {
+      if (takesCopy(job.plan)) return copy(job, feed);
+      // A temporary table holds its locks until the transaction ends, and leaves dead rows in the catalog.
+      const ahead = await readAhead(job, feed, short);
+      return feed.done ? ahead : copy(job, feed, ahead);
+    },
+  });
 }

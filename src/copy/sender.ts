@@ -1,4 +1,13 @@
-import { cellColumn, isAboutARow, type Report, type SentField, type Staging, type WritePlan } from '../bulk/index.js';
+import {
+  cellColumn,
+  isAboutARow,
+  type Job,
+  type Rows,
+  type SentField,
+  type Staging,
+  type Unread,
+  type WritePlan,
+} from '../bulk/index.js';
 import { copyIn, type SendChunk, type Session } from '../connection/index.js';
 import { ByteWriter } from '../values/index.js';
 import { isBusy } from '../wire/index.js';
@@ -26,19 +35,28 @@ export class Sender {
   readonly #session: Session;
   readonly #plan: WritePlan;
   readonly #feed: Feed;
-  readonly #report: Report;
+  readonly #report: Job['report'];
+  readonly #ahead: Rows | undefined;
+  /** The index of the row that is next to be written. It lags behind the feed while rows that were read ahead last. */
+  index = 0;
+  #unread: Unread;
   readonly #cells: unknown[];
   #cellsIndex = -1;
   /** Once a row has needed text, so do all after it: each change of format costs a statement. */
   #binary = true;
 
-  /** The feed must stand at its first row. */
-  constructor(session: Session, plan: WritePlan, feed: Feed, report: Report) {
+  /** The feed must stand at its first row, or at the first after those that were read `ahead`. */
+  constructor({ session, plan, report }: Job, feed: Feed, ahead?: Rows) {
+    this.#ahead = ahead;
     this.#session = session;
     this.#plan = plan;
     this.#feed = feed;
     this.#report = report;
     this.#cells = plan.fields.map(() => undefined);
+  }
+
+  get done(): boolean {
+    return this.#feed.done && this.index === this.#feed.index;
   }
 
   /**
@@ -47,7 +65,6 @@ export class Sender {
    */
   async toTable(): Promise<number | undefined> {
     const { table, tableSql, fields: all } = this.#plan;
-    const feed = this.#feed;
     const cells = this.#read();
     // For a column with no default, NULL says the same as leaving it out.
     const isFree = ({ column }: SentField) => column.defaultSql === undefined && !column.identity && column.canInsert;
@@ -64,15 +81,14 @@ export class Sender {
       write: (format, out) => {
         this.#read();
         for (const { index, given } of bound) if ((cells[index] !== undefined) !== given) return false;
-        return format.row(out, cells, feed.index, undefined);
+        return format.row(out, cells, this.index, undefined);
       },
     });
   }
 
-  /** Copies all remaining rows into a staging table. */
+  /** Makes the staging table, and copies all remaining rows into it. */
   async toStaging(staging: Staging): Promise<void> {
     const { fields } = this.#plan;
-    const feed = this.#feed;
     const lead: Lead = { rowIndex: 0, shape: null };
     const destination: Destination = {
       sql: staging.sql,
@@ -81,33 +97,40 @@ export class Sender {
       fields,
       write: (format, out) => {
         const cells = this.#read();
-        lead.rowIndex = feed.index;
-        lead.shape = staging.shapes.add(cells, feed.index);
-        return format.row(out, cells, feed.index, lead);
+        lead.rowIndex = this.index;
+        lead.shape = staging.shapes.add(cells, this.#unread, this.index);
+        return format.row(out, cells, this.index, lead);
       },
     };
-    while (!feed.done) await this.#copy(destination);
+    for (let first = `${staging.createSql}; `; !this.done; first = '') await this.#copy(destination, first);
   }
 
   #read(): readonly unknown[] {
-    const { row, index } = this.#feed;
-    if (index !== this.#cellsIndex) this.#plan.read(row, index, this.#cells);
+    const { index } = this;
+    if (index === this.#cellsIndex) return this.#cells;
+    this.#unread =
+      index < this.#feed.index
+        ? this.#ahead?.read(this.#plan, index, this.#cells)
+        : this.#plan.read(this.#feed.row, index, this.#cells);
     this.#cellsIndex = index;
     return this.#cells;
   }
 
-  /** Runs one COPY, from the current row up to the first that it cannot take. */
-  async #copy(destination: Destination): Promise<number> {
+  /** Runs one COPY, from the current row up to the first that it cannot take. `before` is SQL to run ahead of it. */
+  async #copy(destination: Destination, before = ''): Promise<number> {
     const session = this.#session;
     const feed = this.#feed;
     const out = new ByteWriter(CHUNK_BYTES + 4096);
     const format = this.#open(destination, out);
-    const first = feed.index;
+    const first = this.index;
     // A source that left a cursor open on this connection would keep the COPY from ever starting.
     await feed.awaitIdle(() => isBusy(session.connection.js), [session.signal, session.connection.lost]);
     try {
-      return await copyIn(session, `COPY ${destination.sql} FROM STDIN (FORMAT ${format.name})`, (send, ended) =>
-        feed.watch(this.#pump(destination, format, out, send, ended), () => session.hasWaiters(), [ended]),
+      return await copyIn(
+        session,
+        `${before}COPY ${destination.sql} FROM STDIN (FORMAT ${format.name})`,
+        (send, ended) =>
+          feed.watch(this.#pump(destination, format, out, send, ended), () => session.hasWaiters(), [ended]),
       );
     } catch (error) {
       if (!isAboutARow(error) || feed.threw(error)) throw error;
@@ -134,16 +157,16 @@ export class Sender {
     do {
       if (out.length >= CHUNK_BYTES) {
         await send(out.take());
-        this.#report(feed.index + 1, 'sending');
+        this.#report(this.index + 1, 'sending');
       }
-      const waiting = feed.advance();
+      const waiting = ++this.index > feed.index ? feed.advance() : undefined;
       if (waiting) {
         await waiting;
         ended.throwIfAborted();
       }
-    } while (!feed.done && destination.write(format, out));
+    } while (!this.done && destination.write(format, out));
     format.end(out);
     await send(out.take());
-    this.#report(feed.index, 'sending');
+    this.#report(this.index, 'sending');
   }
 }

@@ -22,6 +22,7 @@ export interface FieldEncoderOptions {
   readonly typmod?: number | undefined;
   /** Whether it is a query's parameter, whose type the server may have left open. */
   readonly parameter?: boolean | undefined;
+  readonly onJsonText?: (() => void) | undefined;
 }
 
 const JSON_OID = 114;
@@ -39,7 +40,7 @@ export function fieldEncoder(column: MappedColumn, type: PgType, options: FieldE
   if (!isJsonType(elementType(type))) {
     const jsonType = builtinType(JSON_OID);
     const isUntyped = options.parameter && (type.name === 'text' || type.name === 'unknown');
-    if (isUntyped && jsonType) return { text: fieldEncoder(column, jsonType).text };
+    if (isUntyped && jsonType) return { text: fieldEncoder(column, jsonType, { onJsonText: options.onJsonText }).text };
     return refusal('the field is declared @Json, which needs json or jsonb', 'Remove @Json, or change the type.');
   }
   const { target } = json;

@@ -3,6 +3,7 @@ import { instanceToPlain } from 'class-transformer';
 import { isPlainObject } from '../options.js';
 import { ValueError } from '../values/index.js';
 import { classLabel, isClass } from './declarations.js';
+import { warnOfErased } from './json-erased.js';
 import { defineKey, escapeKey, isReserved, unescapeKey } from './json-keys.js';
 import { innerTypesOf } from './json-types.js';
 import type { Class } from './types.js';
@@ -25,7 +26,9 @@ interface Walk {
 export function instanceToJson(target: Class, value: unknown): unknown {
   const walk: Walk = { open: new Set(), sealed: [], needsRestoring: false };
   try {
-    const plain: unknown = instanceToPlain(prepared(value, target, walk));
+    const ready = prepared(value, target, walk);
+    const plain: unknown = instanceToPlain(ready);
+    warnOfErased(ready, plain);
     return walk.needsRestoring ? restored(plain, walk) : plain;
   } catch (cause) {
     const reason = `turning the ${classLabel(target)} into JSON failed`;

@@ -1,5 +1,5 @@
 import { didYouMean } from '../suggest.js';
-import { classLabel, type FieldDeclaration, invalidMapping, type Level } from './declarations.js';
+import { classLabel, type FieldDeclaration, invalidMapping, type Level, levelsOf } from './declarations.js';
 import type { Class } from './types.js';
 
 const PLAIN: FieldDeclaration = { kind: 'Column', options: {} };
@@ -8,10 +8,15 @@ const REMEDIES =
   'Plain fields are found on a new instance. Turn on useDefineForClassFields in the compiler, or decorate every ' +
   'column and set decoratedOnly: true in @Table.';
 
+/** Whether the class is `decoratedOnly`. */
+export function isChosenByDecorators(target: Class): boolean {
+  return levelsOf(target).findLast(({ table }) => table?.decoratedOnly !== undefined)?.table?.decoratedOnly ?? false;
+}
+
 /** The mapped fields of a class in order, each with its declaration. `levels` are the class's own. */
 export function membersOf(target: Class, levels: readonly Level[]): Map<string, FieldDeclaration> {
   const name = classLabel(target);
-  const decoratedOnly = levels.findLast(({ table }) => table?.decoratedOnly !== undefined)?.table?.decoratedOnly;
+  const decoratedOnly = isChosenByDecorators(target);
   const instance = construct(target);
   const members = new Map<string, FieldDeclaration>();
 

@@ -1,7 +1,6 @@
-import type { Session } from '../connection/index.js';
 import type { Class } from '../decorators/index.js';
-import { feedText, type RowSink } from '../statement/index.js';
-import type { ResultColumn, TextRow } from '../wire/index.js';
+import type { RowSink, TypedColumn } from '../statement/index.js';
+import type { TextRow } from '../wire/index.js';
 import { rowError } from './cell-error.js';
 import { instancesOf, RECORDS, type ShapeReader } from './form.js';
 
@@ -56,13 +55,12 @@ export class Collector implements RowSink {
 }
 
 /** Instances, or plain records without a class, from rows that one of pgstruct's own statements returned as text. */
-export async function scanText(
-  session: Session,
+export function scanText(
   target: Class | undefined,
-  columns: readonly ResultColumn[],
+  columns: readonly TypedColumn[],
   rows: readonly TextRow[],
-): Promise<object[]> {
-  const form = target ? instancesOf(target) : RECORDS;
-  const collector = await feedText(session, (typed) => new Collector(form.readerFor(typed)), { columns, rows });
+): object[] {
+  const collector = new Collector((target ? instancesOf(target) : RECORDS).readerFor(columns));
+  for (const row of rows) collector.text(row);
   return collector.take() as object[];
 }

@@ -4,12 +4,13 @@ import { compile } from '../compile.js';
 import { defineKey } from '../decorators/index.js';
 import type { Decoder } from '../values/index.js';
 import { bytesDecoder, CellFailure, type RowReader } from './plain-reader.js';
-import { columnsUnder, type ObjectPlan, type RowPlan } from './plan.js';
+import { columnsUnder, markerOf, type ObjectPlan, type RowPlan } from './plan.js';
 
 /** The statements that build one row's objects from `v0`, `v1`, …, where `n0`, `n1`, … are negative for NULL. */
 class BuildCode {
   readonly lines: string[] = [];
   readonly classes: unknown[] = [];
+  readonly markers: unknown[] = [];
   #objects = 0;
 
   /** Gives the name of the variable that holds the result. */
@@ -39,6 +40,8 @@ class BuildCode {
           : `${name}[${JSON.stringify(key)}] = ${value};`,
       );
     }
+    const mark = markerOf(plan);
+    if (mark) this.lines.push(`markers[${this.markers.push(mark) - 1}](${name});`);
   }
 
   #record(name: string, plan: ObjectPlan): void {
@@ -83,5 +86,5 @@ export function generatedReader({ root }: RowPlan, decoders: readonly (Decoder |
     };`;
   const text = decoders.map((decoder) => decoder?.text);
   const bytes = decoders.map((decoder) => decoder && bytesDecoder(decoder));
-  return compile({ text, bytes, classes: build.classes, CellFailure, defineKey }, source);
+  return compile({ text, bytes, classes: build.classes, markers: build.markers, CellFailure, defineKey }, source);
 }

@@ -1,11 +1,28 @@
 import type { CallOptions } from '../connection/index.js';
-import { type Class, fieldEncoder, type MappedColumn, mappingOf, valueAt } from '../decorators/index.js';
+import {
+  type Class,
+  fieldEncoder,
+  type MappedColumn,
+  mappingOf,
+  valueAt,
+  warnOfJsonText,
+} from '../decorators/index.js';
 import { invalidArgument, PgStructError } from '../errors.js';
 import { Lru } from '../lru.js';
 import { checkOptionNames, isPlainObject } from '../options.js';
 import { type NumberedSql, numberParameters } from '../sql/index.js';
 import { didYouMean } from '../suggest.js';
-import { builtinType, type Encoder, encoderFor, type PgType, typeLabel, ValueError } from '../values/index.js';
+import {
+  builtinType,
+  type Encoder,
+  elementType,
+  encoderFor,
+  isJsonText,
+  isJsonType,
+  type PgType,
+  typeLabel,
+  ValueError,
+} from '../values/index.js';
 import { checkParameterCount, type WireValue } from '../wire/index.js';
 
 /** SQL as a string, or with its values as query builders and `buildInsert` give it. */
@@ -39,6 +56,14 @@ function encoderOf(type: PgType, field: MappedColumn | undefined): Encoder {
     encoders.set(type, encoder);
   }
   return encoder;
+}
+
+/** Whether the value, or an element of it, is JSON text that would become a JSON string. */
+function isSentAsJsonString(value: unknown, type: PgType, field: MappedColumn | undefined): boolean {
+  if (field?.scanner || !(field?.json || isJsonType(elementType(type)))) return false;
+  return isJsonType(type) || !isJsonType(elementType(type))
+    ? isJsonText(value)
+    : Array.isArray(value) && value.some(isJsonText);
 }
 
 function missingParameter(message: string): PgStructError {
@@ -79,12 +104,27 @@ export class BoundSql {
     return this.values.map((value, index) => {
       if (value === null) return null;
       const type = types?.[index] ?? UNKNOWN;
+      const field = this.named?.fields[index];
+      if (typeof value !== 'number' && isSentAsJsonString(value, type, field)) this.#warnOfJsonText(index);
       try {
-        return encoderOf(type, this.named?.fields[index]).text(value);
+        return encoderOf(type, field).text(value);
       } catch (error) {
         throw error instanceof ValueError ? this.#refusal(index, type, error) : error;
       }
     });
+  }
+
+  #warnOfJsonText(index: number): void {
+    const label = this.#label(index);
+    const sql = (this.named?.sql ?? this.text).slice(0, MAX_CACHED_LENGTH);
+    // Up to the first literal, which may be a secret.
+    const start = JSON.stringify(
+      sql
+        .trim()
+        .split(/'|\$\D/, 1)[0]
+        ?.slice(0, 80),
+    );
+    warnOfJsonText(`The parameter ${label} of the statement that begins ${start}`, sql, `write ${label}::text::jsonb`);
   }
 
   #label(index: number): string {

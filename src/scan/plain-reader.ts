@@ -1,6 +1,6 @@
 import { defineKey } from '../decorators/index.js';
 import type { Decoder } from '../values/index.js';
-import { columnsUnder, type ObjectPlan, type RowPlan } from './plan.js';
+import { columnsUnder, markerOf, type ObjectPlan, type RowPlan } from './plan.js';
 
 /** Makes one value of each row of one result shape. It throws a `CellFailure` when a decoder throws. */
 export interface RowReader {
@@ -38,6 +38,7 @@ function builder(plan: ObjectPlan | number): Build {
   const { target: Target, nullable } = plan;
   const indexes = columnsUnder(plan);
   const properties = [...plan.properties].map(([key, inner]) => ({ key, build: builder(inner) }));
+  const mark = markerOf(plan);
   return (values) => {
     if (nullable && indexes.every((index) => values[index] === SQL_NULL)) return null;
     const object = (Target ? new Target() : {}) as Record<string, unknown>;
@@ -45,6 +46,7 @@ function builder(plan: ObjectPlan | number): Build {
       if (key === '__proto__') defineKey(object, key, build(values));
       else object[key] = build(values);
     }
+    mark?.(object);
     return object;
   };
 }

@@ -1,5 +1,12 @@
 // Matches a result's columns to a class's fields. It knows nothing of types or of the driver.
-import { type Class, type MappedColumn, type MappedJoin, type Mapping, mappingOf } from '../decorators/index.js';
+import {
+  type Class,
+  type MappedColumn,
+  type MappedJoin,
+  type Mapping,
+  mappingOf,
+  unreadMarker,
+} from '../decorators/index.js';
 import { ScanError } from '../errors.js';
 import { didYouMean, nearMatch } from '../suggest.js';
 import { type ResolvedColumn, resolveColumn } from '../wildcard/index.js';
@@ -24,6 +31,8 @@ export interface ObjectPlan {
   readonly target: Class | undefined;
   /** A joined object is `null` when all of its columns are NULL. */
   readonly nullable: boolean;
+  /** Whether it is a part of its parent's row. */
+  readonly embedded?: boolean;
   /** Each property gets a column's value, by its index, or a further object. */
   readonly properties: Map<string, number | ObjectPlan>;
 }
@@ -38,6 +47,17 @@ export interface RowPlan {
 /** The indexes of all columns that feed an object, at any depth. */
 export function columnsUnder(plan: ObjectPlan): number[] {
   return [...plan.properties.values()].flatMap((value) => (typeof value === 'number' ? value : columnsUnder(value)));
+}
+
+/** What marks the fields that the plan leaves at their initial values. An embedded object's are marked on its owner. */
+export function markerOf(plan: ObjectPlan): ReturnType<typeof unreadMarker> {
+  if (plan.target === undefined || plan.embedded) return undefined;
+  const isRead = (path: readonly string[]) =>
+    path.reduce<ObjectPlan | number | undefined>(
+      (at, key) => (typeof at === 'object' ? at.properties.get(key) : undefined),
+      plan,
+    ) !== undefined;
+  return unreadMarker(plan.target, isRead);
 }
 
 export function refuseRepeats(names: readonly string[]): void {
@@ -129,6 +149,7 @@ function child(parent: ObjectPlan, property: string, target: Class, nullable: bo
   const plan = (parent.properties.get(property) as ObjectPlan | undefined) ?? {
     target,
     nullable,
+    embedded: !nullable,
     properties: new Map(),
   };
   parent.properties.set(property, plan);

@@ -1,6 +1,7 @@
 import { arrayDecoder } from './array-read.js';
 import { arrayEncoder } from './array-write.js';
 import { codecFor } from './codecs.js';
+import { noticingJsonText } from './json-write.js';
 import { baseType, isJsonType } from './pg-type.js';
 import { isScannerValue, readOnlyEncoder, scannerDecoder, scannerEncoder } from './scanner-codec.js';
 import type { Decoder, Encoder, PgType, Scanner } from './types.js';
@@ -19,6 +20,8 @@ export interface EncoderOptions {
   readonly typmod?: number | undefined;
   /** For a query's parameter: text also takes numbers, bigints, booleans and Dates, and types with no codec Dates. */
   readonly parameter?: boolean | undefined;
+  /** Called for a string that reads as a JSON object or array, and is about to be stored as a JSON string. */
+  readonly onJsonText?: (() => void) | undefined;
   /** Supplies the encoder of the innermost type, in place of the scanner and the built-in one. */
   readonly leaf?: ((elementType: PgType) => Encoder) | undefined;
 }
@@ -48,6 +51,7 @@ export function encoderFor(type: PgType, options: EncoderOptions = {}): Encoder 
       isElement: (nested) => holdsArrays || (scanner !== undefined && isScannerValue(scanner, inner, nested)),
     });
   }
-  if (leaf) return leaf(base);
-  return scanner ? scannerEncoder(scanner, base, { typmod, parameter }) : codecFor(base).encoder({ typmod, parameter });
+  if (scanner) return scannerEncoder(scanner, base, { typmod, parameter });
+  const encoder = leaf ? leaf(base) : codecFor(base).encoder({ typmod, parameter });
+  return options.onJsonText && isJsonType(base) ? noticingJsonText(encoder, options.onJsonText) : encoder;
 }

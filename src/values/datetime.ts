@@ -2,6 +2,7 @@ import { types } from 'node:util';
 import type { ByteWriter } from './byte-writer.js';
 import { clockText, dayNumber, dayText, FIRST_DAY_AD } from './calendar.js';
 import type { Codec } from './codec.js';
+import { microsecondsOf, preciseDate } from './microseconds.js';
 import { int32At } from './read-bytes.js';
 import { storable } from './strings.js';
 import type { Encoder } from './types.js';
@@ -28,7 +29,8 @@ export function isDate(value: unknown): value is Date {
 
 /** A Date as ISO text in UTC that the server reads under any `DateStyle` and `TimeZone`. */
 export function timestampText(value: Date): string {
-  return timeText(timeOf(value));
+  const time = timeOf(value);
+  return timeText(time, microsecondsOf(value, time));
 }
 
 /** The digit at `index`, or -1. */
@@ -53,8 +55,8 @@ function isoYearEnd(text: string): number {
   );
 }
 
-function toDate(time: number): Date {
-  if (time <= MAX_TIME) return new Date(time);
+function toDate(time: number, microseconds: number): Date {
+  if (time <= MAX_TIME) return preciseDate(time, microseconds);
   throw new ValueError(
     'OUT_OF_RANGE',
     'the timestamp is later than any Date',
@@ -74,11 +76,11 @@ function parseTimestamp(text: string): Date | number {
   let seconds = twoDigitsAt(text, at + 7) * 3600 + twoDigitsAt(text, at + 10) * 60 + twoDigitsAt(text, at + 13);
   at += 15;
 
-  let milliseconds = 0;
+  let fraction = 0;
   if (at < text.length && text.charCodeAt(at) === POINT) {
     at++;
-    for (let worth = 100; at < text.length && digitAt(text, at) >= 0; at++, worth = (worth / 10) | 0) {
-      milliseconds += digitAt(text, at) * worth;
+    for (let worth = 100_000; at < text.length && digitAt(text, at) >= 0; at++, worth = (worth / 10) | 0) {
+      fraction += digitAt(text, at) * worth;
     }
   }
 
@@ -93,7 +95,7 @@ function parseTimestamp(text: string): Date | number {
     }
     seconds += sign === PLUS ? -offset : offset;
   }
-  return toDate(days * DAY + seconds * 1000 + milliseconds);
+  return toDate(days * DAY + seconds * 1000 + Math.floor(fraction / 1000), fraction % 1000);
 }
 
 function readTimestamp(bytes: Buffer, start: number): Date | number {
@@ -102,7 +104,9 @@ function readTimestamp(bytes: Buffer, start: number): Date | number {
   if (high === INT32_MAX && low === TWO_32 - 1) return Infinity;
   if (high === INT32_MIN && low === 0) return -Infinity;
   // The microseconds may not fit a double, so they are divided in parts: 2^32 is 4,294,967 × 1000 + 296.
-  return toDate(high * 4_294_967 + Math.floor((high * 296 + low) / 1000) + EPOCH_DAY * DAY);
+  const rest = high * 296 + low;
+  const milliseconds = Math.floor(rest / 1000);
+  return toDate(high * 4_294_967 + milliseconds + EPOCH_DAY * DAY, (rest - milliseconds * 1000) | 0);
 }
 
 /** The milliseconds of a Date that PostgreSQL can hold, or ±Infinity. */
@@ -117,13 +121,14 @@ function timeOf(value: unknown): number {
   throw new ValueError('OUT_OF_RANGE', 'the Date is before 24 November 4714 BC, where PostgreSQL begins');
 }
 
-function timeText(time: number): string {
+function timeText(time: number, microseconds: number): string {
   if (!Number.isFinite(time)) return time > 0 ? 'infinity' : '-infinity';
   const days = Math.floor(time / DAY);
-  return `${dayText(days)}T${clockText(time - days * DAY)}Z${days < FIRST_DAY_AD ? ' BC' : ''}`;
+  const rest = microseconds === 0 ? '' : String(microseconds).padStart(3, '0');
+  return `${dayText(days)}T${clockText(time - days * DAY)}${rest}Z${days < FIRST_DAY_AD ? ' BC' : ''}`;
 }
 
-function writeTime(time: number, out: ByteWriter): void {
+function writeTime(time: number, microseconds: number, out: ByteWriter): void {
   if (!Number.isFinite(time)) {
     out.int32(time > 0 ? INT32_MAX : INT32_MIN);
     out.int32(time > 0 ? -1 : 0);
@@ -131,27 +136,37 @@ function writeTime(time: number, out: ByteWriter): void {
   }
   const milliseconds = time - EPOCH_DAY * DAY;
   const high = Math.floor(milliseconds / TWO_32);
-  const lowMicroseconds = (milliseconds - high * TWO_32) * 1000;
+  const lowMicroseconds = (milliseconds - high * TWO_32) * 1000 + microseconds;
   out.int32(high * 1000 + Math.floor(lowMicroseconds / TWO_32));
   out.int32(lowMicroseconds | 0);
 }
 
-function timestampEncoder(timeFor: (value: unknown) => number): Encoder {
+/** `step` is the number of microseconds that the column's last digit stands for. What is finer is cut off. */
+function timestampEncoder(timeFor: (value: unknown) => number, step: number): Encoder {
+  const restOf = (value: unknown, time: number): number => {
+    const rest = microsecondsOf(value, time);
+    return rest - (rest % step);
+  };
   return {
-    text: (value) => (typeof value === 'string' ? storable(value) : timeText(timeFor(value))),
+    text(value) {
+      if (typeof value === 'string') return storable(value);
+      const time = timeFor(value);
+      return timeText(time, restOf(value, time));
+    },
     binary(value, out) {
       if (typeof value === 'string') return false;
-      writeTime(timeFor(value), out);
+      const time = timeFor(value);
+      writeTime(time, restOf(value, time), out);
       return true;
     },
   };
 }
 
-/** `timestamptz`, and `timestamp` as UTC: a Date floored to the millisecond, or ±Infinity. */
+/** `timestamptz`, and `timestamp` as UTC: a Date that keeps its microseconds out of sight, or ±Infinity. */
 export const timestampCodec: Codec = {
   decoder: { text: parseTimestamp, binary: readTimestamp },
   encoder({ typmod }) {
-    if (typmod < 0 || typmod >= 3) return timestampEncoder(timeOf);
+    if (typmod < 0 || typmod >= 3) return timestampEncoder(timeOf, typmod < 0 ? 1 : 10 ** (6 - typmod));
     const step = 10 ** (3 - typmod);
     return timestampEncoder((value) => {
       const time = timeOf(value);
@@ -161,7 +176,7 @@ export const timestampCodec: Codec = {
         `the Date would be rounded to the column's ${typmod} fractional digits`,
         'Round it first, or pass its toISOString(), which the server rounds.',
       );
-    });
+    }, 1000);
   },
 };
 

@@ -104,3 +104,26 @@ export const jsonEncoder: Encoder = utf8Encoder(stringify);
 
 /** The same for `jsonb`. */
 export const jsonbEncoder: Encoder = jsonbTextEncoder(stringify);
+
+/** Whether a value is what `JSON.stringify` makes of an object or an array. */
+export function isJsonText(value: unknown): boolean {
+  if (typeof value !== 'string' || !/^\s*[[{]/.test(value)) return false;
+  try {
+    JSON.parse(value);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** The same encoder, which calls `notice` for the first value that is JSON text. */
+export function noticingJsonText({ text, binary }: Encoder, notice: () => void): Encoder {
+  let noticed = false;
+  const seen = (value: unknown): unknown => {
+    if (noticed || !isJsonText(value)) return value;
+    noticed = true;
+    notice();
+    return value;
+  };
+  return { text: (value) => text(seen(value)), binary: binary && ((value, out) => binary(seen(value), out)) };
+}

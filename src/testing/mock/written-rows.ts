@@ -1,5 +1,5 @@
 // The rows of a write, on their way into the mock and back out of it.
-import { assertRow } from '../../bulk/index.js';
+import { assertRow, strayKeyCheck } from '../../bulk/index.js';
 import type { Call } from '../../connection/index.js';
 import { Feed } from '../../copy/index.js';
 import { type Class, defineKey, type Mapping, mappingOf, valueAt } from '../../decorators/index.js';
@@ -42,11 +42,13 @@ export async function drain(
   signal: AbortSignal | undefined,
 ): Promise<void> {
   const feed = new Feed(call.operation, call.rows);
+  const checkKeys = call.target && strayKeyCheck(mappingOf(call.target));
   let stopped = false;
   const read = async (): Promise<void> => {
     for (await feed.advance(); !feed.done && !stopped; await feed.advance()) {
       signal?.throwIfAborted();
       assertRow(feed.row, feed.index);
+      if (call.operation !== 'bulkDelete') checkKeys?.(feed.row, feed.index);
       rows.push(fieldsOf(call.target, feed.row));
     }
   };

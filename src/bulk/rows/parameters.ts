@@ -1,0 +1,168 @@
+// Rows as one array parameter per column, so that neither the SQL nor the number of parameters grows with them.
+
+import { ByteWriter, baseType, type Encoder, isJsonType } from '../../values/index.js';
+import type { WireValue } from '../../wire/index.js';
+import type { SentField, WritePlan } from '../plan/plan.js';
+import { cellColumn, cellSql, ORDINAL, SHAPE, type Source } from '../sql/source.js';
+import { cellError } from './cell-error.js';
+import { cellText, type Rows, writeCell } from './rows.js';
+import type { Shapes } from './shapes.js';
+
+/** Large enough to hide the cost of a statement, and small enough that encoding overlaps with the server's work. */
+export const CHUNK_BYTES = 512 * 1024;
+
+const TEXT_OID = 25;
+const HEADER_BYTES = 20;
+
+/** One column's values on their way into an array. */
+interface ArrayBuilder {
+  /** Whether the elements have the column's type. Otherwise they are text, for the statement to cast. */
+  readonly typed: boolean;
+  /** Gives the bytes added, or -1 for a value that only text can carry. */
+  add(value: unknown): number;
+  finish(count: number): WireValue;
+}
+
+class BinaryArray implements ArrayBuilder {
+  readonly #out = new ByteWriter();
+  readonly #oid: number;
+  readonly #write: NonNullable<Encoder['binary']>;
+  readonly typed: boolean;
+
+  constructor(oid: number, write: NonNullable<Encoder['binary']>, typed: boolean) {
+    this.#oid = oid;
+    this.#write = write;
+    this.typed = typed;
+    this.#out.length = HEADER_BYTES;
+  }
+
+  add(value: unknown): number {
+    const out = this.#out;
+    const start = out.length;
+    out.int32(-1);
+    if (value === null || value === undefined) return 4;
+    if (!this.#write(value, out)) return -1;
+    out.setInt32(start, out.length - start - 4);
+    return out.length - start;
+  }
+
+  finish(count: number): Buffer {
+    const out = this.#out;
+    // One dimension, which may hold NULLs; the element type; the length; the lower bound.
+    for (const [word, value] of [1, 1, this.#oid, count, 1].entries()) out.setInt32(word * 4, value);
+    return out.bytes.subarray(0, out.length);
+  }
+}
+
+/** For clients that cannot send binary parameters. */
+class LiteralArray implements ArrayBuilder {
+  readonly typed = false;
+  readonly #elements: string[] = [];
+  readonly #text: Encoder['text'];
+
+  constructor(text: Encoder['text']) {
+    this.#text = text;
+  }
+
+  add(value: unknown): number {
+    const element = value === null || value === undefined ? 'NULL' : `"${this.#text(value).replace(/["\\]/g, '\\$&')}"`;
+    this.#elements.push(element);
+    return element.length;
+  }
+
+  finish(): string {
+    return `{${this.#elements.join()}}`;
+  }
+}
+
+function textArray(encoder: Encoder, binary: boolean): ArrayBuilder {
+  if (!binary) return new LiteralArray((value) => cellText(encoder, value));
+  const write = (value: unknown, out: ByteWriter): boolean => {
+    out.utf8(cellText(encoder, value));
+    return true;
+  };
+  return new BinaryArray(TEXT_OID, write, false);
+}
+
+function arrayFor({ column, encoder }: SentField, binary: boolean): ArrayBuilder {
+  const { kind, oid } = baseType(column.type);
+  const write = encoder.binary;
+  // `unnest` would take an array of arrays or of row values apart.
+  const scalar = kind === 'base' || kind === 'enum';
+  // The server keeps the parser's memory for each JSON element of a parameter, and takes ten times as long as a cast.
+  return binary && scalar && write && !isJsonType(column.type)
+    ? new BinaryArray(oid, (value, out) => writeCell(write, value, out), true)
+    : textArray(encoder, binary);
+}
+
+/** Which rows to encode, and how. */
+export interface Chunking {
+  readonly from: number;
+  readonly to: number;
+  /** The chunk ends with the row that takes it past this size. */
+  readonly maxBytes: number;
+  readonly binary: boolean;
+  /** Gains the chunk's rows. */
+  readonly shapes: Shapes;
+  /** The rows to leave out. */
+  readonly losers?: ReadonlyMap<number, number> | undefined;
+}
+
+/** Encodes at least one row, and as many as fit. The source's `to` tells how far that got. */
+export function encodeChunk(plan: WritePlan, rows: Rows, chunking: Chunking): Source {
+  const { from, maxBytes, binary, shapes, losers } = chunking;
+  const { fields } = plan;
+  const arrays = fields.map((field) => arrayFor(field, binary));
+  const rowShapes: (string | null)[] = [];
+  const read: unknown[][] = [];
+  const indexes: number[] = [];
+  let bytes = 0;
+
+  const add = (field: SentField, at: number): number => {
+    try {
+      return (arrays[field.index] as ArrayBuilder).add((read[at] as unknown[])[field.index]);
+    } catch (error) {
+      throw cellError(error, plan, field, indexes[at] as number);
+    }
+  };
+  let to = from;
+  for (; to < chunking.to && bytes < maxBytes; to++) {
+    if (losers?.has(to)) continue;
+    const cells = new Array<unknown>(fields.length);
+    rowShapes.push(shapes.add(cells, rows.read(plan, to, cells), to));
+    const at = read.push(cells) - 1;
+    indexes.push(to);
+    for (const field of fields) {
+      const added = add(field, at);
+      bytes += added;
+      if (added >= 0) continue;
+      arrays[field.index] = textArray(field.encoder, binary);
+      for (let again = 0; again <= at; again++) bytes += add(field, again);
+    }
+  }
+
+  const count = read.length;
+  const values: WireValue[] = [];
+  const ordinals = count === to - from ? `generate_series(${from}, ${to - 1})` : `unnest('{${indexes}}'::int4[])`;
+  const unnested = [`${ordinals} AS ${ORDINAL}`];
+  const selected = [ORDINAL];
+  if (!shapes.uniform) {
+    values.push(`{${rowShapes.map((shape) => shape ?? 'NULL').join()}}`);
+    unnested.push(`unnest($1::text[]) AS ${SHAPE}`);
+    selected.push(SHAPE);
+  }
+  for (const field of fields) {
+    if (!shapes.some(field)) continue;
+    const array = arrays[field.index] as ArrayBuilder;
+    const name = cellColumn(field);
+    const { bareSql, typmod } = field.column.base;
+    values.push(array.finish(count));
+    unnested.push(`unnest($${values.length}::${array.typed ? bareSql : 'text'}[]) AS ${name}`);
+    selected.push(array.typed && typmod < 0 ? name : `${cellSql(name, field.column)} AS ${name}`);
+  }
+  // In a select list the functions run in step. In FROM, each would first be copied whole.
+  const list = `SELECT ${unnested.join(', ')}`;
+  const needsCasts = selected.some((column) => column.includes(' AS '));
+  const sql = needsCasts ? `SELECT ${selected.join(', ')} FROM (${list}) s` : list;
+  return { sql, values, from, to, count, shapes, distinct: losers !== undefined };
+}

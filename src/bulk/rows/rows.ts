@@ -1,0 +1,88 @@
+// Rows that are in memory, and so can be written more than once.
+import { ByteWriter, type Encoder } from '../../values/index.js';
+import { tableChanged } from '../plan/cache.js';
+import type { SentField, WritePlan } from '../plan/plan.js';
+import { cellError } from './cell-error.js';
+import type { Unread } from './cell-reader.js';
+
+export interface Rows {
+  readonly length: number;
+  /** As `WritePlan.read`. Encode the cells with `cellText` and `writeCell`. */
+  read(plan: WritePlan, rowIndex: number, cells: unknown[]): Unread;
+}
+
+export function arrayRows(rows: readonly unknown[]): Rows {
+  return { length: rows.length, read: (plan, rowIndex, cells) => plan.read(rows[rowIndex], rowIndex, cells) };
+}
+
+/** An object as it was at one moment. Only its encoder knows what there is to keep of it. */
+class Encoded {
+  readonly text: string;
+  readonly binary: Buffer | undefined;
+
+  constructor(value: object, { text, binary }: Encoder, scratch: ByteWriter) {
+    scratch.length = 0;
+    this.binary = binary?.(value, scratch) ? Buffer.from(scratch.bytes.subarray(0, scratch.length)) : undefined;
+    this.text = text(value);
+  }
+}
+
+/** `Encoder.text` for a cell. */
+export function cellText(encoder: Encoder, value: unknown): string {
+  return value instanceof Encoded ? value.text : encoder.text(value);
+}
+
+/** `Encoder.binary` for a cell. */
+export function writeCell(write: NonNullable<Encoder['binary']>, value: unknown, out: ByteWriter): boolean {
+  if (typeof value !== 'object' || !(value instanceof Encoded)) return write(value, out);
+  if (value.binary) out.raw(value.binary);
+  return value.binary !== undefined;
+}
+
+const essence = (fields: readonly SentField[]): string =>
+  JSON.stringify(fields.map(({ name, column }) => [name, column.type, column.typmod]));
+
+/** The rows of a source that can be read only once and may reuse its objects, each as it was when it was added. */
+export class CapturedRows implements Rows {
+  /** Roughly the size of the values. */
+  bytes = 0;
+  #plan: WritePlan;
+  readonly #rows: { readonly cells: readonly unknown[]; readonly unread: Unread }[] = [];
+  readonly #scratch = new ByteWriter();
+
+  constructor(plan: WritePlan) {
+    this.#plan = plan;
+  }
+
+  get length(): number {
+    return this.#rows.length;
+  }
+
+  add(row: unknown): void {
+    const plan = this.#plan;
+    const cells = new Array<unknown>(plan.fields.length);
+    const unread = plan.read(row, this.length, cells);
+    for (const field of plan.fields) {
+      const value = cells[field.index];
+      this.bytes += typeof value === 'string' ? value.length : 8;
+      if (typeof value !== 'object' || value === null) continue;
+      try {
+        const encoded = new Encoded(value, field.encoder, this.#scratch);
+        cells[field.index] = encoded;
+        this.bytes += encoded.text.length;
+      } catch (error) {
+        throw cellError(error, plan, field, this.length);
+      }
+    }
+    this.#rows.push({ cells, unread });
+  }
+
+  read(plan: WritePlan, rowIndex: number, cells: unknown[]): Unread {
+    // A write that starts again has let go of the table for a moment.
+    if (plan !== this.#plan && essence(plan.fields) !== essence(this.#plan.fields)) throw tableChanged(plan.table);
+    this.#plan = plan;
+    const row = this.#rows[rowIndex] as { cells: readonly unknown[]; unread: Unread };
+    for (let i = 0; i < row.cells.length; i++) cells[i] = row.cells[i];
+    return row.unread;
+  }
+}

@@ -1,0 +1,109 @@
+// A short write by a plan that has lately been right: a guard that proves it current, and its steps behind that.
+import { STAMP_PARTS, type StampPart } from '../../catalog/index.js';
+import { rollBack, type Session, type Statement } from '../../connection/index.js';
+import { PgStructError } from '../../errors.js';
+import { elementType } from '../../values/index.js';
+import type { TextResult } from '../../wire/index.js';
+import { guardSql, isMisfit, READ_COMMITTED, settingsIn, type TrustedPlan, trustedPlan } from '../plan/cache.js';
+import { takesTurns, type WritePlan } from '../plan/plan.js';
+import { readableRowSql } from '../plan/readable.js';
+import type { WriteRequest } from '../request.js';
+import { encodeChunk } from '../rows/parameters.js';
+import type { Rows } from '../rows/rows.js';
+import { Shapes } from '../rows/shapes.js';
+import { vouchedInsertStep } from '../sql/insert.js';
+import { raisedBy } from '../sql/raise.js';
+import type { Source } from '../sql/source.js';
+import type { Step } from '../sql/step.js';
+import { stepsFor } from '../sql/steps.js';
+import { refusalFor } from './refusals.js';
+import { type AnyResult, Tally } from './tally.js';
+
+/** The most that is sent as one source. With more, a few round trips cost little beside the rows. */
+export const SHORT = { rows: 2000, bytes: 8 * 2 ** 20 };
+
+const SAVEPOINT = 'pgstruct_write';
+
+/** A write that is ready to send. */
+export interface Ready extends TrustedPlan {
+  readonly source: Source;
+  readonly steps: readonly Step[];
+  /** Whether something on this side can still undo the write, so that the commit takes a round trip of its own. */
+  readonly holdsCommit: boolean;
+}
+
+/** Gives `undefined` where the write must look at the table first. */
+export function prepareAtOnce(session: Session, request: WriteRequest, rows: Rows): Ready | undefined {
+  if (!session.direct || rows.length > SHORT.rows) return undefined;
+  const { operation, mapping, options } = request;
+  try {
+    const trusted = trustedPlan(session, request);
+    const isLatest = trusted?.isolation === READ_COMMITTED;
+    if (trusted === undefined || (takesTurns(trusted.plan) && !isLatest)) return undefined;
+    const { plan } = trusted;
+    const shapes = new Shapes(plan);
+    const source = encodeChunk(plan, rows, { from: 0, to: rows.length, maxBytes: SHORT.bytes, binary: true, shapes });
+    if (source.to < rows.length || !shapes.fitOneStatement) return undefined;
+
+    const readable = operation === 'insert' && isLatest ? readableRowSql(plan, mapping) : undefined;
+    if (readable) return { ...trusted, source, steps: [vouchedInsertStep(plan, source, readable)], holdsCommit: false };
+    // A COPY call of any length can be aborted until it commits.
+    const isAbortable = options.signal !== undefined && operation.startsWith('copy');
+    const holdsCommit = !isLatest || isAbortable || plan.returning !== undefined || options.onProgress !== undefined;
+    return { ...trusted, source, steps: stepsFor(plan, source, 'propose'), holdsCommit };
+  } catch (error) {
+    // The rows may fit the table as it is now.
+    if (error instanceof PgStructError) return undefined;
+    throw error;
+  }
+}
+
+/** What the statements depend on. Each part costs the planning of a query. */
+function partsFor({ fields, key, table, returning }: WritePlan, shapes: Shapes): readonly StampPart[] {
+  const given = fields
+    .filter((field) => shapes.every(field) && !field.column.generatedSql)
+    .map((field) => field.column);
+  const isKeyGiven = !key?.predicateSql && (key?.columns.every(({ column }) => given.includes(column)) ?? true);
+  const namesUserType = given.some(({ type }) => elementType(type).schema !== 'pg_catalog');
+  if (!shapes.uniform || !isKeyGiven || namesUserType || table.kind === 'view') return STAMP_PARTS;
+  // One INSERT is the same whatever else the table has.
+  if (key === undefined && returning === undefined) return ['context', 'columns'];
+  return STAMP_PARTS.filter((part) => part !== 'printed' && (key !== undefined || part !== 'indexes'));
+}
+
+/** Runs statements all or nothing, with the commit or the savepoint's release in the same round trip. */
+async function sendWhole(session: Session, statements: readonly Statement[]): Promise<readonly TextResult[]> {
+  const status = await session.status();
+  if (status === 'idle') return session.batch(statements);
+  if (status === 'failed' || !session.canPipeline(statements))
+    return session.atomically(async ({ opened }) => opened, statements);
+  try {
+    return (
+      await session.batch([{ text: `SAVEPOINT ${SAVEPOINT}` }, ...statements, { text: `RELEASE ${SAVEPOINT}` }])
+    ).slice(1);
+  } catch (error) {
+    await rollBack(session.connection, session.signal, SAVEPOINT);
+    throw error;
+  }
+}
+
+/** Makes a write's result from its tally. */
+export type Finish = (tally: Tally, floatDigits: string | undefined) => AnyResult;
+
+/** Sends the write, all or nothing. Gives `undefined`, with nothing stored, if it must look at the table after all. */
+export async function writeAtOnce(session: Session, request: WriteRequest, ready: Ready, finish: Finish) {
+  const { plan, source, steps, holdsCommit } = ready;
+  const statements = [{ text: guardSql(request, ready, partsFor(plan, source.shapes), holdsCommit) }, ...steps];
+  const conclude = ([look, ...results]: readonly TextResult[]): AnyResult => {
+    const settings = holdsCommit ? settingsIn(session, plan.table, look as TextResult) : undefined;
+    return finish(new Tally(plan).add(steps, results), settings?.floatDigits);
+  };
+  try {
+    if (holdsCommit) return await session.atomically(async ({ opened }) => conclude(opened), statements);
+    return conclude(await sendWhole(session, statements));
+  } catch (error) {
+    const reason = raisedBy(error)?.reason;
+    if (reason === 'stale' || reason === 'unreadable' || isMisfit(error)) return undefined;
+    throw refusalFor(plan, error);
+  }
+}

@@ -1,0 +1,62 @@
+// Runs a plan's statements on rows that have reached the server, as parameters or in a staging table.
+import { tableLabel } from '../../catalog/index.js';
+import type { Atomic, Session } from '../../connection/index.js';
+import { PgStructError } from '../../errors.js';
+import type { Settings } from '../plan/cache.js';
+import { takesTurns, type WritePlan } from '../plan/plan.js';
+import type { Source } from '../sql/source.js';
+import type { Step } from '../sql/step.js';
+import { stepsFor, type UpsertForm } from '../sql/steps.js';
+import type { Report } from './progress.js';
+import { refusalFor } from './refusals.js';
+import { Tally } from './tally.js';
+
+/** One try at a write, inside its transaction or savepoint. */
+export interface Job {
+  readonly session: Session;
+  readonly plan: WritePlan;
+  readonly unit: Atomic;
+  readonly settings: Settings;
+  /** Gains what is written. */
+  readonly tally: Tally;
+  readonly report: Report;
+}
+
+// The newest of our own transaction ids was drawn after the turn began, so the last turn's is below it.
+const OVERTAKEN_SQL = `
+WITH seen AS (SELECT snapshot, pg_snapshot_xmax(snapshot)::text::int8 AS next FROM pg_current_snapshot() snapshot),
+own AS (
+  SELECT (transactionid::text::int8 - next) & 4294967295 AS ahead FROM pg_catalog.pg_locks, seen
+  WHERE pid = pg_backend_pid() AND locktype = 'transactionid')
+SELECT FROM (
+  SELECT pg_snapshot_xip(snapshot) FROM seen
+  UNION ALL
+  SELECT generate_series(next, next + (SELECT max(ahead) FROM own WHERE ahead < 2147483648))::text::xid8 FROM seen
+) unseen (id) WHERE pg_xact_status(id) = 'committed' LIMIT 1`;
+
+/** The error for an upsert whose snapshot may hide a key that is stored. It has the server's code for that. */
+export function snapshotTooOld({ table }: WritePlan, cause?: unknown): PgStructError {
+  return new PgStructError(
+    '40001',
+    `Another transaction may have stored one of these keys in "${tableLabel(table)}" since this one's snapshot was taken.\n` +
+      'Run the transaction again, or use READ COMMITTED, or give the key a unique index that is not deferrable.',
+    { cause },
+  );
+}
+
+/** Runs steps in one round trip, and gives what they report. A failure spoils the transaction. */
+export async function runSteps({ session, plan, settings }: Job, steps: readonly Step[]): Promise<Tally> {
+  const results =
+    steps.length === 0 ? [] : await session.batch(steps).catch((error) => Promise.reject(refusalFor(plan, error)));
+  const tally = new Tally(plan).add(steps, results);
+  // Neither an index nor the server's own checks for SERIALIZABLE would notice a key that is now stored twice.
+  const isBlind = settings.isolation === 'repeatable read' && takesTurns(plan) && !plan.key?.enforced;
+  if (isBlind && tally.counts.inserted > 0 && (await session.query(OVERTAKEN_SQL)).rowCount > 0)
+    throw snapshotTooOld(plan);
+  return tally;
+}
+
+/** Writes one source, and gives what happened. */
+export function writeSource(job: Job, source: Source, form: UpsertForm): Promise<Tally> {
+  return runSteps(job, stepsFor(job.plan, source, form));
+}

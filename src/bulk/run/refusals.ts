@@ -1,0 +1,80 @@
+// The errors for rows that a statement has found must not be written.
+import { tableLabel } from '../../catalog/index.js';
+import { WriteError } from '../../errors.js';
+import { needsOverride, type SentField, type WritePlan } from '../plan/plan.js';
+import { identityGiven } from '../rows/cell-reader.js';
+import { raisedBy } from '../sql/raise.js';
+
+/** The error for `duplicates: 'error'`. `fields` are the key's. */
+export function duplicateKey(fields: readonly string[], rowIndex: number, first: number): WriteError {
+  return new WriteError(
+    'DUPLICATE_KEY',
+    `Row ${rowIndex} has the same key (${fields.join(', ')}) as row ${first}.\n` +
+      `Remove one of them, or pass duplicates: 'last' or 'first'.`,
+    { rowIndex, field: fields.length === 1 ? fields[0] : undefined },
+  );
+}
+
+/** The error for returned rows that cannot be lined up with the input. */
+export function unalignable(plan: WritePlan, rowIndex?: number): WriteError {
+  return new WriteError(
+    'ROWS_NOT_MATCHED',
+    `The rows that "${tableLabel(plan.table)}" returned cannot be matched to the input rows for certain.\n` +
+      'Write without returning, or see which rule, trigger or policy multiplies, rekeys or hides them.',
+    { rowIndex },
+  );
+}
+
+/** The `WriteError` for what a statement raised. Any other error is given back as it is. */
+export function refusalFor(plan: WritePlan, error: unknown): unknown {
+  const raised = raisedBy(error);
+  if (raised === undefined) return error;
+  const { reason, rowIndex, detail } = raised;
+  const { owner, options } = plan;
+  const table = tableLabel(plan.table);
+  const key = plan.key?.fields ?? [];
+  const ofKey = (code: string, message: string) =>
+    new WriteError(code, message, { rowIndex, field: key.length === 1 ? key[0] : undefined });
+  const ofField = (code: string, message: (field: string, column: string) => string) => {
+    const { name, column } = plan.fields[detail] as SentField;
+    return new WriteError(code, message(`${owner}.${name}`, column.name), {
+      rowIndex,
+      field: name,
+      column: column.name,
+    });
+  };
+  switch (reason) {
+    case 'duplicate':
+      return duplicateKey(key, rowIndex, detail);
+    case 'identity given':
+      return identityGiven(owner, plan.fields.find((field) => needsOverride(field, options)) as SentField, rowIndex);
+    case 'several matches':
+      return ofKey(
+        'KEY_NOT_UNIQUE',
+        `The key (${key.join(', ')}) of row ${rowIndex} matches more than one row of "${table}".\n` +
+          'Choose a key that identifies one row.',
+      );
+    case 'drawn key taken':
+      return ofKey(
+        'DEFAULT_KEY_TAKEN',
+        `Row ${rowIndex} left its key (${key.join(', ')}) to the default, which gave one that "${table}" already has.\n` +
+          'If a sequence has fallen behind the stored keys, move it on with setval.',
+      );
+    case 'generated key':
+      return ofField(
+        'MISSING_KEY',
+        (field, column) =>
+          `${field} is given in row ${rowIndex}, but the key column "${column}" is generated, from columns that the row ` +
+          'leaves out.\nGive the fields that it is made of, or change stored rows with bulkUpdate.',
+      );
+    case 'unread value':
+      return ofField(
+        'UNREAD_FIELD',
+        (field, column) =>
+          `${field} still has its initial value in row ${rowIndex}, because the query that made the row did not select ` +
+          `"${column}", and another value is stored.\nSelect the column too, or list the fields to set in the option update.`,
+      );
+    default:
+      return error;
+  }
+}

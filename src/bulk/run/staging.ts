@@ -1,0 +1,133 @@
+import { randomBytes } from 'node:crypto';
+import { rollBack } from '../../connection/index.js';
+import { uniqueName } from '../../wire/index.js';
+import { Shapes } from '../rows/shapes.js';
+import { cellColumn, givenSql, ORDINAL, SHAPE, type Source } from '../sql/source.js';
+import type { Step } from '../sql/step.js';
+import { stepsFor, turnStep } from '../sql/steps.js';
+import { type Batch, findLosers } from './batch.js';
+import { blame } from './blame.js';
+import { deservesSecondTry, writeInOrder } from './in-order.js';
+import { type Job, runSteps } from './job.js';
+import { retrying } from './retry.js';
+import { Tally } from './tally.js';
+
+/** A part of up to this many rows gets statements for its own shapes, and not for those of all rows. */
+const MAX_LISTED_SHAPES = 512;
+
+/** At the commit it would be too late to retry a deferred check, or to find its row. */
+const CHECK_DEFERRED: Step = { text: 'SET CONSTRAINTS ALL IMMEDIATE' };
+
+/** A temporary table that gathers a write's rows, so that one statement can see them all. It ends with its job. */
+export class Staging implements Batch {
+  /** Bare, as the server names it in an error's context. */
+  readonly name = `pgstruct_staging_${randomBytes(6).toString('hex')}`;
+  /** Quoted and qualified. */
+  readonly sql = `pg_temp.${this.name}`;
+  /** The statement that makes it, with the columns `ORDINAL`, `SHAPE`, and then the plan's fields. */
+  readonly createSql: string;
+  /** It must learn of every row that the table gets. */
+  readonly shapes: Shapes;
+  readonly from: number;
+  to: number;
+  readonly #job: Job;
+
+  /** `from` is the index of the first row that it will get. */
+  constructor(job: Job, from: number, shapes = new Shapes(job.plan)) {
+    this.#job = job;
+    this.from = from;
+    this.to = from;
+    this.shapes = shapes;
+    // No domains: their NOT NULL would refuse a cell that is only undefined.
+    const cells = job.plan.fields.map((field) => `, ${cellColumn(field)} ${field.column.base.sql}`);
+    this.createSql = `CREATE TEMPORARY TABLE ${this.sql} (${ORDINAL} int8, ${SHAPE} text${cells.join('')}) ON COMMIT DROP`;
+    job.unit.closing.push(`DROP TABLE ${this.sql}`);
+  }
+
+  /** The statement that adds a chunk of parameters, which was the last to be encoded with this table's `shapes`. */
+  insertStep(chunk: Source): Step {
+    const given = this.#job.plan.fields.filter((field) => this.shapes.some(field));
+    const columns = [ORDINAL, ...(this.shapes.uniform ? [] : [SHAPE]), ...given.map(cellColumn)];
+    return { text: `INSERT INTO ${this.sql} (${columns.join(', ')}) ${chunk.sql}`, values: chunk.values };
+  }
+
+  /** Writes the table's rows, which end before the index `to`, and tells the job's tally. */
+  async merge(to: number): Promise<void> {
+    const job = this.#job;
+    const { session, unit } = job;
+    this.to = to;
+    job.report(to, 'merging');
+    try {
+      job.tally.absorb(await retrying(session, { owned: unit.owned, fresh: false }, (inTurn) => this.#attempt(inTurn)));
+    } catch (error) {
+      await blame(job, error, this);
+      throw error;
+    }
+  }
+
+  async settle(job: Job): Promise<void> {
+    await job.session.query(`CREATE INDEX ON ${this.sql} (${ORDINAL})`);
+    await findLosers(job, this.#whole());
+  }
+
+  async part({ session, plan }: Job, from: number, to: number): Promise<Source> {
+    const where = `WHERE ${ORDINAL} >= ${from} AND ${ORDINAL} < ${to}`;
+    const cells = plan.fields.map((field) => `, ${cellColumn(field)}`).join('');
+    const shape = `coalesce(${SHAPE}, '${this.shapes.first}')`;
+    const sql = `SELECT ${ORDINAL}, ${shape} AS ${SHAPE}${cells} FROM ${this.sql} ${where}`;
+    const part = { ...this.#whole(), sql, from, to, count: to - from, distinct: true };
+    if (this.shapes.uniform || to - from > MAX_LISTED_SHAPES) return part;
+    const shapes = new Shapes(plan);
+    const { rows } = await session.query(`SELECT ${ORDINAL}, ${shape} FROM ${this.sql} ${where} ORDER BY 1`);
+    for (const [rowIndex, text] of rows) shapes.addShape(text as string, Number(rowIndex));
+    return { ...part, shapes, count: rows.length };
+  }
+
+  async texts({ session, plan }: Job, rowIndex: number): Promise<(string | null | undefined)[]> {
+    const cells = plan.fields.map((field) => `${givenSql(this.shapes, field)}, s.${cellColumn(field)}`);
+    const { rows } = await session.query(
+      `SELECT ${cells.join(', ')} FROM ${this.sql} s WHERE ${ORDINAL} = ${rowIndex}`,
+    );
+    const row = rows[0] ?? [];
+    return plan.fields.map(({ index }) => (row[2 * index] === 't' ? row[2 * index + 1] : undefined));
+  }
+
+  #whole(): Source {
+    const { from, to, shapes, sql } = this;
+    return {
+      sql: `SELECT * FROM ${sql}`,
+      values: [],
+      from,
+      to,
+      count: to - from,
+      shapes,
+      distinct: false,
+      staging: sql,
+    };
+  }
+
+  /** The table outlives a rollback to a savepoint that was made after it. The job's own end releases that. */
+  async #attempt(inTurn: boolean): Promise<Tally> {
+    const { session, plan, unit } = this.#job;
+    const job = { ...this.#job, tally: new Tally(plan) };
+    const turn = inTurn ? [turnStep(plan.table)] : [];
+    const checks = unit.owned ? [CHECK_DEFERRED] : [];
+    if (this.shapes.fitOneStatement) {
+      const savepoint = uniqueName();
+      const steps = [...turn, ...stepsFor(plan, this.#whole(), 'propose'), ...checks];
+      const leads = session.canPipeline(steps);
+      if (!leads) await session.begin(savepoint, '');
+      try {
+        return await runSteps(job, leads ? [{ text: `SAVEPOINT ${savepoint}` }, ...steps] : steps);
+      } catch (error) {
+        await rollBack(session.connection, session.signal, savepoint);
+        if (!deservesSecondTry(plan, error)) throw error;
+      }
+    }
+    await session.atomically(async () => {
+      await writeInOrder(job, this);
+      await runSteps(job, checks);
+    }, turn);
+    return job.tally;
+  }
+}

@@ -1,0 +1,131 @@
+// Carries a write out: at once if it can, else by a look at the table, and again in order where that fails.
+import type { Session } from '../../connection/index.js';
+import { withPlan } from '../plan/cache.js';
+import type { WritePlan } from '../plan/plan.js';
+import type { WriteRequest } from '../request.js';
+import type { Rows } from '../rows/rows.js';
+import type { Source } from '../sql/source.js';
+import { turnStep } from '../sql/steps.js';
+import { type Finish, prepareAtOnce, writeAtOnce } from './at-once.js';
+import { memoryBatch } from './batch.js';
+import { blame } from './blame.js';
+import { chunkOf, writeChunks } from './chunks.js';
+import { deservesSecondTry, writeInOrder } from './in-order.js';
+import type { Job } from './job.js';
+import { progressTo, type Report } from './progress.js';
+import { retrying } from './retry.js';
+import { type AnyResult, Tally } from './tally.js';
+
+/** Rows that cannot be read until the plan is sure. */
+export interface Loader {
+  /** Reads the rows into memory and gives them, or writes them by itself and gives their number. */
+  load(job: Job): Promise<Rows | number>;
+  /** Whether it can `load` more than once. */
+  readonly repeatable: boolean;
+  /** Whether an error came out of the source, and so says nothing of the write. */
+  threw?(error: unknown): boolean;
+}
+
+/** Looks at a result before the commit, and may throw to undo the write. */
+export type Check = (result: AnyResult) => void;
+
+class Write {
+  readonly #session: Session;
+  readonly #request: WriteRequest;
+  readonly #loader: Loader | undefined;
+  readonly #check: Check | undefined;
+  readonly #report: Report;
+  #rows: Rows | undefined;
+  #total = 0;
+  /** The last try, if it got as far as a plan, and all of its rows, if they were one source. */
+  #job: Job | undefined;
+  #whole: Source | undefined;
+
+  constructor(session: Session, request: WriteRequest, input: Rows | Loader, check: Check | undefined) {
+    this.#session = session;
+    this.#request = request;
+    if ('load' in input) this.#loader = input;
+    else this.#rows = input;
+    this.#check = check;
+    this.#report = progressTo(request.options.onProgress);
+  }
+
+  async run(): Promise<AnyResult> {
+    const owned = (await this.#session.status()) === 'idle';
+    const isForeign = (error: unknown) => this.#loader?.threw?.(error) ?? false;
+    // In the caller's transaction, a staging table has had all the tries that can help.
+    const canRepeat = (error: unknown) =>
+      !isForeign(error) && (this.#rows !== undefined || (owned && this.#loader?.repeatable === true));
+    try {
+      return await retrying(this.#session, { owned, fresh: owned, canRepeat }, (inTurn) =>
+        this.#attempt(owned, inTurn),
+      );
+    } catch (error) {
+      if (this.#job && !isForeign(error))
+        await blame(this.#job, error, this.#rows && memoryBatch(this.#rows, this.#whole));
+      throw error;
+    }
+  }
+
+  async #attempt(owned: boolean, inTurn: boolean): Promise<AnyResult> {
+    try {
+      return (inTurn ? undefined : await this.#atOnce(owned)) ?? (await this.#planned(inTurn, false));
+    } catch (error) {
+      // A staging table has had its second try already.
+      if (!this.#job || !this.#whole || !deservesSecondTry(this.#job.plan, error)) throw error;
+      return this.#planned(inTurn, true);
+    }
+  }
+
+  async #atOnce(owned: boolean): Promise<AnyResult | undefined> {
+    const ready = this.#rows && prepareAtOnce(this.#session, this.#request, this.#rows);
+    if (!ready) return undefined;
+    this.#begin(ready.plan, { owned, opened: [], closing: [] }, { isolation: ready.isolation, floatDigits: '' });
+    this.#whole = ready.source;
+    this.#total = ready.source.to;
+    return writeAtOnce(this.#session, this.#request, ready, this.#finish);
+  }
+
+  #planned(inTurn: boolean, inOrder: boolean): Promise<AnyResult> {
+    this.#job = undefined;
+    return withPlan(this.#session, this.#request, async (plan, unit, settings) => {
+      const job = this.#begin(plan, unit, settings);
+      if (inTurn) await job.session.batch([turnStep(plan.table)]);
+      const loaded = this.#rows ?? (await (this.#loader as Loader).load(job));
+      this.#total = typeof loaded === 'number' ? loaded : loaded.length;
+      if (typeof loaded !== 'number') {
+        this.#rows = loaded;
+        const first = chunkOf(job, loaded, 0);
+        if (first.to === loaded.length) this.#whole = first;
+        await (inOrder && this.#whole
+          ? writeInOrder(job, memoryBatch(loaded, first))
+          : writeChunks(job, loaded, first));
+      }
+      return this.#finish(job.tally, settings.floatDigits);
+    });
+  }
+
+  #begin(plan: WritePlan, unit: Job['unit'], settings: Job['settings']): Job {
+    this.#whole = undefined;
+    this.#job = { session: this.#session, plan, unit, settings, tally: new Tally(plan), report: this.#report };
+    return this.#job;
+  }
+
+  readonly #finish: Finish = (tally, floatDigits) => {
+    this.#report(this.#total, 'sending');
+    const result = tally.finish(this.#request, this.#total, floatDigits);
+    this.#check?.(result);
+    this.#report(this.#total, 'done');
+    return result;
+  };
+}
+
+/** Writes one or more rows, all or none. */
+export function write(
+  session: Session,
+  request: WriteRequest,
+  input: Rows | Loader,
+  check?: Check,
+): Promise<AnyResult> {
+  return new Write(session, request, input, check).run();
+}

@@ -1,0 +1,137 @@
+// Finds each input row's key, its duplicates and its stored row, all by the server's own equality.
+import { columnsIn, type TableColumn } from '../../catalog/index.js';
+import { quoteIdentifier } from '../../sql/index.js';
+import { baseType } from '../../values/index.js';
+import type { Key } from '../plan/key.js';
+import type { WritePlan } from '../plan/plan.js';
+import type { Shapes } from '../rows/shapes.js';
+import { cellOrSql, defaultSql, givenSql, ORDINAL, type Source, storedSql } from './source.js';
+
+/** False for a row that can equal no other: its key is NULL, is yet to be drawn, or lies outside a partial index. */
+const HAS_KEY = '"#keyed"';
+const WINNER = '"#winner"';
+
+/** The column with one part of a keyed row's key. */
+export const keyColumn = (position: number): string => `"#key${position}"`;
+const keyList = (key: Key): string => key.columns.map((_, position) => keyColumn(position)).join(', ');
+const makesRows = (plan: WritePlan): boolean => plan.action === 'insert' || plan.action === 'upsert';
+const fieldOf = (plan: WritePlan, column: TableColumn) => plan.fields.find((field) => field.column === column);
+
+/** What the column would hold if the row `s` were inserted. A volatile default is not drawn here: it counts as NULL. */
+function proposedSql(plan: WritePlan, shapes: Shapes, column: TableColumn): string {
+  const field = fieldOf(plan, column);
+  if (column.generatedSql !== undefined && (field === undefined || makesRows(plan))) {
+    return storedSql(onProposedRow(plan, shapes, column.generatedSql, column), column);
+  }
+  const fallback = column.volatileDefault ? `NULL::${column.base.sql}` : defaultSql(column);
+  return field ? cellOrSql(shapes, field, fallback) : fallback;
+}
+
+/** Evaluates an expression over the table's columns on the row that `s` would become. */
+function onProposedRow(plan: WritePlan, shapes: Shapes, expression: string, generated?: TableColumn): string {
+  const columns = columnsIn(plan.table.columns, expression)
+    .filter((column) => !(generated && column.generatedSql))
+    .map((column) => {
+      const collate = column.collation ? ` COLLATE ${column.collation}` : '';
+      return `(${proposedSql(plan, shapes, column)})${collate} AS ${quoteIdentifier(column.name)}`;
+    });
+  return `(SELECT ${expression}\nFROM (SELECT ${columns.join(', ')}) proposed)`;
+}
+
+/** Whether the server draws part of the row's key as it inserts it, from a sequence or the like. */
+export function drawsKeySql(plan: WritePlan, key: Key, shapes: Shapes): string | undefined {
+  const drawn = key.columns.flatMap(({ column }) => {
+    const field = fieldOf(plan, column);
+    if (!column.volatileDefault || column.generatedSql || (field?.inserted && shapes.every(field))) return [];
+    return [field?.inserted ? `NOT ${givenSql(shapes, field)}` : 'true'];
+  });
+  return drawn.length === 0 ? undefined : `(${drawn.join(' OR ')})`;
+}
+
+/** The source's rows with their keys. */
+export function keyedSql(plan: WritePlan, key: Key, { sql, shapes }: Source): string {
+  const conditions: string[] = [];
+  const keys = key.columns.map(({ column, collate }, position) => {
+    const value = proposedSql(plan, shapes, column);
+    const field = fieldOf(plan, column);
+    if (!key.nullsNotDistinct) conditions.push(`num_nulls(${value}) = 0`);
+    else if (column.volatileDefault && field) conditions.push(givenSql(shapes, field));
+    return `(${value})${collate} AS ${keyColumn(position)}`;
+  });
+  if (key.predicateSql && makesRows(plan)) conditions.push(`${onProposedRow(plan, shapes, key.predicateSql)} IS TRUE`);
+  return `SELECT s.*, ${keys.join(', ')}, ${conditions.join(' AND ') || 'true'} AS ${HAS_KEY} FROM (${sql}) s`;
+}
+
+function rankedSql(plan: WritePlan, key: Key, source: Source): string {
+  const pick = (plan.options.duplicates ?? 'last') === 'last' ? 'max' : 'min';
+  const winner = `${pick}(${ORDINAL}) OVER (PARTITION BY ${keyList(key)}, ${HAS_KEY})`;
+  return `SELECT s.*, CASE WHEN ${HAS_KEY} THEN ${winner} ELSE ${ORDINAL} END AS ${WINNER} FROM (${keyedSql(plan, key, source)}) s`;
+}
+
+/** The source's rows with their keys, and of those that share a key only the winner. */
+export function winnersSql(plan: WritePlan, key: Key, source: Source): string {
+  // The planner takes a bare `=` to keep one row in 200, and would plan the joins for that few.
+  return `SELECT * FROM (${rankedSql(plan, key, source)}) s WHERE coalesce(${ORDINAL} = ${WINNER})`;
+}
+
+/** Gives each row that loses to a duplicate: its index as `ORDINAL`, and its winner's as `winner`. */
+export function losersSql(plan: WritePlan, key: Key, source: Source): string {
+  const losers = `SELECT ${ORDINAL}, ${WINNER} AS winner FROM (${rankedSql(plan, key, source)}) s WHERE ${ORDINAL} <> ${WINNER}`;
+  if (source.staging === undefined) return losers;
+  // Looking whether there are any is a hash of the keys, where finding them is a sort.
+  const twice = `SELECT FROM (${keyedSql(plan, key, source)}) s WHERE ${HAS_KEY} GROUP BY ${keyList(key)} HAVING count(*) > 1`;
+  return `${losers} AND EXISTS (${twice})`;
+}
+
+/**
+ * The same as `= given`, but no join can hash or merge by it. That leaves a look-up in the index for each input row,
+ * where the planner would often read the whole table and all of its partitions.
+ */
+function lookUpSql(column: TableColumn, given: string): string {
+  const { kind, name } = baseType(column.type);
+  if (kind === 'array') return given;
+  // A cast of the whole array would hide its element from partition pruning.
+  return `ANY (ARRAY[${name === 'varchar' ? `(${given})::text` : given}])`;
+}
+
+/** Each further column would double the length of the condition. */
+const MAX_COMBINED = 4;
+
+/** Whether the stored row `t` is the one that the keyed row `s` means. */
+export function matchSql(key: Key): string {
+  const conditions: string[] = [];
+  const nullable: (readonly [equal: string, bothNull: string])[] = [];
+  for (const [position, { column, collate }] of key.columns.entries()) {
+    const stored = `t.${quoteIdentifier(column.name)}`;
+    const given = `s.${keyColumn(position)}`;
+    // Domains are set aside, since an enum's operators do not take a domain over it.
+    const comparable = column.type.kind === 'domain' ? `${stored}::${column.base.bareSql}` : stored;
+    const equal = `${comparable} ${column.equalsSql} ${given}${collate}`;
+    if (!key.nullsNotDistinct || column.notNull) {
+      conditions.push(key.indexed ? `${comparable} ${column.equalsSql} ${lookUpSql(column, given + collate)}` : equal);
+      continue;
+    }
+    // IS NOT DISTINCT FROM can be neither hashed nor looked up in an index. Arrays allow the first.
+    conditions.push(`ARRAY[${comparable}] = ARRAY[${given}${collate}]`);
+    nullable.push([equal, `${stored} IS NULL AND ${given} IS NULL`]);
+  }
+  if (nullable.length > 0) {
+    // Each combination, spelled out, is one look-up on the whole index.
+    const combinations = nullable
+      .slice(0, MAX_COMBINED)
+      .reduce<string[][]>((all, ways) => all.flatMap((start) => ways.map((way) => [...start, way])), [[]]);
+    conditions.push(`(${combinations.map((parts) => parts.join(' AND ')).join(' OR ')})`);
+    conditions.push(...nullable.slice(MAX_COMBINED).map((ways) => `(${ways.join(' OR ')})`));
+  }
+  if (key.nullsNotDistinct || key.predicateSql) conditions.push(`s.${HAS_KEY}`);
+  if (key.predicateSql) conditions.push(`(${key.predicateSql}\n)`);
+  return conditions.join(' AND ');
+}
+
+/** What follows `ON CONFLICT` to name the key's index. */
+export function conflictTargetSql(plan: WritePlan, key: Key): string {
+  if (key.temporal) return `ON CONSTRAINT ${quoteIdentifier(key.temporal)}`;
+  const columns = key.columns.map(({ column, collate }) => `${quoteIdentifier(column.name)}${collate}`);
+  const { keyWhere } = plan.options;
+  return `(${columns.join(', ')})${keyWhere === undefined ? '' : ` WHERE ${keyWhere}\n`}`;
+}

@@ -1,0 +1,89 @@
+// All the statements that write one source. None needs the answer to another, so they share a round trip.
+import type { TableInfo } from '../../catalog/index.js';
+import type { Key } from '../plan/key.js';
+import { mindsDuplicates, takesTurns, type WritePlan } from '../plan/plan.js';
+import { checksFor, duplicateCheck } from './checks.js';
+import { insertSteps } from './insert.js';
+import { keyedSql, losersSql, winnersSql } from './key.js';
+import { ORDINAL, type Source } from './source.js';
+import type { Step } from './step.js';
+import { changeFor, deleteStep, lockStep, updateStep } from './update.js';
+import { lookUpStep, mayPropose, proposeStep } from './upsert.js';
+
+/**
+ * How an upsert is said. `propose` tries ON CONFLICT where that is safe, and is `look up` elsewhere. `merge` is a
+ * `look up` that updates the row which its insert runs into.
+ */
+export type UpsertForm = 'propose' | 'look up' | 'merge';
+
+/** The first half of the advisory lock's key, "pgst" in ASCII. The second is the table's OID. */
+const LOCK_SPACE = 0x70677374;
+
+/** With more rows, or more than one table, the planner's estimate can reach the cost at which it compiles. */
+const MAX_ROWS_WITH_JIT = 100;
+
+// Compiling takes seconds for a statement with a scan of each partition, and gains nothing for look-ups in an index.
+const JIT_OFF: Step = {
+  text: `SELECT set_config('pgstruct.jit', current_setting('jit'), true), set_config('jit', 'off', true)`,
+};
+const JIT_AS_BEFORE: Step = { text: `SELECT set_config('jit', current_setting('pgstruct.jit'), true)` };
+
+/** Waits until no other write that takes turns on this table is under way. The turn lasts as long as the transaction. */
+export function turnStep(table: TableInfo): Step {
+  if (table.beneath) return turnStep(table.beneath);
+  return { text: `SELECT pg_advisory_xact_lock(${LOCK_SPACE}, ${table.oid | 0})` };
+}
+
+/** Gives the rows that lose to a duplicate. A staging table loses them for good, and names them only to `returning`. */
+export function losersStep(plan: WritePlan, key: Key, source: Source): Step {
+  const losers = losersSql(plan, key, source);
+  if (source.staging === undefined) return { text: losers, values: source.values, gives: 'losers' };
+  const text = `DELETE FROM ${source.staging} s USING (${losers}) l WHERE s.${ORDINAL} = l.${ORDINAL}`;
+  return plan.returning ? { text: `${text} RETURNING l.*`, gives: 'losers' } : { text };
+}
+
+function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm): Step[] {
+  const { action, options, table, returning } = plan;
+  const steps: Step[] = [];
+  let mayRepeat = mindsDuplicates(plan) && !source.distinct && source.count > 1;
+  if (mayRepeat && (options.duplicates === 'error' || source.staging)) {
+    steps.push(options.duplicates === 'error' ? duplicateCheck(plan, key, source) : losersStep(plan, key, source));
+    mayRepeat = false;
+  }
+  // An upsert gives a loser the stored row of its winner.
+  if (mayRepeat && action === 'upsert' && returning) steps.push(losersStep(plan, key, source));
+  const rows = (mayRepeat ? winnersSql : keyedSql)(plan, key, source);
+  if (action === 'insert') return [...steps, ...insertSteps(plan, source, mayRepeat ? rows : source.sql)];
+
+  const change = changeFor(plan, source.shapes);
+  const checks = checksFor(plan, key, source, rows, change);
+  const upsert = { plan, key, source, rows, change };
+  if (action === 'upsert' && form === 'propose' && change && mayPropose(plan, key, source.shapes)) {
+    // It finds duplicates by failing on them, at no cost to rows that have none. The checks are of winners only.
+    return [
+      ...steps,
+      ...checks,
+      proposeStep(mayRepeat && returning ? upsert : { ...upsert, rows: source.sql }, change),
+    ];
+  }
+
+  // An upsert's look-ups lock as they go, and a key that it does not find makes its insert wait.
+  const waitsByItself =
+    action === 'upsert' ? key.indexed && (!options.skipUnchanged || source.count < 2) : source.count < 2;
+  if (table.canLock && (change || action === 'delete') && !waitsByItself)
+    steps.push(lockStep(plan, key, source, rows, change));
+  steps.push(...checks);
+  if (action === 'upsert') steps.push(lookUpStep(upsert, form === 'merge'));
+  else if (action === 'delete') steps.push(deleteStep(plan, key, source, rows));
+  else if (change) steps.push(updateStep(plan, key, source, rows, change));
+  return steps;
+}
+
+/** The statements that write `source`, whose shapes must `fitOneStatement`. They must run in one transaction. */
+export function stepsFor(plan: WritePlan, source: Source, form: UpsertForm): Step[] {
+  const { key, table } = plan;
+  if (key === undefined) return insertSteps(plan, source, source.sql);
+  const steps = [...(takesTurns(plan) ? [turnStep(table)] : []), ...keyedSteps(plan, key, source, form)];
+  const isSmall = source.count <= MAX_ROWS_WITH_JIT && key.indexed && !table.hasChildren && table.kind === 'table';
+  return isSmall ? steps : [JIT_OFF, ...steps, JIT_AS_BEFORE];
+}

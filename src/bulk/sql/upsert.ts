@@ -1,0 +1,159 @@
+// An upsert looks each key up, updates the rows that it finds and inserts the rest. INSERT … ON CONFLICT is the same
+// only where proposing a row leaves no trace, so it is a first try there and never has the last word.
+import { quoteIdentifier } from '../../sql/index.js';
+import type { Key } from '../plan/key.js';
+import { needsOverride, type WritePlan } from '../plan/plan.js';
+import type { Shapes } from '../rows/shapes.js';
+import { insertSql, NOTE_ROW, NOTED_ROW, note, orderShows } from './insert.js';
+import { conflictTargetSql, drawsKeySql, matchSql } from './key.js';
+import { raiseSql } from './raise.js';
+import { anyGivenSql, ORDINAL, type Source } from './source.js';
+import { type Branch, EVENT, eventsSql, returnedSql, type Step } from './step.js';
+import { type Change, newValueSql, updateBranches } from './update.js';
+
+/** So few rows are sooner sent back than a count of them is planned. */
+const FEW_ROWS = 50;
+
+const FOUND = '"#found"';
+const CHANGES = '"#changes"';
+const NOTE_INSERTED = note.set('event', `'inserted'`);
+const NOTE_UPDATED = note.set('event', `'updated'`);
+
+/** The rows of an upsert, and what they change. */
+export interface Upsert {
+  readonly plan: WritePlan;
+  readonly key: Key;
+  readonly source: Source;
+  /** A SELECT of the rows to write. */
+  readonly rows: string;
+  readonly change: Change | undefined;
+}
+
+/**
+ * Whether ON CONFLICT, if it succeeds, has done what an upsert means: the row that it proposes runs no trigger and draws
+ * no default. Where it fails, as for a CHECK on a row that is only to be updated, `lookUpStep` decides.
+ */
+export function mayPropose(plan: WritePlan, key: Key, shapes: Shapes): boolean {
+  const { table, options, fields } = plan;
+  if (!key.arbitrable || !key.unique || table.hasTriggers || table.hasRules || table.rowSecurity) return false;
+  if (!shapes.uniform || options.skipUnchanged || shapes.drawnColumns() > 0) return false;
+  const given = fields.filter((field) => shapes.some(field) && !field.column.generatedSql);
+  // These are sure to fail.
+  const lacksValue = table.columns.some(
+    (column) =>
+      column.notNull && !column.defaultSql && !column.generatedSql && !given.some((field) => field.column === column),
+  );
+  return !lacksValue && given.every((field) => field.inserted && !needsOverride(field, options));
+}
+
+/** INSERT … ON CONFLICT. A key that is in `rows` twice makes it fail. */
+export function proposeStep({ plan, key, source, rows }: Upsert, change: Change): Step {
+  const { shapes, values } = source;
+  const { table, returning } = plan;
+  // `xmax` is the cheapest way to tell an insert from an update, for who may read the whole of an ordinary table.
+  const hasXmax = table.kind === 'table' && table.canSelect;
+  const notes = [...(returning ? [NOTE_ROW] : []), ...(hasXmax ? [] : [NOTE_INSERTED])];
+  const insert = insertSql(plan, { shapes, group: { shape: shapes.first }, rows, sort: false, notes });
+  const assignments = change.fields.map(({ columnSql }) => `${columnSql} = excluded.${columnSql}`).join(', ');
+  const upsert = `${insert}\nON CONFLICT ${conflictTargetSql(plan, key)} DO UPDATE SET ${assignments}${hasXmax ? '' : ` WHERE ${NOTE_UPDATED}`}`;
+  const isNew = hasXmax ? `t.xmax = '0'` : `${note.get('event')} = 'inserted'`;
+  const event = (test: string) => `CASE WHEN ${test} THEN 'inserted' ELSE 'updated' END`;
+
+  let text = `WITH written AS (${upsert}\nRETURNING ${isNew} AS new) SELECT count(*), ${event('new')} FROM written GROUP BY new`;
+  if (returning) text = `${upsert}\nRETURNING ${NOTED_ROW}${returnedSql(plan)}, ${event(isNew)}`;
+  else if (source.count <= FEW_ROWS) text = `${upsert}\nRETURNING 1, ${event(isNew)}`;
+  return { text, values, gives: 'events' };
+}
+
+/** The stored row of `s`, if any. Where it can, it locks that and so gives it as the last rival left it. */
+function storedSql({ plan, key, change }: Upsert): string {
+  const { table, options, returning = [] } = plan;
+  const compared = options.skipUnchanged ? (change?.fields ?? []) : [];
+  const columns = new Set([...returning, ...compared].map(({ column }) => `, t.${quoteIdentifier(column.name)}`));
+  const stored = `SELECT true AS ${FOUND}${[...columns].join('')} FROM ${plan.tableSql} t WHERE ${matchSql(key)}`;
+  // A lock makes a query of its own for each row, which only an index can afford.
+  if (!table.canLock || !key.indexed) return stored;
+  // A policy may let the role read a row, and not lock it.
+  if (change === undefined) return plan.returning && !table.rowSecurity ? `${stored} FOR KEY SHARE` : stored;
+  const locked = `${stored} FOR NO KEY UPDATE`;
+  if (!options.skipUnchanged || plan.returning) return locked;
+  return `${stored} AND NOT ${change.condition} UNION ALL SELECT * FROM (${locked}) t LIMIT 1`;
+}
+
+/** An expression on the input row that ON CONFLICT is at. Naming `t` has it evaluated anew for each conflict. */
+function ofConflictingRow(key: Key, expression: string): string {
+  const stored = `t.${quoteIdentifier(key.columns[0]?.column.name as string)}`;
+  return `(SELECT ${expression} FROM source s WHERE ${ORDINAL} = ${NOTED_ROW} AND num_nulls(${stored}) >= 0)`;
+}
+
+/** What an insert does that meets its key after all. Without a clause it fails, and the write is made again. */
+function conflictSql({ plan, key, source: { shapes }, change }: Upsert, merges: boolean): string {
+  const conflict = `\nON CONFLICT ${conflictTargetSql(plan, key)}`;
+  const drawsKey = drawsKeySql(plan, key, shapes);
+  const taken = raiseSql('drawn key taken', ORDINAL);
+  // A second try would draw other keys, and hide that the sequence is behind.
+  if (drawsKey && !(merges && change)) {
+    const any = plan.table.columns.find((column) => column.canUpdate);
+    const fail = ofConflictingRow(
+      key,
+      `CASE WHEN ${drawsKey} THEN ${taken} ELSE ${raiseSql('key appeared', ORDINAL)} END`,
+    );
+    return any ? `${conflict} DO UPDATE SET ${quoteIdentifier(any.name)} = DEFAULT WHERE ${fail} = 0` : '';
+  }
+  if (!merges) return '';
+  if (change === undefined) return `${conflict} DO NOTHING`;
+  // From the input row, since `excluded` has been through the insert triggers.
+  const assignments = change.fields.map(
+    (field) => `${field.columnSql} = ${ofConflictingRow(key, newValueSql(shapes, field))}`,
+  );
+  const applies = ofConflictingRow(
+    key,
+    `CASE WHEN ${drawsKey ?? false} THEN ${taken} = 0 ELSE ${change.condition ?? true} END`,
+  );
+  return `${conflict} DO UPDATE SET ${assignments.join(', ')} WHERE CASE WHEN ${applies} THEN ${NOTE_UPDATED} END`;
+}
+
+/**
+ * The statement that is an upsert's meaning. With `merges`, it also updates a stored row that no look-up finds, because
+ * a trigger rewrites the key or a policy hides it; that searches the input for each such row.
+ */
+export function lookUpStep(upsert: Upsert, merges: boolean): Step {
+  const { plan, key, source, rows, change } = upsert;
+  const { shapes, values } = source;
+  const { table, options, returning } = plan;
+  const returned = returnedSql(plan);
+  const changes = change ? `t.${FOUND} AND ${change.condition ?? true}` : 'false';
+  const ctes = [
+    `source AS MATERIALIZED (SELECT s.*, t.${FOUND}, (${changes}) IS TRUE AS ${CHANGES}${returned}
+FROM (${rows}) s LEFT JOIN LATERAL (${storedSql(upsert)}) t ON true)`,
+  ];
+  const branches: Branch[] = [];
+  // The look-up has judged the latest version of each row, where an UPDATE starts from an older one.
+  for (const branch of change ? updateBranches(plan, key, shapes, { ...change, condition: `s.${CHANGES}` }) : []) {
+    ctes.push(branch.cte);
+    branches.push(branch);
+  }
+
+  const identities = plan.fields.filter((field) => needsOverride(field, options) && shapes.some(field));
+  const refusal = `WHEN ${anyGivenSql(shapes, identities)} THEN ${raiseSql('identity given', ORDINAL)} = 0`;
+  const isNew = identities.length > 0 ? `CASE WHEN ${FOUND} THEN false ${refusal} ELSE true END` : `${FOUND} IS NULL`;
+  const conflict = key.arbitrable ? conflictSql(upsert, merges) : '';
+  const insertion = {
+    shapes,
+    // The count finishes all look-ups before the first insert, so that none scans a table that is growing.
+    rows: `SELECT * FROM source s WHERE ${isNew} AND (SELECT count(*) FROM source) > 0`,
+    sort: merges || orderShows(plan, shapes),
+    notes: [...(returning || conflict ? [NOTE_ROW] : []), ...(merges ? [NOTE_INSERTED] : [])],
+    without: identities,
+  };
+  const gives = `${returning ? `${NOTED_ROW} AS ${ORDINAL}${returned}` : '1'}${merges ? `, ${note.get('event')} AS ${EVENT}` : ''}`;
+  for (const [i, group] of shapes.insertGroups().entries()) {
+    ctes.push(`inserted${i} AS (${insertSql(plan, { ...insertion, group })}${conflict}\nRETURNING ${gives})`);
+    branches.push({ from: `inserted${i}`, event: merges ? undefined : 'inserted' });
+  }
+  if (returning) {
+    const mayBeLeft = table.hasTriggers || table.rowSecurity || table.remote || table.kind === 'view';
+    branches.push({ from: `source WHERE ${FOUND}${mayBeLeft ? '' : ` AND NOT ${CHANGES}`}`, event: 'found' });
+  }
+  return { text: `WITH ${ctes.join(',\n')}\n${eventsSql(plan, branches)}`, values, gives: 'events' };
+}

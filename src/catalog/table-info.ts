@@ -1,0 +1,92 @@
+import type { TableName } from '../sql/index.js';
+import type { PgType } from '../values/index.js';
+
+/** Pieces of SQL in here are as the server prints them, and so hold for the search path that they were read under. */
+export interface TableColumn {
+  readonly name: string;
+  /** `attnum`. */
+  readonly number: number;
+  readonly type: PgType;
+  readonly typmod: number;
+  /** The type as declared: `character varying(20)`, or a domain's name. */
+  readonly typeSql: string;
+  /** The type under any domains, with its modifier and without. */
+  readonly base: { readonly sql: string; readonly bareSql: string; readonly typmod: number };
+  /** By the column's own constraint or by a domain's. */
+  readonly notNull: boolean;
+  /** The column's default, or else its domain's. For an identity column, the call that draws from its sequence. */
+  readonly defaultSql: string | undefined;
+  /** Whether the default may differ from one row to the next. */
+  readonly volatileDefault: boolean;
+  /** False if the default can be had only by leaving the column out, as when the role may not name its sequence. */
+  readonly canCallDefault: boolean;
+  readonly identity: 'always' | 'by default' | undefined;
+  /** The expression of a generated column. */
+  readonly generatedSql: string | undefined;
+  /** Quoted; absent for a type that has none. */
+  readonly collation: string | undefined;
+  /** The type's own `=`, which the search path may not reach. */
+  readonly equalsSql: string;
+  readonly canInsert: boolean;
+  readonly canUpdate: boolean;
+  /** In a view, the column's name in the table at the bottom. */
+  readonly origin?: string | undefined;
+}
+
+/** A valid unique index, or the index of a unique or primary key constraint. */
+export interface UniqueIndex {
+  readonly name: string;
+  readonly primary: boolean;
+  /** Without `INCLUDE` columns. An expression has no `name`. */
+  readonly columns: readonly { readonly name: string | undefined; readonly collation: string | undefined }[];
+  readonly predicateSql: string | undefined;
+  readonly nullsNotDistinct: boolean;
+  readonly deferrable: boolean;
+  /** Whether it is checked only at the commit, unless the transaction says otherwise. */
+  readonly deferred: boolean;
+  /** `WITHOUT OVERLAPS`. */
+  readonly temporal: boolean;
+}
+
+/** A table or view as the current role sees it. */
+export interface TableInfo extends TableName {
+  readonly oid: number;
+  readonly schema: string;
+  readonly kind: 'table' | 'partitioned table' | 'foreign table' | 'view' | 'materialized view';
+  /** In the table's order, without dropped ones. */
+  readonly columns: readonly TableColumn[];
+  /** The primary key first. */
+  readonly uniqueIndexes: readonly UniqueIndex[];
+  /** The columns of each B-tree that covers all rows, unique or not. An expression is `null`. */
+  readonly btrees: readonly (readonly (string | null)[])[];
+  /** The columns that decide a row's partition, at any level. */
+  readonly partitionColumns: readonly string[];
+  /** Whether it has, or once had, partitions or inheriting tables. */
+  readonly hasChildren: boolean;
+  /** Whether it, or a partition of it, is a foreign table. */
+  readonly remote: boolean;
+  /** On it or on a table under it, without those that carry out constraints. */
+  readonly hasTriggers: boolean;
+  /** The columns of each `UPDATE OF` trigger among those. */
+  readonly watchedColumns: readonly (readonly string[])[];
+  readonly hasRules: boolean;
+  readonly referencesItself: boolean;
+  /** Whether row-level security applies to the role. */
+  readonly rowSecurity: boolean;
+  /** Whether the role may read the whole table, and not just some columns. */
+  readonly canSelect: boolean;
+  /** Whether the role may lock its rows, and they are on this server. */
+  readonly canLock: boolean;
+  readonly canMakeTemporaryTables: boolean;
+  readonly stamp: TableStamp;
+  /** For a view that takes its columns from one table or view, that one. */
+  readonly beneath?: TableInfo | undefined;
+  /** The view's columns that a whole and immediate unique index beneath is on. One that it does not show is `null`. */
+  readonly uniqueBeneath?: readonly (readonly (string | null)[])[] | undefined;
+}
+
+/** One aspect of a table that can change. */
+export type StampPart = 'context' | 'table' | 'columns' | 'indexes' | 'triggers' | 'children' | 'rules' | 'printed';
+
+/** The state of a table's catalog rows, and of the session, when it was described. */
+export type TableStamp = Readonly<Record<StampPart, string>>;
