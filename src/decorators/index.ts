@@ -7,7 +7,7 @@ export { jsonToInstance } from './json-read.js';
 export { designTypeOf, mappingOf, tableDeclaredBy } from './mapping.js';
 export { isChosenByDecorators } from './members.js';
 export type { Naming } from './naming.js';
-export { snakeCase } from './naming.js';
+export { preserveHint, snakeCase } from './naming.js';
 export type { ColumnOptions, TableOptions } from './option-types.js';
 export type { ClassOptions, TableDecorator } from './table.js';
 export { mapClass, Table } from './table.js';

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { instanceToPlain } from 'class-transformer';
 import { isPlainObject } from '../options.js';
-import { ValueError } from '../values/index.js';
+import { isDate, ValueError } from '../values/index.js';
 import { classLabel, isClass } from './declarations.js';
 import { warnOfErased } from './json-erased.js';
 import { defineKey, escapeKey, isReserved, unescapeKey } from './json-keys.js';
@@ -45,6 +45,8 @@ export function instanceToJson(target: Class, value: unknown): unknown {
 function prepared(value: unknown, declared: Class | undefined, walk: Walk): unknown {
   if (typeof value !== 'object' || value === null || walk.open.has(value)) return value;
   if (value instanceof Date || Buffer.isBuffer(value)) return value;
+  // class-transformer would not know one of another realm.
+  if (isDate(value)) return new Date(value.getTime());
   walk.open.add(value);
   const result = preparedObject(value, declared, walk);
   walk.open.delete(value);

@@ -1,3 +1,5 @@
+import type { MappedColumn } from './types.js';
+
 /** How a field's name becomes a column's: `fullName` to `full_name`, as it is, or by your function. */
 export type Naming = 'snake_case' | 'preserve' | ((field: string) => string);
 
@@ -14,4 +16,11 @@ export function snakeCase(name: string): string {
 export function applyNaming(naming: Naming, field: string): string {
   if (naming === 'snake_case') return snakeCase(field);
   return naming === 'preserve' ? field : naming(field);
+}
+
+/** The remedy, after a space, for a table whose columns are spelt as the fields are; else nothing. */
+export function preserveHint({ path, name }: MappedColumn, columns: Iterable<string>): string {
+  const field = path.at(-1) as string;
+  if (field === name || ![...columns].includes(field)) return '';
+  return ` If the columns are spelt as the fields are, give the class the option naming: 'preserve'.`;
 }

@@ -1,4 +1,4 @@
-import { type Class, mappingOf } from '../decorators/index.js';
+import { type Class, type Mapping, mappingOf } from '../decorators/index.js';
 import { invalidArgument } from '../errors.js';
 import { Lru } from '../lru.js';
 import type { Binary, TypedColumn } from '../statement/index.js';
@@ -30,14 +30,16 @@ function signatureOf(type: PgType): unknown {
 /** What rows become: instances of one class, records or single values. It builds a reader once per result shape. */
 export class Form {
   readonly owner: string | undefined;
+  readonly target: Class | undefined;
   readonly match: Match;
   readonly plan: (names: readonly string[]) => RowPlan;
 
   readonly #byIdentity = new WeakMap<readonly TypedColumn[], ShapeReader>();
   readonly #bySignature = new Lru<string, ShapeReader>(MAX_SHAPES);
 
-  constructor(owner: string | undefined, match: Match, plan: Form['plan']) {
-    this.owner = owner;
+  constructor(mapping: Mapping | undefined, match: Match, plan: Form['plan']) {
+    this.owner = mapping?.name;
+    this.target = mapping?.target;
     this.match = match;
     this.plan = plan;
   }
@@ -77,7 +79,7 @@ export function instancesOf(target: Class, match: Match = 'subset'): Form {
   if (!MATCHES.includes(match)) {
     throw invalidArgument(`The option match must be one of ${MATCHES.map((each) => `'${each}'`).join(', ')}.`);
   }
-  const form = new Form(mapping.name, match, (names) => planInstances(mapping, names, match));
+  const form = new Form(mapping, match, (names) => planInstances(mapping, names, match));
   formsByClass.set(target, (formsByClass.get(target) ?? new Map<Match, Form>()).set(match, form));
   return form;
 }

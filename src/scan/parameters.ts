@@ -1,3 +1,4 @@
+import { isNativeError } from 'node:util/types';
 import type { CallOptions } from '../connection/index.js';
 import {
   type Class,
@@ -24,9 +25,11 @@ import {
   ValueError,
 } from '../values/index.js';
 import { checkParameterCount, type WireValue } from '../wire/index.js';
+import { type CompiledQuery, readCompiled } from './compiled.js';
+import { parameterRemedy, statementRemedy } from './remedies.js';
 
-/** SQL as a string, or with its values as query builders and `buildInsert` give it. */
-export type Sql = string | { readonly text: string; readonly values?: readonly unknown[] | undefined };
+/** SQL as a string, or with its values: a fragment, what `buildInsert` gives, or another library's compiled query. */
+export type Sql = string | { readonly text: string; readonly values?: readonly unknown[] | undefined } | CompiledQuery;
 
 /** An array for `$1`, `$2`, …, or an object for `@name`. An instance of a mapped class is encoded as its fields are. */
 export type Params = readonly unknown[] | object;
@@ -66,6 +69,12 @@ function isSentAsJsonString(value: unknown, type: PgType, field: MappedColumn | 
     : Array.isArray(value) && value.some(isJsonText);
 }
 
+/** Marks the strings among values that were made for pg as the server's text. */
+function asJsonText(value: unknown, type: PgType): unknown {
+  if (typeof value === 'string') return { toPostgres: () => value };
+  return Array.isArray(value) && !isJsonType(type) ? value.map((each) => asJsonText(each, elementType(type))) : value;
+}
+
 function missingParameter(message: string): PgStructError {
   return new PgStructError('MISSING_PARAMETER', message);
 }
@@ -82,6 +91,9 @@ export class BoundSql {
   readonly text: string;
   readonly values: readonly unknown[];
   readonly named: Named | undefined;
+  /** The values were made for pg, so that a string for a JSON parameter is JSON text. */
+  forPg = false;
+  #types: readonly PgType[] | undefined;
 
   constructor(text: string, values: readonly unknown[], named?: Named) {
     this.text = text;
@@ -101,17 +113,33 @@ export class BoundSql {
         `The statement has ${types.length} parameters, and ${this.values.length} values were given.`,
       );
     }
+    this.#types = types;
     return this.values.map((value, index) => {
       if (value === null) return null;
       const type = types?.[index] ?? UNKNOWN;
       const field = this.named?.fields[index];
-      if (typeof value !== 'number' && isSentAsJsonString(value, type, field)) this.#warnOfJsonText(index);
+      if (!this.forPg && typeof value !== 'number' && isSentAsJsonString(value, type, field))
+        this.#warnOfJsonText(index);
       try {
-        return encoderOf(type, field).text(value);
+        return encoderOf(type, field).text(
+          this.forPg && isJsonType(elementType(type)) ? asJsonText(value, type) : value,
+        );
       } catch (error) {
         throw error instanceof ValueError ? this.#refusal(index, type, error) : error;
       }
     });
+  }
+
+  /** Adds a remedy, if one is known, to the error that the statement has ended in. */
+  explain(error: unknown, target: Class | undefined): void {
+    if (!isNativeError(error) || error.name === 'AbortError') return;
+    const remedy = statementRemedy(error, {
+      values: this.values,
+      types: this.#types,
+      label: (at) => this.#label(at),
+      target,
+    });
+    if (remedy) error.message += `\n${remedy}`;
   }
 
   #warnOfJsonText(index: number): void {
@@ -133,8 +161,7 @@ export class BoundSql {
 
   #refusal(index: number, type: PgType, { code, reason, remedy, cause }: ValueError): PgStructError {
     const label = this.#label(index);
-    const untyped = type.name === 'text' || type === UNKNOWN;
-    const remedies = [remedy, untyped && `If another type is meant, cast it in the SQL, as in ${label}::jsonb.`];
+    const remedies = [remedy, parameterRemedy(label, type, this.values[index])];
     const message = `The parameter ${label} (${typeLabel(type)}) cannot be sent: ${reason}.\n${remedies.filter(Boolean).join(' ')}`;
     return new PgStructError(code, message.trimEnd(), { cause, field: this.named?.fields[index]?.field });
   }
@@ -183,16 +210,20 @@ function looksLikeOptions(params: unknown): params is CallOptions {
 /** Checks a call's SQL, parameters and the names of its options, and numbers any `@name` placeholders. */
 export function bindSql(sql: Sql, params: Params | undefined, options: CallOptions | undefined): BoundSql {
   checkOptionNames('A query', options, OPTION_NAMES);
-  const text: unknown = typeof sql === 'string' ? sql : sql?.text;
+  const compiled = typeof sql === 'string' || 'text' in Object(sql) ? undefined : readCompiled(sql);
+  const { text, values: own } = (typeof sql === 'string' ? { text: sql } : (compiled ?? sql ?? {})) as Record<
+    string,
+    unknown
+  >;
   if (typeof text !== 'string') {
     throw invalidArgument('The SQL must be a string or { text, values }. Check the order of the arguments.');
   }
-  const own = typeof sql === 'string' ? undefined : sql.values;
   if (own !== undefined && params !== undefined && !(Array.isArray(params) && params.length === 0)) {
     throw invalidArgument(
       'The SQL has values of its own. Pass [] or undefined as the parameters, and options after that.',
     );
   }
+  if (compiled) return Object.assign(new BoundSql(text, [...compiled.values]), { forPg: true });
   const given: unknown = own ?? params ?? [];
   if (Array.isArray(given)) return bindPositional(text, given);
   if (Object.prototype.toString.call(given) === '[object Object]') return bindNamed(text, given as object);

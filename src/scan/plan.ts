@@ -5,6 +5,7 @@ import {
   type MappedJoin,
   type Mapping,
   mappingOf,
+  preserveHint,
   unreadMarker,
 } from '../decorators/index.js';
 import { ScanError } from '../errors.js';
@@ -90,7 +91,9 @@ function namesNear(mapping: Mapping, name: string): string[] {
 
 function unknownColumn(mapping: Mapping, name: string): ScanError {
   const renamed = mapping.columns.find(({ field }) => field.toLowerCase() === name.toLowerCase());
-  const hint = renamed ? ` Did you mean "${renamed.name}"?` : didYouMean(name, namesNear(mapping, name));
+  const hint = renamed
+    ? ` Did you mean "${renamed.name}"?${preserveHint(renamed, [name])}`
+    : didYouMean(name, namesNear(mapping, name));
   return new ScanError(
     'UNKNOWN_COLUMN',
     `${mapping.name} has no field for the column "${name}".${hint}\n` +

@@ -2,7 +2,6 @@ import type { Call, CallOptions, Db } from '../connection/index.js';
 import type { Class } from '../decorators/index.js';
 import { invalidArgument, NoRowsError, TooManyRowsError } from '../errors.js';
 import { type Query, type RowSink, readInBatches, runQuery } from '../statement/index.js';
-import { explainBareWildcard } from './bare-wildcard.js';
 import { Collector } from './collector.js';
 import { type Form, instancesOf, RECORDS, VALUES } from './form.js';
 import { type BoundSql, bindSql, type Params, type Sql } from './parameters.js';
@@ -40,8 +39,8 @@ const ONE: Expectation = {
   },
 };
 
-function queryOf<Sink extends RowSink>(bound: BoundSql, open: Query<Sink>['open']): Query<Sink> {
-  const explain = (error: unknown): void => explainBareWildcard(error, bound.values);
+function queryOf<Sink extends RowSink>(bound: BoundSql, open: Query<Sink>['open'], form?: Form): Query<Sink> {
+  const explain = (error: unknown): void => bound.explain(error, form?.target);
   return { text: bound.text, values: bound.values, encode: (types) => bound.encode(types), open, explain };
 }
 
@@ -57,7 +56,7 @@ function callOf({ text, values, named }: BoundSql, form: Form, expected: Expecta
 
 function read(form: Form, expected: Expectation, db: Db, bound: BoundSql, options?: CallOptions): Promise<unknown> {
   return runQuery(db, {
-    query: queryOf(bound, (columns) => new Collector(form.readerFor(columns), expected.limit)),
+    query: queryOf(bound, (columns) => new Collector(form.readerFor(columns), expected.limit), form),
     call: callOf(bound, form, expected),
     options,
     answer: ({ sink }) => sink && expected.pick(sink.take(), sink.count, form),
@@ -143,7 +142,7 @@ export function stream<T extends object>(
     if (!Number.isInteger(batchSize) || batchSize < 1 || batchSize >= 2 ** 31) {
       throw invalidArgument('The option batchSize must be a whole number from 1 to 2,147,483,647.');
     }
-    const query = queryOf(bound, (columns) => new Collector(form.readerFor(columns)));
+    const query = queryOf(bound, (columns) => new Collector(form.readerFor(columns)), form);
     return { query, batchSize, options, call: callOf(bound, form, ALL), drain: (sink) => sink.take() as T[] };
   });
 }

@@ -1,6 +1,13 @@
 import { findTable, missingTableMessage, type TableColumn, type TableInfo, tableLabel } from '../catalog/index.js';
 import { type CallOptions, type Db, perform, type Session } from '../connection/index.js';
-import { type Class, designTypeOf, type MappedColumn, type Mapping, mappingOf } from '../decorators/index.js';
+import {
+  type Class,
+  designTypeOf,
+  type MappedColumn,
+  type Mapping,
+  mappingOf,
+  preserveHint,
+} from '../decorators/index.js';
 import { invalidArgument, MappingError } from '../errors.js';
 import { didYouMean } from '../suggest.js';
 import { elementType, isJsonType, type PgAttribute, typeLabel } from '../values/index.js';
@@ -81,7 +88,10 @@ function checkColumns(mapping: Mapping, row: RowType): Finding[] {
       column.name,
       unclaimed.map(({ name }) => name),
     );
-    const message = `${row.owner}.${field} maps to "${column.name}", which ${row.label} does not have.${hint}`;
+    const message = `${row.owner}.${field} maps to "${column.name}", which ${row.label} does not have.${hint}${preserveHint(
+      column,
+      unclaimed.map(({ name }) => name),
+    )}`;
     return [{ code: 'MISSING_COLUMN', message, field, column: row.columnPrefix + column.name }];
   });
 }

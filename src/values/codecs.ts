@@ -12,6 +12,7 @@ import { type BuiltinName, builtinName, isExtensionType } from './pg-type.js';
 import { charCodec, enumCodec, nameCodec, serverTextCodec, textCodec, unknownCodec, varcharCodec } from './text.js';
 import type { PgType } from './types.js';
 import { uuidCodec } from './uuid.js';
+import { isVectorType, vectorCodec } from './vector.js';
 
 const BUILTIN_CODECS: Partial<Record<BuiltinName, Codec>> = {
   bool: boolCodec,
@@ -49,5 +50,6 @@ export function codecFor(type: PgType): Codec {
   if (name !== undefined) return BUILTIN_CODECS[name] ?? serverTextCodec;
   if (type.kind === 'enum') return enumCodec;
   if (isExtensionType(type, 'citext')) return textCodec;
+  if (isVectorType(type)) return vectorCodec;
   return isSpatialType(type) ? spatialCodec : serverTextCodec;
 }

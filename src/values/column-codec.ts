@@ -1,10 +1,12 @@
 import { arrayDecoder } from './array-read.js';
 import { arrayEncoder } from './array-write.js';
 import { codecFor } from './codecs.js';
+import { takingForeignObjects } from './foreign-objects.js';
 import { noticingJsonText } from './json-write.js';
 import { baseType, isJsonType } from './pg-type.js';
 import { isScannerValue, readOnlyEncoder, scannerDecoder, scannerEncoder } from './scanner-codec.js';
 import type { Decoder, Encoder, PgType, Scanner } from './types.js';
+import { isVectorType } from './vector.js';
 
 export interface DecoderOptions {
   /** The column's name, for the scanner. */
@@ -43,15 +45,16 @@ export function encoderFor(type: PgType, options: EncoderOptions = {}): Encoder 
   const base = baseType(type);
   if (base.kind === 'array') {
     const inner = baseType(base.element);
-    const holdsArrays = inner.kind === 'array' || (!scanner && isJsonType(inner));
-    return arrayEncoder({
+    const holdsArrays = inner.kind === 'array' || isVectorType(inner) || (!scanner && isJsonType(inner));
+    const whole = arrayEncoder({
       element: encoderFor(base.element, options),
       elementOid: base.element.oid,
       delimiter: base.delimiter,
       isElement: (nested) => holdsArrays || (scanner !== undefined && isScannerValue(scanner, inner, nested)),
     });
+    return takingForeignObjects(whole, base);
   }
   if (scanner) return scannerEncoder(scanner, base, { typmod, parameter });
-  const encoder = leaf ? leaf(base) : codecFor(base).encoder({ typmod, parameter });
+  const encoder = leaf ? leaf(base) : takingForeignObjects(codecFor(base).encoder({ typmod, parameter }), base);
   return options.onJsonText && isJsonType(base) ? noticingJsonText(encoder, options.onJsonText) : encoder;
 }

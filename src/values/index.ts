@@ -2,6 +2,7 @@ export { ByteWriter } from './byte-writer.js';
 export type { DecoderOptions, EncoderOptions } from './column-codec.js';
 export { decoderFor, encoderFor } from './column-codec.js';
 export { formatComposite, parseComposite } from './composite.js';
+export { isDate } from './datetime.js';
 export { isSpatialType } from './geometry.js';
 export { isJsonText, JSON_NULL } from './json-write.js';
 export { baseType, builtinType, elementType, isJsonType, typeLabel } from './pg-type.js';

@@ -17,7 +17,7 @@ export interface Shortcuts {
 // Kept beside the scanners and not on them, so that `{ ...ours, scan }` does not inherit a way around its `scan`.
 const shortcutsOf = new WeakMap<Scanner<unknown>, Shortcuts>();
 
-/** Freezes and registers a scanner of pgstruct's own. Its values are never arrays. */
+/** Freezes and registers a scanner of pgstruct's own. Its values are arrays only for a vector type. */
 export function ownScanner<T>(scanner: Required<Scanner<T>>, shortcuts: Shortcuts = {}): Required<Scanner<T>> {
   shortcutsOf.set(scanner, shortcuts);
   return Object.freeze(scanner);

@@ -3,6 +3,7 @@ import { unsafeNumber } from './integer.js';
 import { ownScanner } from './scanner-codec.js';
 import type { Scanner } from './types.js';
 import { ValueError, wrongKind } from './value-error.js';
+import { parseVector, vectorText } from './vector.js';
 
 const INTEGER = /^(-?\d+)(?:\.0+)?$/;
 const DECIMAL = /^-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?$/;
@@ -43,6 +44,8 @@ const number = ownScanner<number>({
   },
 });
 
+const vector = ownScanner<number[]>({ scan: parseVector, format: vectorText });
+
 /** The scanners that come with pgstruct. Each of them reads and writes. */
 export const scanners: {
   /** The server's text as it is: a timestamp with its microseconds, JSON unparsed. */
@@ -51,4 +54,6 @@ export const scanners: {
   readonly bigint: Required<Scanner<bigint>>;
   /** The nearest number, for a `numeric` or `int8` whose rounding you accept. */
   readonly number: Required<Scanner<number>>;
-} = Object.freeze({ text, bigint, number });
+  /** The numbers of pgvector's `vector` or `halfvec`. */
+  readonly vector: Required<Scanner<number[]>>;
+} = Object.freeze({ text, bigint, number, vector });

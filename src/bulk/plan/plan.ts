@@ -1,5 +1,5 @@
 import { type TableColumn, type TableInfo, tableLabel } from '../../catalog/index.js';
-import { fieldEncoder, type MappedColumn, warnOfJsonText } from '../../decorators/index.js';
+import { fieldEncoder, type MappedColumn, preserveHint, warnOfJsonText } from '../../decorators/index.js';
 import { WriteError } from '../../errors.js';
 import { quoteIdentifier, quoteTable } from '../../sql/index.js';
 import { didYouMean } from '../../suggest.js';
@@ -170,7 +170,7 @@ function fieldsOf({ mapping }: WriteRequest, table: TableInfo): Field[] {
       throw new WriteError(
         'UNKNOWN_COLUMN',
         `${mapping.name}.${mapped.field} maps to the column "${mapped.name}", which "${tableLabel(table)}" does not have.` +
-          `${didYouMean(mapped.name, columns.keys())}\nName its column with @Column, or mark it with @Ignore.`,
+          `${didYouMean(mapped.name, columns.keys())}${preserveHint(mapped, columns.keys())}\nName its column with @Column, or mark it with @Ignore.`,
         { field: mapped.field, column: mapped.name },
       );
     });
