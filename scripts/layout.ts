@@ -3,6 +3,7 @@ const LAYERS = [
   'cli/',
   'testing/',
   'migrate/',
+  'load/',
   'index.ts',
   'schema/',
   'copy/',

@@ -17,6 +17,7 @@ export type {
   Columns,
   Counts,
   DeleteResult,
+  FieldPath,
   InsertOptions,
   Outcome,
   Progress,

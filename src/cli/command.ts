@@ -13,6 +13,8 @@ export const EXIT = {
   conflict: 4,
   /** The server or the lock could not be had: a later try may work. */
   unavailable: 5,
+  /** `load` stored its rows, and rejected some. */
+  rejected: 6,
   interrupted: 130,
 } as const;
 
@@ -40,6 +42,8 @@ export interface Context {
   print(text: string): void;
   /** Writes progress or a warning to standard error, with passwords masked. */
   note(text: string): void;
+  /** Present on a terminal. Replaces the last line of standard error with one that fits the given width. */
+  readonly status?: ((line: (width: number) => string) => void) | undefined;
 }
 
 /** One thing that `pgstruct` can do. */

@@ -2,6 +2,7 @@ import { checkCommand } from './check.js';
 import type { Command } from './command.js';
 import { generateCommand } from './generate.js';
 import { initCommand } from './init.js';
+import { loadCommand } from './load.js';
 import { baselineCommand, downCommand, redoCommand, resolveCommand, upCommand } from './migrate.js';
 import { createCommand } from './migrate-create.js';
 import { statusCommand } from './migrate-status.js';
@@ -17,6 +18,7 @@ export const COMMANDS: readonly Command[] = [
   resolveCommand,
   initCommand,
   { ...initCommand, name: 'init', summary: 'The same as migrate init' },
+  loadCommand,
   checkCommand,
   generateCommand,
 ];

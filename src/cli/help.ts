@@ -3,7 +3,8 @@ import type { Command, Option } from './command.js';
 const EXIT_CODES = `Exit codes:
   0  done                        3  migrations are pending (status)
   1  failed                      4  the history and the migrations disagree
-  2  wrong arguments or config   5  no connection, or no lock in time`;
+  2  wrong arguments or config   5  no connection, or no lock in time
+                                 6  some records were rejected (load)`;
 
 /** Lines up rows of cells in columns. */
 export function formatTable(rows: readonly (readonly string[])[]): string {

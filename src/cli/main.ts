@@ -22,6 +22,7 @@ run(COMMANDS, process.argv.slice(2), {
   signal: interruption.signal,
   stdout: (text) => process.stdout.write(text),
   stderr: (text) => process.stderr.write(text),
+  columns: process.stderr.isTTY && process.env.TERM !== 'dumb' ? () => process.stderr.columns || 80 : undefined,
 }).then((code) => {
   // A module that a command has loaded may keep timers or sockets open, so exit as soon as the output is written.
   process.stdout.write('', () => process.stderr.write('', () => process.exit(code)));

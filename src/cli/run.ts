@@ -3,9 +3,10 @@ import type { Pool } from 'pg';
 import { isConnectionError, sqlState } from '../connection/index.js';
 import { didYouMean } from '../suggest.js';
 import { readArguments } from './arguments.js';
-import { type Command, EXIT, usageError } from './command.js';
+import { type Command, type Context, EXIT, usageError } from './command.js';
 import { openPool } from './connect.js';
 import { commandHelp, overview } from './help.js';
+import { printable } from './printable.js';
 import { passwordMask } from './secrets.js';
 
 const HELP_OPTION = { help: { short: 'h', help: 'Show this help' } };
@@ -31,6 +32,8 @@ export interface Terminal {
   readonly signal: AbortSignal;
   stdout(text: string): void;
   stderr(text: string): void;
+  /** The width of standard error, if that is a terminal on which a line can be redrawn. */
+  readonly columns?: (() => number) | undefined;
 }
 
 /** Runs the command that `argv` names, and gives its exit code. It never rejects. */
@@ -59,17 +62,22 @@ export async function run(commands: readonly Command[], argv: readonly string[],
       pool ??= openPool(args.text('url'));
       return pool;
     };
-    return await command.run({ ...args, signal: terminal.signal, pool: connect, print, note });
+    const { signal, columns } = terminal;
+    // The last column stays free, since writing there moves some terminals to the next line.
+    const status: Context['status'] = columns && ((line) => terminal.stderr(`\r${line(columns() - 1)}\x1b[K`));
+    return await command.run({ ...args, signal, pool: connect, print, note, status });
   } catch (error) {
     const {
       code,
       message = String(error),
       location,
-    } = (error ?? {}) as { code?: unknown; message?: string; location?: unknown };
-    note(`pgstruct: ${[message, ...serverNotes(error)].join('\n')}`);
+      line,
+    } = (error ?? {}) as { code?: unknown; message?: string; location?: unknown; line?: unknown };
+    note(printable(mask(`pgstruct: ${[message, ...serverNotes(error)].join('\n')}`)));
     if (code === 'INVALID_USAGE' && command) note(`See "pgstruct ${command.name} --help".`);
     if (command?.options.json && words.includes('--json')) {
-      print(JSON.stringify({ error: { code, message: mask(message), location } }, null, 2));
+      const place = { location, line: typeof line === 'number' ? line : undefined };
+      print(printable(JSON.stringify({ error: { code, message: mask(message), ...place } }, null, 2)));
     }
     return EXIT_BY_ERROR_CODE.get(code) ?? (isConnectionError(error) ? EXIT.unavailable : EXIT.failed);
   } finally {

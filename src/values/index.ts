@@ -1,11 +1,13 @@
 export { ByteWriter } from './byte-writer.js';
+export { dayNumber } from './calendar.js';
 export type { DecoderOptions, EncoderOptions } from './column-codec.js';
 export { decoderFor, encoderFor } from './column-codec.js';
 export { formatComposite, parseComposite } from './composite.js';
 export { isDate } from './datetime.js';
 export { isSpatialType } from './geometry.js';
 export { isJsonText, JSON_NULL } from './json-write.js';
-export { baseType, builtinType, elementType, isJsonType, typeLabel } from './pg-type.js';
+export { preciseDate } from './microseconds.js';
+export { baseType, builtinName, builtinType, elementType, isJsonType, typeLabel } from './pg-type.js';
 export { PrivateFields } from './private-fields.js';
 export { readableSql } from './readable.js';
 export { isScannerValue } from './scanner-codec.js';

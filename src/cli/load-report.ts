@@ -1,0 +1,109 @@
+import type { Counts } from '../bulk/index.js';
+import { sqlState } from '../connection/index.js';
+import { count } from './load-progress.js';
+import { printableLine } from './printable.js';
+
+const LINES_KEPT = 5;
+/** A trigger can word each refusal differently. Reasons past these are only counted. */
+const MAX_REASONS = 20;
+const MAX_MESSAGE = 300;
+
+/** Rejects that have one cause. `message` is that of the first. */
+interface Reason {
+  readonly code: string | undefined;
+  readonly field: string | undefined;
+  message: string;
+  count: number;
+  /** The first few. */
+  readonly lines: number[];
+}
+
+interface Refusal {
+  readonly line: number;
+  readonly field?: string | undefined;
+  readonly error: Error & { readonly code?: string; readonly constraint?: string };
+}
+
+/** An option as the command line spells it, where that is not just its name with hyphens. */
+const FLAGS: Readonly<Record<string, string>> = { 'deleteMissing.max': 'max-deleted' };
+
+/** A message of `loadFile`, with the flags in place of the options. */
+export function inFlags(message: string): string {
+  const flag = (name: string) => `--${FLAGS[name] ?? name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+  return message
+    .replace(/^(?:loadFile|copyUpsert|copyInsert): (\w+)/, (_, name) => flag(name))
+    .replace(/\b[Tt]he option (\w+)/g, (_, name) => flag(name))
+    .replace(/\b(?:overrideIdentity: true|maxRejected|deleteMissing(?:\.max)?)\b/g, (name) =>
+      flag(name.replace(/:.*/, '')),
+    );
+}
+
+/** A load's rejects, grouped by reason, in constant memory. */
+export class Reasons {
+  total = 0;
+  readonly #reasons = new Map<string, Reason>();
+
+  add({ line, field, error }: Refusal): void {
+    const { code, constraint } = error;
+    const isOwn = sqlState(error) === undefined;
+    const bare = error.message.replace(/^Line \d+(?:, column "(?:[^"\\]|\\.)*")?: /, '');
+    // The server's messages hold the value, and a trigger's may.
+    const message = isOwn ? inFlags(bare) : bare.slice(0, MAX_MESSAGE).replaceAll('\n', '\\n');
+    const wording = isOwn || code?.startsWith('P') ? message.replace(isOwn ? /\d+/g : /\d+|".*"/g, '') : constraint;
+    const key = JSON.stringify([code, field, wording]);
+    const reason = this.#reasons.get(key) ?? { code, field, message, count: 0, lines: [] };
+    if (this.#reasons.size < MAX_REASONS) this.#reasons.set(key, reason);
+    if (line < (reason.lines[0] ?? 0)) reason.message = message;
+    reason.count++;
+    this.total++;
+    if (reason.lines.length === LINES_KEPT && line > (reason.lines.at(-1) as number)) return;
+    reason.lines.push(line);
+    reason.lines.sort((a, b) => a - b).splice(LINES_KEPT);
+  }
+
+  /** The most frequent first. */
+  list(): Reason[] {
+    return [...this.#reasons.values()].sort(
+      (a, b) => b.count - a.count || (a.lines[0] as number) - (b.lines[0] as number),
+    );
+  }
+}
+
+/** What `--json` prints. */
+export interface Report extends Counts {
+  readonly deleted: number;
+  readonly rejected: number;
+  readonly reasons: readonly Reason[];
+  readonly dryRun: boolean;
+}
+
+function reasonLines({ field, message, count: rows, lines }: Reason): string[] {
+  const [what = '', ...remedy] = message.split('\n');
+  const more = rows > lines.length ? ', …' : '';
+  return [
+    `  ${count(rows)} × ${field === undefined ? '' : `${field}: `}${what}`,
+    ...remedy.map((sentence) => `      ${sentence}`),
+    `      ${rows === 1 ? 'line' : 'lines'} ${lines.join(', ')}${more}`,
+  ].map((line) => printableLine(line, MAX_MESSAGE));
+}
+
+/** The rejects by reason. `rejected` may be more than the reasons add up to. */
+export function reasonsText(reasons: readonly Reason[], rejected: number): string {
+  const others = rejected - reasons.reduce((sum, reason) => sum + reason.count, 0);
+  const rest = others > 0 ? [`  ${count(others)} × other reasons`] : [];
+  return ['Rejected:', ...reasons.flatMap(reasonLines), ...rest].join('\n');
+}
+
+/** The report for people. Counts that the options rule out are left out. */
+export function reportText(report: Report, shown: { deleted: boolean; rejected: boolean; file: string | undefined }) {
+  const names = (['inserted', 'updated', 'skipped', 'deleted', 'rejected'] as const).filter(
+    (name) => (name !== 'deleted' && name !== 'rejected') || shown[name],
+  );
+  const lines = [`${names.map((name) => `${count(report[name])} ${name}`).join(', ')}.`];
+  if (report.rejected > 0) {
+    lines.push(reasonsText(report.reasons, report.rejected));
+    if (shown.file !== undefined) lines.push(printableLine(`The rejected records are in ${shown.file}.`, Infinity));
+  }
+  if (report.dryRun) lines.push('This was a dry run: nothing was stored.');
+  return lines.join('\n');
+}

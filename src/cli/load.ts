@@ -1,0 +1,90 @@
+import type { Counts } from '../bulk/index.js';
+import { type Db, sqlState } from '../connection/index.js';
+import { PgStructError } from '../errors.js';
+import { Input, loadInput } from '../load/index.js';
+import { begin } from '../transaction/index.js';
+import { type Command, type Context, EXIT, usageError } from './command.js';
+import { LOAD_FLAGS, loadOptions } from './load-flags.js';
+import { showProgress } from './load-progress.js';
+import { inFlags, Reasons, type Report, reasonsText, reportText } from './load-report.js';
+import { printable, printableLine } from './printable.js';
+
+type Result = Counts & { deleted?: number; rejected?: number };
+
+const MAX_SERVER_TEXT = 1000;
+
+/** `pgstruct load`: a file into a table. */
+export const loadCommand: Command = {
+  name: 'load',
+  summary: 'Load a CSV or JSON Lines file into a table',
+  arguments: '<file>',
+  details: [
+    'It upserts, or inserts if the rows have no key, in one transaction. The file may be gzipped; - is standard input.',
+    `A load that stored its rows and rejected some exits with ${EXIT.rejected}.`,
+  ].join('\n'),
+  options: LOAD_FLAGS,
+  async run(context) {
+    const [file, extra] = context.positionals;
+    const table = context.text('table');
+    if (file === undefined) throw usageError('Name the file to load, or - for standard input.');
+    if (extra !== undefined) throw usageError(`"pgstruct load" takes one file, and got "${extra}" as well.`);
+    if (table === undefined) throw usageError('Name the table to load into: --table <name>.');
+    if (context.text('rejects') === '-') throw usageError("--rejects takes a file's name.");
+
+    const reasons = new Reasons();
+    const rejecting = context.flag('rejects') || context.flag('max-rejected');
+    const dryRun = context.flag('dry-run');
+    let result: Result;
+    try {
+      result = await load(context, table, file, rejecting ? reasons : undefined);
+    } catch (error) {
+      if (reasons.total > 0) context.note(reasonsText(reasons.list(), reasons.total));
+      throw reworded(error, file);
+    }
+    const { inserted, updated, skipped, deleted = 0, rejected = 0 } = result;
+    const report: Report = { inserted, updated, skipped, deleted, rejected, reasons: reasons.list(), dryRun };
+    const shown = { deleted: context.flag('delete-missing'), rejected: rejecting, file: context.text('rejects') };
+    context.print(context.flag('json') ? printable(JSON.stringify(report, null, 2)) : reportText(report, shown));
+    return rejected > 0 ? EXIT.rejected : EXIT.ok;
+  },
+};
+
+async function load(context: Context, table: string, file: string, reasons: Reasons | undefined): Promise<Result> {
+  const { signal, status } = context;
+  const options = { ...loadOptions(context), signal, onReject: reasons?.add.bind(reasons) };
+  const pool = context.pool();
+  const input = new Input(file === '-' ? process.stdin : file);
+  const share = () => (input.stats?.isFile() ? Math.min(1, input.bytesRead / (input.stats.size || 1)) : undefined);
+  const progress = status && showProgress(status, share);
+  const into = (db: Db) => loadInput(table, db, input, { ...options, onProgress: progress?.update }) as Promise<Result>;
+  try {
+    if (!context.flag('dry-run')) return await into(pool);
+    const transaction = await begin(pool, { signal });
+    try {
+      const result = await into(transaction);
+      // What the commit would check.
+      await transaction.query('SET CONSTRAINTS ALL IMMEDIATE');
+      return result;
+    } finally {
+      await transaction.rollback();
+    }
+  } finally {
+    progress?.stop();
+  }
+}
+
+/** Makes an error's words those of the command line. The server's hold cells, which get no line of their own. */
+function reworded(error: unknown, file: string): unknown {
+  if (!(error instanceof Error)) return error;
+  const { code, path } = error as NodeJS.ErrnoException;
+  if (code === 'ENOENT' && path === file) return usageError(`There is no file ${file}.`);
+  if (code === 'ABORTED') error.message = 'Interrupted. Nothing was stored.';
+  else if (error instanceof PgStructError) error.message = inFlags(error.message);
+  else if (sqlState(error) !== undefined) {
+    const texts = error as Partial<Record<'message' | 'detail' | 'hint' | 'where', string>>;
+    for (const name of ['message', 'detail', 'hint', 'where'] as const) {
+      texts[name] &&= printableLine(texts[name], MAX_SERVER_TEXT);
+    }
+  }
+  return error;
+}

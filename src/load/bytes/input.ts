@@ -1,0 +1,150 @@
+// From a path, a URL or a stream to the file's bytes, without any gzip around them.
+import { createReadStream, fstatSync, type Stats, statSync } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { pipeline, Readable } from 'node:stream';
+import { fileURLToPath } from 'node:url';
+import { createGunzip } from 'node:zlib';
+import { invalidArgument } from '../../errors.js';
+import { invalidFile } from '../errors.js';
+import type { FileSource } from '../types.js';
+
+/** Text of this length is still allocated in the young generation, where it costs nothing to drop. */
+export const CHUNK_BYTES = 64 * 1024;
+
+const ignore = (): void => {};
+
+interface NodeStream {
+  readonly path?: unknown;
+  readonly fd?: unknown;
+  on?(event: 'error', listener: () => void): unknown;
+  destroy?(): void;
+}
+
+/** Joins the first chunks until they hold `count` bytes. Gives those, and all chunks from the start. */
+export async function peek(chunks: AsyncIterable<Buffer>, count: number): Promise<[Buffer, AsyncIterable<Buffer>]> {
+  const iterator = chunks[Symbol.asyncIterator]();
+  const first: Buffer[] = [];
+  for (let length = 0; length < count; ) {
+    const { done, value } = await iterator.next();
+    if (done) break;
+    first.push(value);
+    length += value.length;
+  }
+  const head = Buffer.concat(first);
+  async function* all(): AsyncGenerator<Buffer> {
+    yield head;
+    yield* { [Symbol.asyncIterator]: () => iterator };
+  }
+  return [head, all()];
+}
+
+/** The `file` argument. It is read once, and must be closed. */
+export class Input {
+  /** Its path, where it has one. */
+  readonly path: string | undefined;
+  /** The file behind it, where that can be known. */
+  stats: Stats | undefined;
+  /** As stored, so before any gzip is undone. */
+  bytesRead = 0;
+  /** Whether a new `Input` of its path gives the same bytes. Known once it is open. */
+  isRepeatable = false;
+  #stream: (AsyncIterable<unknown> & NodeStream) | undefined;
+  #iterator: AsyncIterator<unknown> | undefined;
+  #gunzip: Readable | undefined;
+  #closed = false;
+
+  /** Reads nothing yet. */
+  constructor(file: FileSource) {
+    if (typeof file === 'object' && file !== null && Symbol.asyncIterator in file) {
+      this.#stream = file;
+      // A stream that fails before it is read would end the process. It keeps the error, and reading it throws that.
+      this.#stream.on?.('error', ignore);
+      this.path = typeof this.#stream.path === 'string' ? this.#stream.path : undefined;
+    } else if (typeof file === 'string' && /[\n\0]|^$/.test(file)) {
+      throw invalidArgument("loadFile takes a file's path. For text that is in memory, pass Readable.from([text]).");
+    } else {
+      this.path = pathOf(file, 'loadFile takes a path, a file URL or a stream of bytes after db.');
+    }
+  }
+
+  /** Opens it, and gives its content in chunks of a moderate size. */
+  async open(): Promise<AsyncIterable<Buffer>> {
+    if (this.#stream === undefined) {
+      const handle = await open(this.path as string);
+      this.#stream = createReadStream('', { fd: handle, highWaterMark: 4 * CHUNK_BYTES }).on('error', ignore);
+      if (this.#closed) this.#stream.destroy?.();
+      this.stats = await handle.stat();
+      this.isRepeatable = this.stats.isFile();
+      if (this.stats.isDirectory()) throw invalidFile(`${this.path} is a folder.`);
+    } else {
+      this.stats = statsOf(this.#stream);
+    }
+    const [head, chunks] = await peek(this.#chunks(this.#stream), 2);
+    return head[0] === 0x1f && head[1] === 0x8b ? this.#unzipped(chunks) : chunks;
+  }
+
+  /** Lets go of the file or the stream without waiting for it, since it may be stuck. Never throws. */
+  close(): void {
+    this.#closed = true;
+    this.#gunzip?.destroy();
+    const stream = this.#stream;
+    if (stream?.destroy) stream.destroy();
+    else (async () => (this.#iterator ?? stream?.[Symbol.asyncIterator]())?.return?.())().catch(ignore);
+  }
+
+  async *#chunks(stream: AsyncIterable<unknown>): AsyncGenerator<Buffer> {
+    const iterator = stream[Symbol.asyncIterator]();
+    this.#iterator = iterator;
+    for (let next = await iterator.next(); !next.done; next = await iterator.next()) {
+      const bytes = bytesOf(next.value);
+      for (let at = 0; at < bytes.length; at += CHUNK_BYTES) {
+        const chunk = bytes.subarray(at, at + CHUNK_BYTES);
+        this.bytesRead += chunk.length;
+        yield chunk;
+      }
+    }
+  }
+
+  async *#unzipped(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+    const gunzip = createGunzip({ chunkSize: CHUNK_BYTES });
+    this.#gunzip = gunzip;
+    try {
+      yield* pipeline(Readable.from(chunks, { objectMode: false }), gunzip, ignore);
+    } catch (cause) {
+      const { code } = cause as { code?: unknown };
+      if (typeof code !== 'string' || !code.startsWith('Z_')) throw cause;
+      const fault = code === 'Z_BUF_ERROR' ? 'is cut short' : 'is damaged';
+      throw invalidFile(`The gzip file ${fault}.\nFetch or pack it again.`, undefined, cause);
+    }
+  }
+}
+
+/** A path as it is, or that of a file URL. Anything else is refused with `message`. */
+export function pathOf(file: unknown, message: string): string {
+  const isUrl = typeof file === 'string' ? file.startsWith('file://') : (file as URL | null)?.protocol === 'file:';
+  if (isUrl) return fileURLToPath(String(file));
+  if (typeof file === 'string') return file;
+  throw invalidArgument(message);
+}
+
+/** A copy, since a source may fill its buffer anew. */
+function bytesOf(chunk: unknown): Buffer {
+  if (ArrayBuffer.isView(chunk)) return Buffer.from(new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength));
+  if (typeof chunk !== 'string') {
+    throw invalidArgument('loadFile takes a stream of bytes. For a stream of rows, use copyUpsert or copyInsert.');
+  }
+  // Whoever decoded this has put U+FFFD for the bytes that it could not read, or has cut a character in two.
+  if (/[\ufffd\p{Surrogate}]/u.test(chunk)) {
+    throw invalidArgument('The stream gives text in which characters were lost.\nPass it with no encoding set.');
+  }
+  return Buffer.from(chunk);
+}
+
+function statsOf({ fd, path }: NodeStream): Stats | undefined {
+  try {
+    if (typeof fd === 'number') return fstatSync(fd);
+    return typeof path === 'string' ? statSync(path) : undefined;
+  } catch {
+    return undefined;
+  }
+}

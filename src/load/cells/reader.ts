@@ -1,0 +1,107 @@
+import {
+  baseType,
+  builtinName,
+  builtinType,
+  type Encoder,
+  elementType,
+  encoderFor,
+  isJsonType,
+  type PgType,
+  scanners,
+} from '../../values/index.js';
+import { type CellReader, type Conventions, unreadable } from './conventions.js';
+import { dateReader, intervalReader, timeReader, timestampReader } from './datetime.js';
+import { arrayReader, compositeReader, type PartReader, rangeReader } from './nested.js';
+import { floatReader, integerReader, moneyReader, numericReader } from './number.js';
+
+const BOOLEANS = new Map([
+  ...['true', 't', 'yes', 'y', 'on', '1'].map((word) => [word, true] as const),
+  ...['false', 'f', 'no', 'n', 'off', '0'].map((word) => [word, false] as const),
+]);
+
+/** The OID of the bounds of each built-in range, by the start of its name. */
+const BOUND_TYPES: Readonly<Record<string, number>> = {
+  int4: 23,
+  int8: 20,
+  num: 1700,
+  ts: 1114,
+  tstz: 1184,
+  date: 1082,
+};
+
+const asItIs: CellReader = (text) => text;
+const trimmed: CellReader = (text) => text.trim();
+
+function readBoolean(text: string): boolean {
+  const value =
+    text === 'true' || (text !== 'false' && (BOOLEANS.get(text) ?? BOOLEANS.get(text.trim().toLowerCase())));
+  if (value === undefined) throw unreadable('the cell is not true or false', 'Write true, false, yes, no, 1 or 0.');
+  return value;
+}
+
+/** Whether every text is a value of the type as it stands, with its spaces, and also the empty one. */
+export function isText(type: PgType): boolean {
+  const { name, kind } = baseType(type);
+  return kind === 'base' && ['text', 'varchar', 'bpchar', 'name', 'char', 'citext'].includes(name);
+}
+
+/** The encoder for what `readerFor` gives: the type's own, except that a string for JSON is JSON text. */
+export function cellEncoder(type: PgType, typmod: number): Encoder {
+  return encoderFor(type, { typmod, scanner: isJsonType(elementType(type)) ? scanners.text : undefined });
+}
+
+/** How cells become values of one column. */
+export function readerFor(type: PgType, typmod: number, conventions: Conventions): CellReader {
+  if (type.kind === 'domain') return readerFor(type.base, Math.max(typmod, type.typmod), conventions);
+  const base = baseType(type);
+  // Inside brackets a comma stands between values, so there a number has a point.
+  const inner: Conventions = { ...conventions, decimal: '.' };
+  if (base.kind === 'array') {
+    const { element, delimiter } = base;
+    const kind = isJsonType(element) ? 'json' : baseType(element).kind === 'array' ? 'array' : 'other';
+    const format = cellEncoder(base, typmod).text;
+    return arrayReader({ read: readerFor(element, typmod, inner), delimiter, kind, format });
+  }
+  if (base.kind === 'composite') {
+    return compositeReader(base.attributes.map((attribute) => partReader(attribute.type, attribute.typmod, inner)));
+  }
+  const name = builtinName(base);
+  switch (name) {
+    case 'bool':
+      return readBoolean;
+    case 'int2':
+    case 'int4':
+    case 'int8':
+      return integerReader(conventions);
+    case 'float4':
+    case 'float8':
+      return floatReader(conventions, base, name === 'float4');
+    case 'numeric':
+      return numericReader(conventions, typmod);
+    case 'money':
+      return moneyReader(conventions);
+    case 'date':
+      return dateReader(conventions);
+    case 'timestamp':
+    case 'timestamptz':
+      return timestampReader(conventions, typmod, name === 'timestamptz');
+    case 'time':
+    case 'timetz':
+      return timeReader(conventions, typmod, name === 'timetz');
+    case 'interval':
+      return intervalReader(typmod);
+    case 'uuid':
+    case 'inet':
+    case 'cidr':
+      return trimmed;
+  }
+  const [, bound = '', multi] = /^(\w+?)(multi)?range$/.exec(name ?? '') ?? [];
+  const boundType = builtinType(BOUND_TYPES[bound] ?? 0);
+  return boundType ? rangeReader(partReader(boundType, -1, inner), multi !== undefined) : asItIs;
+}
+
+function partReader(type: PgType, typmod: number, conventions: Conventions): PartReader {
+  const read = readerFor(type, typmod, conventions);
+  const { text } = cellEncoder(type, typmod);
+  return (part) => text(read(part));
+}

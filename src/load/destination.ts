@@ -1,0 +1,169 @@
+// What a file is loaded into: the fields, the headers that name them, and the key.
+import type { WriteRequest } from '../bulk/index.js';
+import { findTable, missingTableMessage, type TableColumn, type TableInfo } from '../catalog/index.js';
+import type { Session } from '../connection/index.js';
+import { invalidArgument, WriteError } from '../errors.js';
+import { didYouMean } from '../suggest.js';
+import { builtinName, elementType } from '../values/index.js';
+import type { MoneyFormat } from './cells/conventions.js';
+import { lineError, place } from './errors.js';
+import type { Settings } from './options.js';
+
+/** A field of the class, or by table name a column. */
+export interface Field {
+  readonly name: string;
+  readonly path: readonly string[];
+  readonly column: TableColumn;
+  readonly isKey: boolean;
+  /** False for one that a write passes over, such as a generated column. */
+  readonly isRead: boolean;
+}
+
+/** A name without what does not count: case, spaces, hyphens, underscores, dots and invisible characters. */
+function fold(name: string): string {
+  return name
+    .normalize('NFKC')
+    .toLowerCase()
+    .replace(/[\s_.\p{Pd}\p{Cf}]/gu, '');
+}
+
+/** Headers are quoted in messages, and a line that is taken for one may be of any length. */
+const shown = (header: string): string => JSON.stringify(header.length > 80 ? `${header.slice(0, 80)}…` : header);
+
+export class Destination {
+  /** The class's name, or else the table's. */
+  readonly owner: string;
+  readonly fields: readonly Field[];
+  readonly money: MoneyFormat | undefined;
+  readonly #keyColumns: readonly (string | undefined)[];
+  /** From the most exact way to spell a header to the least: the fields that each spelling could mean. */
+  readonly #spellings: readonly (readonly [(header: string) => string, Map<string, (Field | null)[]>])[];
+  readonly #renamed: readonly (readonly [header: string, field: Field | null])[];
+
+  static async describe(session: Session, request: WriteRequest, settings: Settings): Promise<Destination> {
+    const table = await findTable(session, request.table);
+    if (!table) throw new WriteError('UNKNOWN_TABLE', await missingTableMessage(session, request.table));
+    const hasMoney = table.columns.some(({ type }) => builtinName(elementType(type)) === 'money');
+    return new Destination(table, request, settings, hasMoney ? await moneyFormat(session) : undefined);
+  }
+
+  constructor(table: TableInfo, { mapping }: WriteRequest, { file, write }: Settings, money?: MoneyFormat) {
+    this.owner = mapping?.name ?? table.name;
+    this.money = money;
+    const declared = table.columns.flatMap((column) => {
+      if (!mapping) return { name: column.name, path: [column.name], column, readOnly: false };
+      const mapped = mapping.columns.find(({ name, computed }) => name === column.name && !computed);
+      return mapped ? { name: mapped.field, path: mapped.path, column, readOnly: mapped.readOnly } : [];
+    });
+    const { key } = write;
+    this.#keyColumns = key
+      ? declared.filter(({ name }) => key.some((each) => `${name}.`.startsWith(`${each}.`))).map((f) => f.column.name)
+      : (table.uniqueIndexes.find((index) => index.primary)?.columns.map(({ name }) => name) ?? []);
+    const fields = declared.map(({ readOnly, ...field }): Field => {
+      const isKey = this.#keyColumns.includes(field.column.name);
+      return { ...field, isKey, isRead: isKey || (!readOnly && field.column.generatedSql === undefined) };
+    });
+    this.fields = fields;
+
+    this.#renamed = Object.entries(file.columns ?? {}).map(([header, name]) => [header, this.#named(name)]);
+    const byField = fields.map((field) => [field.name, field] as const);
+    const byColumn = fields.map((field) => [field.column.name, field] as const);
+    const same = (header: string) => header.trim();
+    this.#spellings = [
+      spelling(same, this.#renamed),
+      spelling(fold, this.#renamed),
+      spelling(same, byField),
+      spelling(same, byColumn),
+      spelling(fold, [...byField, ...byColumn]),
+    ];
+  }
+
+  /** Whether a header names anything. */
+  knows(header: string): boolean {
+    return this.#candidates(header).length > 0;
+  }
+
+  /** The fields of the embedded object that a header names. */
+  embeddedIn(header: string): Field[] {
+    const name = fold(header);
+    const isUnder = ({ path }: Field) => path.some((_, at) => at > 0 && fold(path.slice(0, at).join('')) === name);
+    return this.fields.filter(isUnder);
+  }
+
+  /** The field that a header on this line names, or `null` if the option `columns` passes it over. */
+  fieldFor(header: string, line: number): Field | null {
+    const [field, other] = this.#candidates(header);
+    if (field !== undefined && other === undefined) return field;
+    const names = this.fields.map(({ name }) => name);
+    const fault =
+      field === undefined
+        ? `names nothing in ${this.owner}.${didYouMean(fold(header.slice(0, 200)), names)}`
+        : `may mean "${field?.name}" or "${other?.name}".`;
+    const remedy = 'Use the option columns to give it a field, or to pass it over.';
+    throw lineError('UNKNOWN_COLUMN', line, `${place(line)}: ${shown(header)} ${fault}\n${remedy}`, { field: header });
+  }
+
+  /** Refuses a header in the option `columns` that the file lacks, if its field is then left without a column. */
+  checkRenamed(given: readonly Field[], line: number): void {
+    const [header, field] = this.#renamed.find(([, field]) => field && !given.includes(field)) ?? [];
+    if (header === undefined) return;
+    const message = `${place(line)}: the header has no ${shown(header)}, which the option columns names.`;
+    throw lineError('UNKNOWN_COLUMN', line, message, { field: field?.name });
+  }
+
+  /** How to write rows that give these fields. An upsert of rows without their key is refused. */
+  modeFor({ mode, write }: Settings, given: readonly Field[]): 'upsert' | 'insert' {
+    if (mode === 'insert') return mode;
+    const key = this.fields.filter(({ isKey }) => isKey);
+    // A default that is the same for all rows stands in for a part of the key.
+    const isSettled = ({ column }: Field) => column.defaultSql !== undefined && !column.volatileDefault;
+    const isGiven = (field: Field) => given.includes(field) || field.column.generatedSql !== undefined;
+    const missing = key.find((field) => !isGiven(field) && !(isSettled(field) && key.some(isGiven)));
+    if (mode === undefined) {
+      return key.length > 0 && key.length === this.#keyColumns.length && !missing ? 'upsert' : 'insert';
+    }
+    if (!missing) return mode;
+    throw new WriteError(
+      'NO_KEY',
+      `The file has no column for "${missing.name}", which is in the ${write.key ? 'key' : 'primary key'}.\n` +
+        'Name the fields that identify a row in the option key.',
+      { field: missing.name, column: missing.column.name },
+    );
+  }
+
+  #candidates(header: string): (Field | null)[] {
+    for (const [spell, fields] of this.#spellings) {
+      const found = header.length > 1000 ? undefined : fields.get(spell(header));
+      if (found) return found;
+    }
+    return [];
+  }
+
+  #named(name: string | null): Field | null {
+    if (name === null) return null;
+    const { fields } = this;
+    const field = fields.find((each) => each.name === name) ?? fields.find(({ column }) => column.name === name);
+    if (field) return field;
+    const hint = didYouMean(
+      name,
+      fields.map((each) => each.name),
+    );
+    throw invalidArgument(`The option columns names "${name}", which ${this.owner} does not have.${hint}`);
+  }
+}
+
+function spelling(spell: (name: string) => string, names: readonly (readonly [string, Field | null])[]) {
+  const fields = new Map<string, (Field | null)[]>();
+  for (const [name, field] of names) fields.set(spell(name), [...new Set([...(fields.get(spell(name)) ?? []), field])]);
+  return [spell, fields] as const;
+}
+
+async function moneyFormat(session: Session): Promise<MoneyFormat> {
+  const { rows } = await session.query('SELECT pg_catalog.scale(0::money::numeric), 0::money::text');
+  const [scale, zero] = rows[0] as [string, string];
+  return {
+    scale: Number(scale),
+    decimal: /0(\D)0/.exec(zero)?.[1] ?? '.',
+    symbol: zero.replace(/0(\D0+)?/, '').trim(),
+  };
+}

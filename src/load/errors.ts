@@ -1,0 +1,17 @@
+import { type ErrorDetails, WriteError } from '../errors.js';
+
+/** The start of a message about a place in the file. `column` is a header, or a number where there is none. */
+export function place(line: number, column?: string | number): string {
+  return column === undefined ? `Line ${line}` : `Line ${line}, column ${JSON.stringify(column)}`;
+}
+
+/** An error about one line of the file, which has that as `line`. */
+export function lineError(code: string, line: number, message: string, details?: ErrorDetails): WriteError {
+  return Object.assign(new WriteError(code, message, details), { line });
+}
+
+/** The error for a file that cannot be read as a whole. It is never a reject. */
+export function invalidFile(message: string, line?: number, cause?: unknown): WriteError {
+  if (line === undefined) return new WriteError('INVALID_FILE', message, { cause });
+  return lineError('INVALID_FILE', line, `${place(line)}: ${message}`, { cause });
+}

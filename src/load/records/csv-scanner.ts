@@ -1,0 +1,102 @@
+import { invalidFile } from '../errors.js';
+import { countBreaks, orEnd, Scanner } from './scanner.js';
+
+const QUOTE = 0x22;
+const SPACE = 0x20;
+
+/** As many as a spreadsheet has. Cells past these are counted and not kept. */
+export const MAX_CELLS = 16_384;
+
+/**
+ * CSV as in RFC 4180, with two liberties that hand-written files take: spaces around a quoted cell are dropped, and a
+ * quote inside a cell that does not start with one is an ordinary character.
+ */
+export class CsvScanner extends Scanner {
+  /** The record's cells, up to `count`. One that is empty or among `nulls`, and has no quotes, is `null`. */
+  readonly cells: (string | null)[] = [];
+  count = 0;
+  /** The index of the first cell that goes on after its closing quote, or -1. */
+  broken = -1;
+  /** Whether the record is nothing but delimiters and white space. */
+  blank = false;
+  nulls: ReadonlySet<string> | undefined;
+  readonly #delimiter: string;
+  /** Where the next delimiter is known to be, so that lines without one do not each search all the text. */
+  #nextDelimiter = -1;
+
+  constructor(delimiter: string) {
+    super();
+    this.#delimiter = delimiter;
+  }
+
+  override add(text: string, ended: boolean): void {
+    super.add(text, ended);
+    this.#nextDelimiter = -1;
+  }
+
+  /** After `false`, `count` is the number of cells that the unfinished record has begun. */
+  next(): boolean {
+    const { text, cells, nulls } = this;
+    const delimiter = this.#delimiter;
+    let at = this.at;
+    this.count = 1;
+    if (at >= text.length) return false;
+    let lineEnd = this.lineEnd(at);
+    let next = this.#nextDelimiter;
+    let count = 0;
+    let breaks = 0;
+    this.broken = -1;
+    this.#nextDelimiter = -1;
+    for (;;) {
+      let cell: string | null;
+      let end: number;
+      let open = at;
+      while (open < lineEnd && text.charCodeAt(open) === SPACE && delimiter !== ' ') open++;
+      if (open < lineEnd && text.charCodeAt(open) === QUOTE) {
+        cell = '';
+        let from = open + 1;
+        let close = text.indexOf('"', from);
+        for (; close >= 0 && close + 1 < text.length && text.charCodeAt(close + 1) === QUOTE; ) {
+          cell += text.slice(from, close + 1);
+          from = close + 2;
+          close = text.indexOf('"', from);
+        }
+        if (close < 0) return this.#unclosed(count, breaks);
+        cell += text.slice(from, close);
+        if (close > lineEnd) {
+          breaks += countBreaks(cell);
+          lineEnd = this.lineEnd(close);
+        }
+        if (next <= close) next = orEnd(text.indexOf(delimiter, close + 1), text);
+        end = Math.min(next, lineEnd);
+        if (end > close + 1 && this.broken < 0 && !/^ *$/.test(text.slice(close + 1, end))) this.broken = count;
+      } else {
+        if (next < at) next = orEnd(text.indexOf(delimiter, at), text);
+        end = Math.min(next, lineEnd);
+        cell = end === at ? null : text.slice(at, end);
+        if (nulls?.has(cell as string)) cell = null;
+      }
+      if (count < MAX_CELLS) cells[count] = cell;
+      count++;
+      if (end === lineEnd) break;
+      at = end + 1;
+    }
+    this.count = count;
+    const start = this.at;
+    if (!this.take(lineEnd, breaks)) return false;
+    for (at = start; at < lineEnd && (text[at] === delimiter || text[at] === ' ' || text[at] === '\t'); ) at++;
+    this.blank = at === lineEnd;
+    this.#nextDelimiter = next;
+    return true;
+  }
+
+  #unclosed(count: number, breaks: number): false {
+    this.count = count + 1;
+    if (!this.ended) return this.incomplete();
+    throw invalidFile(
+      `the quote that opens cell ${count + 1} is never closed.\n` +
+        'The file may be cut short. A quote inside a quoted cell is written twice.',
+      this.lastLine + 1 + breaks,
+    );
+  }
+}

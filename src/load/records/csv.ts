@@ -1,0 +1,171 @@
+import { compile } from '../../compile.js';
+import { type Conventions, unreadable } from '../cells/conventions.js';
+import type { Destination, Field } from '../destination.js';
+import { invalidFile } from '../errors.js';
+import { type CsvScanner, MAX_CELLS } from './csv-scanner.js';
+import { Fault, faultOf, fieldReader, type Records, setField } from './records.js';
+
+type Cells = readonly (string | null)[];
+
+interface Column {
+  readonly index: number;
+  readonly header: string;
+  readonly field: Field;
+  readonly read: (cell: string | null) => unknown;
+}
+
+const isBlank = (cell: string | null | undefined): boolean => !cell?.trim();
+
+const afterQuote = () => unreadable('a cell goes on after its closing quote', 'Write a quote inside quotes twice.');
+
+/** Gives each column a call of its own, which the engine can inline. Absent where code generation is off. */
+function generatedRow(columns: readonly Column[]): ((cells: Cells) => object) | undefined {
+  const literal = (members: readonly Column[], depth: number): string => {
+    const keys = [...new Set(members.map(({ field }) => field.path[depth] as string))];
+    const entries = keys.map((key) => {
+      const under = members.filter(({ field }) => field.path[depth] === key);
+      const { index, field } = under[0] as Column;
+      const name = key === '__proto__' ? '["__proto__"]' : JSON.stringify(key);
+      return `${name}: ${field.path.length > depth + 1 ? literal(under, depth + 1) : `read${index}(cells[${index}])`}`;
+    });
+    return `{ ${entries.join(', ')} }`;
+  };
+  const readers = Object.fromEntries(columns.map(({ index, read }) => [`read${index}`, read]));
+  return compile(readers, `return (cells) => (${literal(columns, 0)});`);
+}
+
+export class CsvRecords implements Records {
+  readonly scanner: CsvScanner;
+  readonly headerEnd: number;
+  readonly given: readonly Field[];
+  fault: Fault | undefined;
+  readonly #header: Cells;
+  /** The header's length without the empty cells at its end. */
+  readonly #width: number;
+  /** The indexes of its empty cells, under which there may be nothing. */
+  readonly #unnamed: readonly number[];
+  readonly #columns: readonly Column[];
+  /** How many cells at a record's start are its key's, and so stand where they should however many follow. */
+  readonly #leading: number;
+  readonly #quickRow: ((cells: Cells) => object) | undefined;
+
+  /** The scanner has just read the header. */
+  constructor(scanner: CsvScanner, destination: Destination, conventions: Conventions, nulls?: ReadonlySet<string>) {
+    const { line } = scanner;
+    if (scanner.count > MAX_CELLS) throw invalidFile(`the header has more than ${MAX_CELLS} cells.`, line);
+    if (scanner.broken >= 0) throw invalidFile(`cell ${scanner.broken + 1} goes on after its closing quote.`, line);
+    const header = scanner.cells.slice(0, scanner.count);
+    const unnamed: number[] = [];
+    const columns: Column[] = [];
+    for (const [index, cell] of header.entries()) {
+      const name = cell?.trim() ?? '';
+      const field = name === '' && !destination.knows('') ? undefined : destination.fieldFor(name, line);
+      if (field === undefined) unnamed.push(index);
+      if (!field) continue;
+      const twin = columns.find((column) => column.field === field);
+      if (twin) {
+        const fault = `the header names "${field.name}" twice, in cells ${twin.index + 1} and ${index + 1}.`;
+        throw invalidFile(`${fault}\nRemove one of the columns.`, line);
+      }
+      columns.push({ index, header: name, field, read: fieldReader(field, conventions, nulls) });
+    }
+    this.given = columns.map(({ field }) => field);
+    destination.checkRenamed(this.given, line);
+    this.#columns = columns.filter(({ field }) => field.isRead);
+    if (this.#columns.length === 0) throw invalidFile('the header names nothing that can be written.', line);
+
+    this.scanner = scanner;
+    this.headerEnd = scanner.lastLine;
+    this.#header = header;
+    this.#width = header.findLastIndex((cell) => !isBlank(cell)) + 1;
+    this.#unnamed = unnamed;
+    const leading = this.#columns.findIndex(({ index, field }, at) => index !== at || !field.isKey);
+    this.#leading = Math.max(0, leading);
+    this.#quickRow = generatedRow(this.#columns);
+    scanner.nulls = nulls;
+  }
+
+  next(): object | undefined {
+    const { scanner } = this;
+    const { cells } = scanner;
+    do if (!scanner.next()) return undefined;
+    while (scanner.blank);
+    this.#refuseHeader(cells);
+    this.fault = undefined;
+    const isRegular = scanner.count === this.#header.length && scanner.broken < 0 && this.#stray(cells) === undefined;
+    if (isRegular && this.#quickRow) {
+      try {
+        return this.#quickRow(cells);
+      } catch {
+        // The careful way finds the cell.
+      }
+    }
+    return this.#carefulRow(cells);
+  }
+
+  headerOf(name: string): string | undefined {
+    return this.#columns.find(({ field }) => field.name === name)?.header;
+  }
+
+  columnAtEnd(): string | number {
+    const { count } = this.scanner;
+    return this.#header[count - 1]?.trim() || count;
+  }
+
+  /** Two files that were joined. In text columns the second header would pass for a row. */
+  #refuseHeader(cells: Cells): void {
+    const header = this.#header;
+    const last = this.#width - 1;
+    if (cells[last] !== header[last] || this.scanner.count <= last) return;
+    const bare = (cell: string | null | undefined) => cell?.replace(/^\ufeff"?|"$/g, '') ?? '';
+    // In a file of one column, this is as likely a value.
+    if (last === 0 || header.some((cell, at) => at < last && bare(cell) !== bare(cells[at]))) return;
+    throw invalidFile('the header is there a second time.\nRemove the line.', this.scanner.line);
+  }
+
+  /** The index of a cell that has text and no header. */
+  #stray(cells: Cells): number | undefined {
+    for (const index of this.#unnamed) if (index < this.scanner.count && !isBlank(cells[index])) return index;
+    return undefined;
+  }
+
+  /** Why the cells cannot be trusted to stand under their headers. */
+  #misfit(cells: Cells): Fault | undefined {
+    const { count } = this.scanner;
+    if (count < this.#width || count > this.#header.length) {
+      const remedy = count < this.#width ? undefined : 'Put quotes around a cell that holds the delimiter.';
+      const amount = count < this.#width ? 'few' : 'many';
+      return Fault.ofRecord(`the record has too ${amount} cells: ${count}, and the header ${this.#width}`, remedy);
+    }
+    const stray = this.#stray(cells);
+    if (stray === undefined) return undefined;
+    const remedy = "Give the column a header, or pass over '' in the option columns.";
+    return Fault.ofRecord(`cell ${stray + 1} is not empty, and has no header`, remedy);
+  }
+
+  #carefulRow(cells: Cells): object {
+    const { line, lastLine, broken, count } = this.scanner;
+    // The lines in between may be records of their own, which a reject would take with it.
+    if (broken >= 0 && lastLine > line) {
+      const fault = `cell ${broken + 1} opens a quote, and goes on after the one that closes it on a later line.`;
+      throw invalidFile(`${fault}\nLook for a quote that is missing. One inside a quoted cell is written twice.`, line);
+    }
+    const column = this.#columns.find(({ index }) => index === broken);
+    const quoteFault = broken < 0 ? undefined : new Fault(afterQuote(), column?.field);
+    const misfit = this.#misfit(cells) ?? (column ? undefined : quoteFault);
+    const trusted = lastLine > line || count <= this.#leading ? 0 : this.#leading;
+    this.fault = quoteFault ?? misfit;
+    const row = {};
+    for (const { index, header, field, read } of this.#columns) {
+      let value: unknown = index === broken ? quoteFault : index < trusted ? undefined : misfit;
+      try {
+        value ??= read(cells[index] as string | null);
+      } catch (error) {
+        value = faultOf(error, field, header, line);
+        this.fault ??= value as Fault;
+      }
+      setField(row, field, value);
+    }
+    return row;
+  }
+}

@@ -1,0 +1,81 @@
+// What the formats have in common: a record becomes a row, or a row with a fault.
+import { defineKey } from '../../decorators/index.js';
+import { ValueError } from '../../values/index.js';
+import { type CellReader, Contradiction, type Conventions } from '../cells/conventions.js';
+import { isText, readerFor } from '../cells/reader.js';
+import type { Field } from '../destination.js';
+import { lineError, place } from '../errors.js';
+import type { Scanner } from './scanner.js';
+
+/** Why a record is refused. As a cell, it stands for a value that could not be read. */
+export class Fault {
+  readonly error: ValueError;
+  /** Absent if the record as a whole is at fault. */
+  readonly field: Field | undefined;
+
+  constructor(error: ValueError, field?: Field) {
+    this.error = error;
+    this.field = field;
+  }
+
+  static ofRecord(reason: string, remedy?: string): Fault {
+    return new Fault(new ValueError('INVALID_ROW', reason, remedy));
+  }
+}
+
+/** The records of one file, after any header. */
+export interface Records {
+  readonly scanner: Scanner;
+  /** The line on which the header ends, or 0. */
+  readonly headerEnd: number;
+  /** The fields that the header names, or else the records so far. */
+  readonly given: readonly Field[];
+  /** The first fault of the row that was last given. */
+  readonly fault: Fault | undefined;
+  /** The next row, or `undefined` when the scanner has no more for now. Throws if the file cannot be read on. */
+  next(): object | undefined;
+  /** How the file names a field. */
+  headerOf(field: string): string | undefined;
+  /** The column in which the scanner's text ends. */
+  columnAtEnd(): string | number | undefined;
+}
+
+/** Reads the cells of a field, in which `null` is an empty one. */
+export function fieldReader({ column }: Field, conventions: Conventions, nulls: ReadonlySet<string> | undefined) {
+  const read: CellReader = readerFor(column.type, column.typmod, conventions);
+  const empty = column.notNull && (column.defaultSql !== undefined || column.generatedSql) ? undefined : null;
+  if (isText(column.type)) return (cell: string | null): unknown => cell ?? empty;
+  return (cell: string | null): unknown => {
+    if (cell === null || cell === '') return empty;
+    const first = cell.charCodeAt(0);
+    if (((first <= 0x20 || first >= 0xa0) && cell.trim() === '') || nulls?.has(cell.trim())) return empty;
+    return read(cell);
+  };
+}
+
+/** What a reader threw, as a fault of its record. Anything that is more than that is thrown on. */
+export function faultOf(error: unknown, field: Field, header: string, line: number): Fault {
+  if (!(error instanceof ValueError)) throw error;
+  const fault = new Fault(error, field);
+  if (error instanceof Contradiction) throw faultError(fault, line, header);
+  return fault;
+}
+
+/** The public error for a fault. */
+export function faultError({ error, field }: Fault, line: number, header: string | undefined, rowIndex?: number) {
+  const message = `${place(line, header)}: ${error.reason}.${error.remedy ? `\n${error.remedy}` : ''}`;
+  return lineError(error.code, line, message, { rowIndex, field: field?.name, column: field?.column.name });
+}
+
+/** Sets a field of a row, and makes the embedded objects on the way to it. */
+export function setField(row: object, { path }: Field, value: unknown): void {
+  let parent = row as Record<string, unknown>;
+  for (let depth = 0; depth < path.length; depth++) {
+    const key = path[depth] as string;
+    const isLast = depth === path.length - 1;
+    if (key === '__proto__') defineKey(parent, key, isLast ? value : {});
+    else if (isLast) parent[key] = value;
+    else if (!Object.hasOwn(parent, key)) parent[key] = {};
+    parent = parent[key] as Record<string, unknown>;
+  }
+}

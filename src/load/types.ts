@@ -1,0 +1,33 @@
+import type { Columns, FieldPath, Returning, WriteOptions } from '../bulk/index.js';
+
+/** A path, a file URL, or a stream of bytes: Node's, a web stream such as a response's body, or any async iterable. */
+export type FileSource = string | URL | AsyncIterable<Uint8Array | string>;
+
+/** How a file is read. */
+export interface FileOptions<T = Columns> {
+  /** The default is `'upsert'` if the rows have a key, and otherwise `'insert'`. */
+  readonly mode?: 'upsert' | 'insert' | undefined;
+  /** The default goes by the file's name and content. */
+  readonly format?: 'csv' | 'jsonl' | undefined;
+  /** One character. The default is whichever of comma, semicolon, tab and bar the header has. */
+  readonly delimiter?: string | undefined;
+  /** Needed for anything but UTF-8 and UTF-16, such as `'windows-1252'`. A byte-order mark outranks it. */
+  readonly encoding?: string | undefined;
+  /** The field for a header that does not name one, or `null` to pass its column over. */
+  readonly columns?: Readonly<Record<string, NoInfer<FieldPath<T>> | null>> | undefined;
+  /** Texts that count as an empty cell, such as `'NULL'`. */
+  readonly nulls?: readonly string[] | undefined;
+  /** The mark before a number's fraction. Needed where `1,234` could be read both ways. */
+  readonly decimal?: '.' | ',' | undefined;
+  /** Needed where `01/02/2024` could be read both ways. */
+  readonly dateOrder?: 'DMY' | 'MDY' | undefined;
+  /** The zone of times that name none: `'UTC'`, `'Europe/Berlin'` or `'+02:00'`. */
+  readonly timeZone?: string | undefined;
+  /** Goes on past refused records, and writes them to this file, unchanged and under the header. */
+  readonly rejects?: string | URL | undefined;
+}
+
+/** Options of `loadFile`: those of a write, and how to read the file. */
+export interface LoadOptions<T = Columns, R extends Returning<T> = Returning<T>>
+  extends FileOptions<T>,
+    WriteOptions<T, R> {}
