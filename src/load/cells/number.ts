@@ -1,6 +1,8 @@
 import { encoderFor, type PgType, ValueError } from '../../values/index.js';
 import { ambiguous, type CellReader, Contradiction, type Conventions, unreadable, wouldRound } from './conventions.js';
 
+import { exactDouble } from './exact-double.js';
+
 const MINUS = 0x2d;
 const POINT = 0x2e;
 const ZERO = 0x30;
@@ -137,7 +139,11 @@ export function floatReader(conventions: Conventions, type: PgType, isSingle: bo
   const spell = speller(conventions);
   const encode = encoderFor(type).text;
   const safeDigits = isSingle ? 6 : 15;
+  const hasPoint = conventions.decimal !== ',';
   return (text) => {
+    // Only a short text can be a thousand in another spelling.
+    const quick = hasPoint && !isSingle && text.length > 8 ? exactDouble(text) : Number.NaN;
+    if (!Number.isNaN(quick)) return quick;
     const word = special(text);
     if (word !== undefined) return Number(word);
     const number = spell(text);

@@ -3,15 +3,14 @@ import { type Conventions, unreadable } from '../cells/conventions.js';
 import type { Destination, Field } from '../destination.js';
 import { invalidFile } from '../errors.js';
 import { type CsvScanner, MAX_CELLS } from './csv-scanner.js';
-import { Fault, faultOf, fieldReader, type Records, setField } from './records.js';
+import { Fault, type FieldReader, faultOf, fieldReader, type Records, setField } from './records.js';
 
 type Cells = readonly (string | null)[];
 
-interface Column {
+interface Column extends FieldReader {
   readonly index: number;
   readonly header: string;
   readonly field: Field;
-  readonly read: (cell: string | null) => unknown;
 }
 
 const isBlank = (cell: string | null | undefined): boolean => !cell?.trim();
@@ -20,18 +19,25 @@ const afterQuote = () => unreadable('a cell goes on after its closing quote', 'W
 
 /** Gives each column a call of its own, which the engine can inline. Absent where code generation is off. */
 function generatedRow(columns: readonly Column[]): ((cells: Cells) => object) | undefined {
+  const cell = (index: number) =>
+    `(cell = cells[${index}]) && (code = cell.charCodeAt(0)) > 32 && code < 127 ? plain${index}(cell) : any${index}(cell)`;
   const literal = (members: readonly Column[], depth: number): string => {
     const keys = [...new Set(members.map(({ field }) => field.path[depth] as string))];
     const entries = keys.map((key) => {
       const under = members.filter(({ field }) => field.path[depth] === key);
       const { index, field } = under[0] as Column;
       const name = key === '__proto__' ? '["__proto__"]' : JSON.stringify(key);
-      return `${name}: ${field.path.length > depth + 1 ? literal(under, depth + 1) : `read${index}(cells[${index}])`}`;
+      return `${name}: ${field.path.length > depth + 1 ? literal(under, depth + 1) : cell(index)}`;
     });
     return `{ ${entries.join(', ')} }`;
   };
-  const readers = Object.fromEntries(columns.map(({ index, read }) => [`read${index}`, read]));
-  return compile(readers, `return (cells) => (${literal(columns, 0)});`);
+  const readers = Object.fromEntries(
+    columns.flatMap(({ index, read, readPlain }) => [
+      [`any${index}`, read],
+      [`plain${index}`, readPlain],
+    ]),
+  );
+  return compile(readers, `return (cells) => { let cell, code; return ${literal(columns, 0)}; };`);
 }
 
 export class CsvRecords implements Records {
@@ -67,7 +73,7 @@ export class CsvRecords implements Records {
         const fault = `the header names "${field.name}" twice, in cells ${twin.index + 1} and ${index + 1}.`;
         throw invalidFile(`${fault}\nRemove one of the columns.`, line);
       }
-      columns.push({ index, header: name, field, read: fieldReader(field, conventions, nulls) });
+      columns.push({ index, header: name, field, ...fieldReader(field, conventions, nulls) });
     }
     this.given = columns.map(({ field }) => field);
     destination.checkRenamed(this.given, line);

@@ -108,8 +108,8 @@ export class JsonRecords implements Records {
   #readerFor(field: Field): Member['read'] {
     if (isJsonType(field.column.type)) return (json) => (json === 'null' ? null : json);
     const nulls = this.#nulls;
-    const readString = fieldReader(field, this.#conventions, nulls);
-    const readOther = fieldReader(field, { ...this.#conventions, decimal: '.' }, undefined);
+    const readString = fieldReader(field, this.#conventions, nulls).read;
+    const readOther = fieldReader(field, { ...this.#conventions, decimal: '.' }).read;
     return (json) => {
       if (!json.startsWith('"')) return json === 'null' ? null : readOther(json);
       const text = unquote(json);

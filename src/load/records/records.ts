@@ -40,17 +40,23 @@ export interface Records {
   columnAtEnd(): string | number | undefined;
 }
 
-/** Reads the cells of a field, in which `null` is an empty one. */
-export function fieldReader({ column }: Field, conventions: Conventions, nulls: ReadonlySet<string> | undefined) {
-  const read: CellReader = readerFor(column.type, column.typmod, conventions);
+/** Reads the cells of one field. */
+export interface FieldReader {
+  /** For any cell; `null` is an empty one. */
+  readonly read: (cell: string | null) => unknown;
+  /** The same with less to do, for a cell that starts with printable ASCII. */
+  readonly readPlain: CellReader;
+}
+
+export function fieldReader({ column }: Field, conventions: Conventions, nulls?: ReadonlySet<string>): FieldReader {
+  const readValue = readerFor(column.type, column.typmod, conventions);
   const empty = column.notNull && (column.defaultSql !== undefined || column.generatedSql) ? undefined : null;
-  if (isText(column.type)) return (cell: string | null): unknown => cell ?? empty;
-  return (cell: string | null): unknown => {
-    if (cell === null || cell === '') return empty;
-    const first = cell.charCodeAt(0);
-    if (((first <= 0x20 || first >= 0xa0) && cell.trim() === '') || nulls?.has(cell.trim())) return empty;
-    return read(cell);
+  if (isText(column.type)) return { read: (cell) => cell ?? empty, readPlain: readValue };
+  const read = (cell: string | null): unknown => {
+    const text = cell?.trim();
+    return !text || nulls?.has(text) ? empty : readValue(cell as string);
   };
+  return { read, readPlain: nulls ? read : readValue };
 }
 
 /** What a reader threw, as a fault of its record. Anything that is more than that is thrown on. */
