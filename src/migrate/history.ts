@@ -208,7 +208,13 @@ export class HistoryTable {
 
   /** Makes every repeatable migration of a namespace pending. */
   async forgetRepeatables(session: Session, namespace: string): Promise<void> {
-    await session.query(`DELETE FROM ${this.#quoted} WHERE namespace = $1`, [namespace + REPEATABLE_ENDING]);
+    // A user's own namespace may have that ending too.
+    const rows = await queryJson<HistoryRow[]>(
+      session,
+      `SELECT coalesce(pg_catalog.json_agg(t.*), '[]') FROM ${this.#quoted} t WHERE namespace = $1`,
+      [namespace + REPEATABLE_ENDING],
+    );
+    for (const row of rows.map(fromStored)) if (isRepeatable(row.version)) await this.remove(session, row);
   }
 
   async #change(session: Session, sql: string, key: RowKey, values: readonly (string | null)[]): Promise<void> {

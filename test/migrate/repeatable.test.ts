@@ -69,6 +69,20 @@ test('of several runners, one runs it', async () => {
   expect(await column('TABLE a')).toEqual([1]);
 });
 
+test("one for PostgreSQL takes the plain one's place, and one for another engine is ignored", async () => {
+  const files = { 'R__v.sql': 'SELECT 1/0', 'R__v.postgres.sql': 'SELECT 1', 'R__w.mysql.sql': 'SELECT 1/0' };
+  expect(actions(await migrate(pool, { dir: folder(files) }))).toEqual(['up R__v']);
+});
+
+test('a rollback leaves alone a namespace that is named like their rows', async () => {
+  const other = { namespace: 'default (repeatable)', dir: folder({ '1.sql': table('b') }) };
+  await migrate(pool, other);
+  await migrate(pool, { dir: folder({ ...A, 'R__v.sql': view(1) }) });
+  await rollback(pool);
+  expect(await column('SELECT version FROM pgstruct_migrations')).toEqual(['1']);
+  expect(actions(await migrate(pool, other))).toEqual([]);
+});
+
 test('one with a down part is refused', async () => {
   const run = migrate(pool, { dir: folder({ 'R__a.sql': table('a') }) });
   await expect(run).rejects.toMatchObject(failure('MIGRATION_INVALID', 'is repeatable'));

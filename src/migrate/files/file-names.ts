@@ -59,9 +59,15 @@ export function namesOtherEngine(word: string): boolean {
 /** Reads the name of a `.sql` file; `undefined` if it follows no convention. */
 export function parseFileName(fileName: string): FileName | undefined {
   const tool = TOOLS.find((each) => each.fileName?.test(fileName));
-  const special = tool?.readFileName?.(fileName.normalize());
-  const read = special ? { ...special, anyName: true } : parseCommonName(fileName);
+  const [, stem, suffix = ''] = /^(.*)\.(\w+)\.sql$/is.exec(fileName) ?? [];
+  const engine = engineOf(suffix);
+  const special = tool?.readFileName?.((engine ? `${stem}.sql` : fileName).normalize());
+  const read = special ? { ...special, engine, anyName: true } : parseCommonName(fileName);
   return read && { ...read, tool };
+}
+
+function engineOf(suffix: string): FileName['engine'] {
+  return namesPostgres(suffix) ? 'postgres' : namesOtherEngine(suffix) ? 'other' : undefined;
 }
 
 function parseCommonName(fileName: string): FileName | undefined {
@@ -71,8 +77,7 @@ function parseCommonName(fileName: string): FileName | undefined {
   for (; parts.length > 1; parts.pop()) {
     const suffix = parts.at(-1)?.toLowerCase() ?? '';
     if (!role && (suffix === 'up' || suffix === 'down' || suffix === 'snapshot')) role = suffix;
-    else if (!engine && namesPostgres(suffix)) engine = 'postgres';
-    else if (!engine && namesOtherEngine(suffix)) engine = 'other';
+    else if (!engine && engineOf(suffix)) engine = engineOf(suffix);
     else break;
   }
 
