@@ -84,19 +84,34 @@ test("Diesel's folders apply and roll back, with their metadata", async () => {
 });
 
 describe('Flyway', () => {
-  test('its folder applies, with subfolders and settings', async () => {
+  test('its folder applies, with numbered subfolders and settings', async () => {
     const files = {
       'V1__log.sql': LOG,
       'V1_1__empty.sql': '',
       '2.0/V2__index.sql': log('2') + INDEX,
       '2.0/V2__index.sql.conf': 'executeInTransaction=false\r\n',
       'V10__ten.sql': `SAVEPOINT s; ${log('lost')} ROLLBACK TO s; ${log('10')}`,
-      'views/R__last.sql': log('R'),
+      '2.0/R__last.sql': log('R'),
       'mysql/V3__other.sql': 'SELECT 1/0',
       'testdata/V99__people.sql': 'SELECT 1/0',
     };
     expect(await apply(files, ['testdata/V99__people.sql'])).toEqual(['up 1', 'up 1.1', 'up 2', 'up 10', 'up R__last']);
     expect([await logged(), await indexes()]).toEqual([['2', '10', 'R'], ['i']]);
+  });
+
+  test.each(['applied/V1__a.sql', 'later/V3__c.sql', 'manual/R__wipe.sql', '2019/01/V0_1__gone.sql'])(
+    '%s is only named, with a history or without',
+    async (name) => {
+      const files = { 'V1__a.sql': LOG, [name]: log('no') };
+      expect(await apply(files, [name])).toEqual(['up 1']);
+      expect(await apply({ ...files, 'V2__b.sql': log('b') }, [name])).toEqual(['up 2']);
+      expect(await logged()).toEqual(['b']);
+    },
+  );
+
+  test('a folder that is one level too high runs nothing, whatever the right one is called', async () => {
+    const files = { 'demo/V2__people.sql': log('no'), 'sql/V1__a.sql': LOG };
+    expect(await apply(files, Object.keys(files))).toEqual([]);
   });
 
   test('a baseline migration is a snapshot', async () => {

@@ -3,19 +3,9 @@ import { basename, join } from 'node:path';
 import { invalidMigration } from '../errors.js';
 import { type FolderLayout, TOOLS, type Tool } from '../tools/index.js';
 import { compareVersions, indexByVersion, versionKey } from '../version.js';
-import {
-  isSqlFile,
-  type MigrationFile,
-  namesOtherEngine,
-  namesPostgres,
-  parseFileName,
-  parseStem,
-} from './file-names.js';
+import { isSqlFile, type MigrationFile, namesPostgres, parseFileName, parseStem } from './file-names.js';
 import { pairByWords } from './pairs.js';
 import { type Entry, filesIn, readPlainFile } from './read.js';
-
-/** Subfolders that hold what is not meant for every database. */
-const SET_ASIDE = /^_|(^|[-_ ])(archived?|old|backups?|drafts?|seeds?|tests?|testdata|fixtures|dev|local)($|[-_ ])/i;
 
 /** The migration files among a folder's entries. What it leaves out is passed over. */
 export async function findFiles(dir: string, entries: readonly Entry[], rank = 0): Promise<MigrationFile[]> {
@@ -52,24 +42,27 @@ function readName({ name, path }: Entry, rank: number): MigrationFile[] {
   );
 }
 
-function refuseLookalike({ name, path, children }: Entry): void {
-  if (!parseStem(name) || !children?.some((child) => isSqlFile(child.name))) return;
+function looksLikeMigration({ name, children = [] }: Entry): boolean {
+  return parseStem(name) !== undefined && children.some((child) => isSqlFile(child.name));
+}
+
+function refuseLookalike(entry: Entry): void {
+  if (!looksLikeMigration(entry)) return;
   const names = TOOLS.flatMap(({ folders }) => folders?.up ?? []).join(' or ');
   throw invalidMigration(
-    `${path} is a folder that looks like a migration, but is not laid out like the others. Either every migration ` +
+    `${entry.path} is a folder that looks like a migration, but is not laid out like the others. Either every migration ` +
       `is a folder with ${names}, or none is.`,
   );
 }
 
-/** The files in subfolders, if the folder is that of a tool which looks there. */
+/**
+ * The files in subfolders such as `2.0`, if the folder is that of a tool which looks there. Any other subfolder may
+ * hold what is retired, or meant for one environment, and only that tool's settings could tell.
+ */
 function findNested(entries: readonly Entry[], own: readonly MigrationFile[]): Entry[] {
-  const folders = entries.filter((entry) => entry.children && !namesPostgres(entry.name));
-  const below = filesIn(folders, ({ name }) => !namesOtherEngine(name) && !SET_ASIDE.test(name));
-  const nested = below.filter(({ name }) => isSqlFile(name) && parseFileName(name)?.tool?.nested);
-  if (own.length > 0) return own.every(({ tool, role }) => tool?.nested || role === 'snapshot') ? nested : [];
-  const holdsTheFolder = (entry: Entry): boolean =>
-    entry.children !== undefined && (/^migrations?$/i.test(entry.name) || entry.children.some(holdsTheFolder));
-  return entries.some(holdsTheFolder) ? [] : nested;
+  if (!own.every(({ tool, role }) => tool?.nested || role === 'snapshot')) return [];
+  const below = filesIn(entries, looksLikeMigration).filter((entry) => !entries.includes(entry));
+  return below.filter(({ name }) => isSqlFile(name) && parseFileName(name)?.tool?.nested);
 }
 
 function childOf(folder: Entry, name: string): Entry | undefined {
