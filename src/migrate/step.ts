@@ -9,10 +9,21 @@ import { invalidMigration, locate, MigrationError, type SqlLocation } from './er
 import type { HistoryTable } from './history.js';
 import type { Step } from './plan.js';
 import type { Runner } from './runner-lock.js';
-import { type Batch, isBlankByDesign, prepareScript, type Script, withSchemaPresent } from './script/index.js';
+import {
+  type Batch,
+  isBlankByDesign,
+  madeBy,
+  prepareScript,
+  type Script,
+  withSchemaPresent,
+  wordsOfSql,
+} from './script/index.js';
 import { customSettingsIn, readSessionState, restoreSessionState, type SessionState } from './session-state.js';
 import { type Body, isScript, type Loaded } from './source.js';
 import type { MigrationDb, MigrationStep } from './types.js';
+
+const NOT_IN_TRANSACTION = '25001';
+const COMMIT_IN_ROUTINE = '2D000';
 
 /** What the steps of one run share. */
 export interface StepContext {
@@ -45,7 +56,10 @@ export function prepareStep(step: Step): ReadyStep {
   if (runsUp && runnable?.statements.length === 0) {
     const { label, content } = body as Script;
     if (action === 'snapshot') throw invalidMigration(`The snapshot ${label} has no SQL. Dump it anew, or delete it.`);
-    if (inFile && content === '' && !isBlankByDesign(body as Script)) {
+    // If it is the down part that makes something, the SQL is most likely in the wrong place.
+    const { down } = step.migration;
+    const misplaced = down && isScript(down) && madeBy(wordsOfSql(down.content)).length > 0;
+    if (inFile && content === '' && (misplaced || !isBlankByDesign(body as Script))) {
       throw invalidMigration(`${label} has nothing to apply. Write its SQL, or a comment if it is meant to be empty.`);
     }
   }
@@ -105,10 +119,25 @@ export class Execution {
     );
     runner.spoil();
     try {
-      await ((runnable ?? this.#body).transaction ? this.#runInTransaction(before) : this.#runBare(before));
+      const done = (runnable ?? this.#body).transaction && (await this.#tryInTransaction(before));
+      if (!done) await this.#runBare(before);
     } catch (error) {
       await this.#tidy(before);
       throw this.#explain(error);
+    }
+  }
+
+  /** False if the server refused the transaction, and the statements are of a kind that needs none. */
+  async #tryInTransaction(before: SessionState): Promise<boolean> {
+    const { step, runnable } = this.#ready;
+    try {
+      await this.#runInTransaction(before);
+      return true;
+    } catch (error) {
+      const mayGoOn = runnable?.mayRefuseTransaction && step.action !== 'snapshot';
+      if (!mayGoOn || sqlState(error) !== NOT_IN_TRANSACTION) throw error;
+      this.#location = undefined;
+      return false;
     }
   }
 
@@ -238,7 +267,7 @@ export class Execution {
     let outcome = `${name} failed, and its transaction was rolled back.`;
     if (this.#leftDirty) outcome = `${name} stopped part-way, and is now dirty. ${dirtyAdvice(namespace, version)}`;
     else if (codeOf(cause) === 'COMMIT_UNKNOWN') outcome = `${name} may be run again safely.`;
-    else if (sqlState(cause) === '25001')
+    else if (sqlState(cause) === NOT_IN_TRANSACTION || sqlState(cause) === COMMIT_IN_ROUTINE)
       outcome += ' To run it outside one, add the line "-- pgstruct: no-transaction".';
     const message = `${location ? '' : `${this.#body.label}: `}${reason}\n${outcome}`;
     return new MigrationError('MIGRATION_FAILED', message, { cause, namespace, version, location });

@@ -44,6 +44,12 @@ describe('dividers', () => {
     '-- Rollback script',
     '-- Down migration: removes the table',
     '-- DOWN (by hand only)',
+    '-- Back out',
+    '-- Reversal',
+    '-- Uninstall',
+    '-- sometool down',
+    '-- Rollback: removes the table',
+    '-- To undo this migration, run:',
     '/* down */',
     '/*\n * UNDO\n */',
     '-- +goose Dwon',
@@ -62,6 +68,9 @@ describe('dividers', () => {
     `-- Adds a\n-- Down migration\n-- ${DOWN}${UP}`,
     `-- Up migration: adds a\n-- Down migration: ${DOWN}${UP}`,
     `CREATE TABLE b ();\n-- Down migration\n-- DROP TABLE b;\n${UP}`,
+    `CREATE TABLE b ();\n-- Down migration\n-- DROP TABLE b\n${UP}`,
+    'ALTER TABLE a ADD COLUMN "B" int;\n-- sometool undo\nALTER TABLE a DROP COLUMN IF EXISTS "B";',
+    'CREATE UNIQUE INDEX IF NOT EXISTS i ON a (x);\n-- In case of a rollback\nDROP INDEX public.j, public.i;',
     `-- Adds a\n--- !Down\n-- ${DOWN}${UP}`,
     `-- Adds a\n-- //@UNDO\n${UP}`,
     `-- Down migration\n${DOWN}-- Up migration\n${UP}`,
@@ -70,6 +79,11 @@ describe('dividers', () => {
     `CREATE TABLE a ()\n--> statement-breakpoint\n-- Undo 001\n${DOWN}`,
   ])('%j is refused', async (sql) => {
     await expect(plan({ '1.sql': sql })).rejects.toMatchObject(failure('MIGRATION_INVALID', /1\.sql:\d:1: /));
+  });
+
+  test.each([DOWN, 'DELETE FROM b;'])('one on the line of the last statement is refused before %j', async (down) => {
+    const run = plan({ '1.sql': `${UP.trim()} -- Down\n${down}` });
+    await expect(run).rejects.toMatchObject(failure('MIGRATION_INVALID', /1\.sql:1:20: /));
   });
 
   test('SQL in code is held to the same', async () => {
@@ -81,6 +95,10 @@ describe('dividers', () => {
     { '1.sql': `${UP}-- Down\n-- ${DOWN}` },
     { '1.sql': `${UP}-- round down\nSELECT 1;\n-- Undo the damage of the last release\nSELECT 2;` },
     { '1.sql': `-- Rollback: ${DOWN}${UP}` },
+    { '1.sql': `${UP}CREATE TABLE helper ();\n-- Tear down the helper\nDROP TABLE helper;` },
+    { '1.sql': `CREATE TEMP TABLE a ();\n-- Tear down the helper\n${DOWN}` },
+    { '1.sql': `${UP}UPDATE b SET x = 1 FROM a;\n-- No need to undo it now\n${DOWN}` },
+    { '1.sql': `${UP}-- Undo the last release\nDROP TABLE b;` },
     { '1.sql': `BEGIN;\n-- ROLLBACK;\n${UP}-- Undo:\n-- ${DOWN}COMMIT;` },
     { '1.sql': 'SELECT 1; -- up\nSELECT 2; -- down\nSELECT 3,\n-- down\n4;' },
     { 'V1__a.sql': `-- Rollback:\n-- ${DOWN}${UP}` },
@@ -123,6 +141,8 @@ describe('templates', () => {
   test.each<[string, Files]>([
     ['tern', { '1_a.sql': store('{{.url}}'), '2_b.sql': `${UP}${TERN}${DOWN}` }],
     ['tern', { '1_a.sql': store('{{ env "URL" }}'), 'tern.conf': '' }],
+    ['tern', { '001_a.sql': store('{{.url}}') }],
+    ['tern', { '001_a.sql': UP, '002_b.sql': store('{{ env "URL" }}'), '003_c.sql': table('c') }],
     ['tern', { '1_a.sql': store('{{ "a" | upper }}') + TERN }],
     ['tern', { '1_a.sql': store('{{ default "a" .b }}') + TERN }],
     ['goose', { '1_a.sql': goose(`-- +goose ENVSUB ON\n${store(variable('HOME'))}`) }],
@@ -136,6 +156,11 @@ describe('templates', () => {
 
   test.each<[string, (text: string) => Files]>([
     ['{{.url}}', (text) => ({ '1.sql': store(text) })],
+    ['{{.url}}', (text) => ({ '001_a.sql': `--- !Up\n${store(text)}` })],
+    ['{{.url}}', (text) => ({ '001_a.sql': VERBATIM + store(text) })],
+    ['{{.url}}', (text) => ({ '001_a.up.sql': store(text) })],
+    ['{{.url}}', (text) => ({ '001_a.sql': UP, '003_b.sql': store(text) })],
+    ['b', (text) => ({ '001_a.sql': `-- For {{.url}}\n${store(text)}` })],
     ['{{.url}}', (text) => ({ '1.sql': VERBATIM + store(text) + TERN })],
     ['{{1,2},{a b,"c"}} {{ name }}', (text) => ({ '1.sql': store(text) + TERN })],
     [
@@ -179,6 +204,14 @@ describe('names that say which way a file goes', () => {
     const names = ['1_scale-up.sql', '2_scale-down.sql', '3_undo_log.sql', '4_rollback.sql'];
     const files = Object.fromEntries(names.map((name) => [name, 'SELECT 1']));
     expect(await plan(files)).toEqual(['up 1', 'up 2', 'up 3', 'up 4']);
+  });
+
+  test.each([
+    ['1_scale_up.up.sql', '2_scale_down.up.sql'],
+    ['V1__flag_apply.sql', 'V2__flag_revert.sql'],
+    ['forward-1-scale-up.sql', 'forward-2-scale-down.sql'],
+  ])('so they are in %s and %s, whose form says which way they go', async (one, other) => {
+    expect(await plan({ [one]: UP, [other]: DOWN })).toEqual(['up 1', 'up 2']);
   });
 
   test.each<[Files, RegExp]>([

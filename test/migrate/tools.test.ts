@@ -147,8 +147,29 @@ test.each([
   expect(actions(await rollback(pool))).toEqual(['down 1']);
 });
 
+test.each<Files>([
+  { '1_a.sql': `-- +goose Up\n-- +goose Down\n${LOG}` },
+  { '1_a.sql': `-- migrate:up\n\n-- migrate:down\n${LOG}` },
+  { '1_a.up.sql': '', '1_a.down.sql': LOG },
+])('%j, with its SQL in the wrong part, is refused', async (files) => {
+  expect(await refusal(files)).toMatch(/has nothing to apply/);
+});
+
+test.each([true, false])("dbmate's pairs are undone in the file's order (files: %s)", async (given) => {
+  const pair = (made: string, dropped: string) =>
+    `-- migrate:up\nCREATE TABLE ${made} ();\n-- migrate:down\nDROP TABLE ${dropped};${log(dropped)}`;
+  const files = {
+    '1_log.sql': LOG,
+    '2_a.sql': pair('a', 'a') + pair('b', 'b'),
+    '3_b.sql': pair('c', 'd') + pair('d', 'c'),
+  };
+  await apply(files);
+  await rollback(pool, { steps: 2, ...(given && { dir: folder(files) }) });
+  expect(await logged()).toEqual(['d', 'c', 'a', 'b']);
+});
+
 test.each([true, false])(
-  "dbmate's pairs each have a transaction, and are undone last first (files: %s)",
+  "dbmate's pairs each have a transaction, and are undone last first if they build on each other (files: %s)",
   async (given) => {
     const files = {
       '1_a.sql': `-- migrate:up\n${LOG}CREATE TYPE mood AS ENUM ();\n-- migrate:down\nDROP TABLE log; DROP TYPE mood
@@ -242,6 +263,22 @@ describe('statements that cannot run in a transaction', () => {
     expect(await refusal({ ...first, '2.sql': `${log('a')}${sql}` })).toMatch(/2\.sql:2:1: .*pgstruct: no-transaction/);
     expect(await apply({ ...first, '2.sql': `-- Alone\n${sql};` })).toEqual(['up 1', 'up 2']);
     await expect(pool.query(`SELECT 1; ${sql}`)).rejects.toMatchObject({ code: '25001' });
+  });
+
+  test.each(['REINDEX TABLE p', 'REINDEX TABLE log; REINDEX INDEX px', 'CLUSTER p USING px'])(
+    '%s, of which only the server can tell, runs without one too',
+    async (sql) => {
+      const files = { ...first, '2.sql': 'CREATE INDEX px ON p (x)', '3.sql': sql };
+      expect(await apply(files)).toEqual(['up 1', 'up 2', 'up 3']);
+      const mixed = migrate(pool, { dir: folder({ ...files, '4.sql': log('a') + sql }) });
+      await expect(mixed).rejects.toThrow(/rolled back.*pgstruct: no-transaction/);
+      expect([await logged(), await history()]).toEqual([[], ['1', '2', '3']]);
+    },
+  );
+
+  test('a block that commits is told of the directive', async () => {
+    const run = migrate(pool, { dir: folder({ '1.sql': 'DO $$ BEGIN COMMIT; END $$' }) });
+    await expect(run).rejects.toThrow(/rolled back.*pgstruct: no-transaction/);
   });
 
   test('their look-alikes keep their transaction', async () => {

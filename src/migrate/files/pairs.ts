@@ -8,6 +8,7 @@ const UP = 'up|do|apply|deploy|forward|upgrade';
 const DOWN_WORD = wordAtAnEnd(DOWN);
 const UP_WORD = wordAtAnEnd(UP);
 const DOTTED_DOWN = new RegExp(String.raw`\.(${DOWN})\.`, 'i');
+const SAYS_UP = /^forward-|\.up\./i;
 const AFTER_VERSION = /^\d+\.(un)?do\./i;
 
 function wordAtAnEnd(words: string): RegExp[] {
@@ -39,7 +40,7 @@ export function pairByWords(files: readonly MigrationFile[]): MigrationFile[] {
   }
 
   const hasPairs = paired.size > 0;
-  for (const file of single.filter((each) => !paired.has(each))) {
+  for (const file of single.filter((each) => !paired.has(each) && !each.tool && !SAYS_UP.test(each.entry))) {
     const [stem] = without(DOWN_WORD.slice(0, 1), file.name);
     const doubt = `its name says that it undoes a migration, but no other file has version ${file.version}, so it would be applied. Give it the version of the file that it undoes`;
     if (DOTTED_DOWN.test(file.entry) || (hasPairs && stem !== undefined)) paired.set(file, { ...file, doubt });

@@ -1,17 +1,22 @@
 // Reasons to think that running a file would not do what its author meant.
-import { isBlank, type Token, tokenize } from '../../sql/index.js';
+import { isBlank, outline, type Token, tokenize } from '../../sql/index.js';
+import type { Tool } from '../tools/index.js';
 import type { Part } from './divide.js';
 import type { Doubt, Script } from './script.js';
+import { droppedBy, madeBy, wordsOfSql } from './undoing.js';
 
 /** Ends each refusal that the author may overrule. */
 export const UNLESS_MEANT = 'To run the file as it stands, add the line "-- pgstruct: verbatim".';
 
-const DOWN_WORD = /^(downs?|undo|rollback|revert|reverse|downgrade|teardown|backwards?|unapply)$/;
+const DOWN_WORD =
+  /^(downs?|undo|rollbacks?|revert|reverse|reversal|downgrade|teardown|back(wards?|out)|un(apply|install|migrate))$/;
 const FILLERS = new Set(
   `migration migrations migrate script sql section part step block statements commands changes begin start here below
    the this to db schema go def`.split(/\s+/),
 );
 const COMMENTED_OUT = /\b(drop|alter|delete|truncate|revoke|update)\b[^;]*;/i;
+/** With no semicolon, only a line that is a whole statement is more than prose. */
+const COMMENTED_DROP = /^\W*drop \w+ (if exists )?[\w."]+( cascade)?[ */]*$/im;
 const UP_AGAIN = /^--[- ]*up( migration)?[- :]*$/im;
 
 /** The first reason not to run a script, if there is one. */
@@ -35,13 +40,20 @@ export function findTemplate(script: Script): Doubt | undefined {
   return undefined;
 }
 
+/** As `findTemplate`, for tools that the script only may be from. What is in a comment is then too little. */
+export function findLikelyTemplate(script: Script, tools: readonly Tool[]): Doubt | undefined {
+  if (!tools.some((tool) => tool.findTemplates?.(script.source).length)) return undefined;
+  return findTemplate({ ...script, tools, sql: [...tokenize(script.sql)].map(blankInert).join('') });
+}
+
 /** A down marker may only head a note on how to undo the file, and the SQL below it be the migration itself. */
 export function doubtDownMarker(source: string, up: Part, { marker, sql, hasSql }: Part): Doubt | undefined {
   if (!marker || !hasSql) return undefined;
   let first: Token | undefined;
   for (first of tokenize(sql)) if (!isBlank(first)) break;
-  const headsNote =
-    COMMENTED_OUT.test(source.slice(marker.offset, first?.offset)) && !/^drop$/i.test(first?.text ?? '');
+  const note = source.slice(marker.offset, first?.offset);
+  const verb = first?.text.toLowerCase();
+  const headsNote = (COMMENTED_OUT.test(note) && verb !== 'drop') || (COMMENTED_DROP.test(note) && verb === 'create');
   const doubtful = marker.informal
     ? !up.hasSql || headsNote || UP_AGAIN.test(sql)
     : !up.hasSql && !up.marker && (headsNote || !marker.unsummed);
@@ -67,8 +79,10 @@ function findUnknownDivider({ sql, direction, verbatim, tools }: Script): Doubt 
         return { offset: divider.offset, reason };
       }
       last = token;
-    } else if (token.kind === 'comment' && isBetweenStatements(sql, token, last)) {
+    } else if (token.kind === 'comment' && (!last || last.text === ';')) {
       const words = wordsIn(token.text);
+      if (last && words.some((word) => DOWN_WORD.test(word)) && isUndoneAt(sql, token.offset)) divider ??= token;
+      if (last && isAboutStatement(sql, token, last)) continue;
       if (!last && words.includes('up')) openings.add(words.map((word) => (word === 'up' ? 'down' : word)).join());
       // In a file that is known to be another tool's, a note above all the SQL divides nothing.
       if (!last && tools.length > 0) continue;
@@ -78,15 +92,25 @@ function findUnknownDivider({ sql, direction, verbatim, tools }: Script): Doubt 
   return undefined;
 }
 
-/** A `--` comment on the line of a statement is about that statement. */
-function isBetweenStatements(sql: string, comment: Token, last: Token | undefined): boolean {
-  if (!last) return true;
-  return last.text === ';' && (!comment.text.startsWith('--') || sql.slice(last.offset, comment.offset).includes('\n'));
+/** A `--` comment on the line of a statement is about that statement, unless the next one takes something away. */
+function isAboutStatement(sql: string, comment: Token, last: Token): boolean {
+  const trails = comment.text.startsWith('--') && !sql.slice(last.offset, comment.offset).includes('\n');
+  return trails && !/^(drop|delete|truncate|revoke)$/.test(outline(sql.slice(comment.offset), 1));
+}
+
+/** Whether the SQL goes on to drop the first thing that it made, and has put to no use. */
+function isUndoneAt(sql: string, offset: number): boolean {
+  if (!/^(begin ; )?(drop|alter table .* drop)\b/.test(outline(sql.slice(offset), 12))) return false;
+  const [above, below] = [wordsOfSql(sql.slice(0, offset)), wordsOfSql(sql.slice(offset))];
+  const [name] = madeBy(above);
+  if (name === undefined || !droppedBy(below).includes(name) || madeBy(below).includes(name)) return false;
+  // A table or column may have been made only to move data through it.
+  return !/(^|; )(update|delete|merge|with|do|insert [^;]* select|alter [^;]* using) /.test(above);
 }
 
 function wordsIn(comment: string): string[] {
   const spaced = comment.replace(/(?<=[a-z])(?=[A-Z])/g, ' ').toLowerCase();
-  return spaced.replace(/\b(roll|tear)[ _-](?=back|down)/g, '$1').match(/[\p{L}\p{N}]+/gu) ?? [];
+  return spaced.replace(/\b(roll|tear|back)[ _-](?=back|down|out\b)/g, '$1').match(/[\p{L}\p{N}]+/gu) ?? [];
 }
 
 /** `-- DOWN:`, `-- == Rollback script ==`, `-- +sometool down`, `-- sometool:undo`; not `-- round down`. */

@@ -1,8 +1,9 @@
 import { invalidMigration, locate } from '../errors.js';
 import type { Flag, Tool } from '../tools/index.js';
 import { type Division, divide, type Pair, type Part, type Text } from './divide.js';
-import { doubtDownMarker, UNLESS_MEANT } from './doubts.js';
+import { doubtDownMarker, findLikelyTemplate, UNLESS_MEANT } from './doubts.js';
 import type { Doubt, Script } from './script.js';
+import { droppedBy, madeBy, wordsOfSql } from './undoing.js';
 
 /** A migration's text, divided. */
 export interface Sections {
@@ -19,6 +20,8 @@ export interface Sections {
 /** What a file's name, folder and neighbours say about it. */
 export interface Origin {
   readonly tools?: readonly Tool[] | undefined;
+  /** The tools that a file with no marker may have been written for. */
+  readonly suspects?: readonly Tool[] | undefined;
   readonly flags?: readonly Flag[] | undefined;
   /** Why it may be no migration, or cannot be run as its tool would. */
   readonly doubt?: string | undefined;
@@ -61,7 +64,8 @@ function assemble({ source, label, first }: Text, origin: Origin, { pairs, marke
   };
   const whole = (direction: 'up' | 'down'): Script => {
     const scripts = pairs.map((pair) => script(pair, direction));
-    return scripts.length === 1 ? (scripts[0] as Script) : chain(direction === 'up' ? scripts : scripts.toReversed());
+    if (scripts.length === 1) return scripts[0] as Script;
+    return chain(direction === 'down' && buildOnEachOther(pairs) ? scripts.toReversed() : scripts);
   };
 
   const misspelt = markers.find((marker) => marker.doubt);
@@ -69,6 +73,7 @@ function assemble({ source, label, first }: Text, origin: Origin, { pairs, marke
     !!origin.doubt && !own && { offset: 0, reason: `${origin.doubt}. ${UNLESS_MEANT}` },
     misspelt && { offset: misspelt.offset, reason: `${misspelt.doubt}. ${UNLESS_MEANT}` },
     first === 'up' && doubtDownMarker(source, up, down),
+    !markers.some(({ begins }) => begins) && findLikelyTemplate(script(pairs[0], 'up'), origin.suspects ?? []),
   ];
   const doubt = has('verbatim') ? undefined : doubts.find((each) => !!each);
 
@@ -84,6 +89,15 @@ function assemble({ source, label, first }: Text, origin: Origin, { pairs, marke
 
 function isEmpty(part: Part): boolean {
   return part.content.trim() === '';
+}
+
+/** Whether a pair drops something of its own that a later one needs. Undoing in the file's order would then fail. */
+function buildOnEachOther(pairs: readonly Pair[]): boolean {
+  const all = pairs.map(({ up, down }) => ({ up: wordsOfSql(up.content), down: wordsOfSql(down.content) }));
+  return all.some(({ up, down }, index) => {
+    const later = all.slice(index + 1).flatMap((pair) => `${pair.up} ${pair.down}`.split(' '));
+    return droppedBy(down).some((name) => madeBy(up).includes(name) && later.includes(name));
+  });
 }
 
 /** Its content spells out the transactions, so that the stored SQL does what the file does. */

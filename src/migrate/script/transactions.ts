@@ -8,6 +8,8 @@ export interface Batch {
   /** Statements that set the transaction's mode, and so must come before any query in it. */
   readonly modes: readonly SqlStatement[];
   readonly statements: readonly SqlStatement[];
+  /** Whether they are to run without the transaction if the server refuses it. */
+  readonly mayRefuseTransaction?: boolean;
 }
 
 /** A statement with the outline of its first words. */
@@ -37,6 +39,9 @@ const NEVER_IN_TRANSACTION = [
   /^create subscription (?!.*\b(connect|create_slot)\b)/,
   /^alter subscription \S+ refresh publication\b/,
 ];
+
+/** What it refuses there only for a partitioned table, a replication slot, or some options. */
+const MAYBE_NOT_IN_TRANSACTION = /^(reindex|cluster|(create|alter|drop) subscription)\b/;
 
 /** The batches of one part. It refuses what could not run, or not all or nothing. */
 export function toBatches(script: Script, all: readonly Outlined[], refuse: Refuse): Batch[] {
@@ -70,8 +75,14 @@ export function toBatches(script: Script, all: readonly Outlined[], refuse: Refu
         );
       }
     }
+    const mayRefuseTransaction = group.every(({ kind }) => MAYBE_NOT_IN_TRANSACTION.test(kind));
     // Inside a transaction, BEGIN does nothing but apply its options.
-    return { transaction: true, modes: modes.filter(({ kind }) => !PLAIN_BEGIN.test(kind)), statements };
+    return {
+      transaction: true,
+      modes: modes.filter(({ kind }) => !PLAIN_BEGIN.test(kind)),
+      statements,
+      mayRefuseTransaction,
+    };
   });
 }
 
