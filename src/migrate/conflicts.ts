@@ -2,7 +2,7 @@
 import { type Comparison, hasSameUp, highestVersion, nameMigration } from './comparison.js';
 import { MigrationError } from './errors.js';
 import type { HistoryRow } from './history.js';
-import { DEFAULT_NAMESPACE, type Loaded } from './source.js';
+import type { Line, Loaded } from './source.js';
 import type { MigrationEntry } from './types.js';
 import { BEFORE_ALL, compareVersions, indexByVersion, VERSION_ZERO, versionKey } from './version.js';
 
@@ -28,7 +28,7 @@ export function requireAgreement(comparison: Comparison, kept: readonly HistoryR
     const to = newest === undefined ? BEFORE_ALL : versionKey(newest) === '0' ? VERSION_ZERO : newest;
     const advice =
       'is applied, but is newer than every migration given: the database is ahead of this release.\n' +
-      `Run a release that has it, or undo it by the stored SQL with ${command('down', { to, ...inNamespace(line.namespace) })}.`;
+      `Run a release that has it, or undo it by the stored SQL with ${command(line, 'down', to)}.`;
     throw conflict('MIGRATION_AHEAD', comparison, stray, advice);
   }
   if (stray) {
@@ -75,14 +75,14 @@ export function requireOrder(comparison: Comparison, kept: readonly HistoryRow[]
 }
 
 /** What to do about a migration that stopped part-way. */
-export function dirtyAdvice(namespace: string, version: string): string {
-  const run = (as: string): string => command(`resolve ${shellWord(version)} --${as}`, inNamespace(namespace));
+export function dirtyAdvice(line: Line, migration: MigrationEntry): string {
+  const run = (as: 'applied' | 'pending'): string => resolveCommand({ line }, migration, as);
   return `Look at the database and put it right by hand. Then run ${run('applied')} if it has all of the migration, or ${run('pending')} if it has none.`;
 }
 
 /** The error for a row that blocks every run. */
 export function dirtyError(comparison: Comparison, row: HistoryRow): MigrationError {
-  const advice = `is dirty: it ran outside a transaction and stopped part-way.\n${dirtyAdvice(row.namespace, row.version)}`;
+  const advice = `is dirty: it ran outside a transaction and stopped part-way.\n${dirtyAdvice(comparison.line, row)}`;
   return conflict('MIGRATION_DIRTY', comparison, row, advice);
 }
 
@@ -97,13 +97,17 @@ export function unknownVersion(comparison: Comparison, version: string): Migrati
 }
 
 /** The command line, in quotes, that resolves a version. */
-export function resolveCommand(comparison: Comparison, { version }: MigrationEntry, as: 'applied' | 'pending'): string {
-  return command(`resolve ${shellWord(version)} --${as}`, inNamespace(comparison.line.namespace));
+export function resolveCommand(
+  { line }: Pick<Comparison, 'line'>,
+  { version }: MigrationEntry,
+  as: 'applied' | 'pending',
+): string {
+  return command(line, `resolve ${shellWord(version)} --${as}`);
 }
 
-/** A command line, in quotes, with those of the options that have a value. */
-export function command(words: string, options: Readonly<Record<string, string | undefined>>): string {
-  const flags = Object.entries(options).flatMap(([name, value]) =>
+/** A command line, in quotes, for the same folder and history as the call that failed. */
+export function command(line: Line, words: string, to?: string): string {
+  const flags = Object.entries({ to, ...line.flags }).flatMap(([name, value]) =>
     value === undefined ? [] : ` --${name}${value.startsWith('-') ? '=' : ' '}${shellWord(value)}`,
   );
   return `"pgstruct migrate ${words}${flags.join('')}"`;
@@ -113,11 +117,6 @@ export function command(words: string, options: Readonly<Record<string, string |
 export function shellWord(text: string): string {
   if (/^[\w./:@%+,-]+$/.test(text)) return text;
   return `'${text.replaceAll("'", `'\\''`)}'`;
-}
-
-/** The option that a command needs for a namespace. */
-export function inNamespace(namespace: string): { namespace?: string } {
-  return namespace === DEFAULT_NAMESPACE ? {} : { namespace };
 }
 
 /** An error whose message is a sentence about one migration, ending in `predicate`. */

@@ -45,9 +45,9 @@ export async function migrateWithin(
 
   let putOff: UpStep[] = [];
   const plan = (history: History, takeovers: Takeovers): Step[] => {
-    const { outOfOrder, table } = options;
+    const { outOfOrder } = options;
     const [other] = takeovers;
-    if (other) throw otherHistoryError(...other, table);
+    if (other) throw otherHistoryError(...other);
     const plans = targets.map(({ line, to }) => planMigrate(compare(line, history), { ...limits, to, outOfOrder }));
     // A later namespace builds on the earlier ones, so it is undone first.
     const downs = plans.toReversed().flatMap((steps) => steps.filter((step) => step.action === 'down'));

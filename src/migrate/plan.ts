@@ -5,7 +5,6 @@ import {
   command,
   conflict,
   dirtyError,
-  inNamespace,
   requireAgreement,
   requireClean,
   requireKnown,
@@ -55,7 +54,7 @@ export function planMigrate(comparison: Comparison, goal: Goal): Step[] {
   const kept = rows.filter(wanted);
   const undone = rows.filter((row) => !wanted(row));
   if (goal.upOnly && undone[0]) {
-    const advice = `is applied already, and is above ${to}. To undo it, use ${command('down', { to, ...inNamespace(namespace) })}.`;
+    const advice = `is applied already, and is above ${to}. To undo it, use ${command(line, 'down', to)}.`;
     throw conflict('MIGRATION_AHEAD', comparison, undone[0], advice);
   }
   requireAgreement(comparison, kept);

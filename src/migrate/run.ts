@@ -52,7 +52,7 @@ export async function runJob(db: Db, options: MigrateOptions, job: Job): Promise
     for (const name of job.locks) busy[name] = false;
     const steps = job.plan({ ...history, busy }, takeovers).map(prepareStep);
     if (steps.length > 0 && !history.exists) await withSession(runner.db, signal, (session) => table.create(session));
-    await runSteps(steps, { runner, table, signal, repair: options.repair === true }, onEvent);
+    await runSteps(steps, { runner, table, lines: job.lines, signal, repair: options.repair === true }, onEvent);
     return steps.map((step) => step.summary);
   });
 }

@@ -51,8 +51,7 @@ export interface Line {
   readonly snapshots: readonly Loaded[];
   readonly repeatables: readonly Loaded[];
   /** The options that named it, for a command that an error spells out. */
-  readonly dir?: string | undefined;
-  readonly givenNamespace?: string | undefined;
+  readonly flags: Readonly<Partial<Record<'dir' | 'namespace' | 'table', string | undefined>>>;
 }
 
 /** Whether a body is SQL, not a function. */
@@ -114,8 +113,7 @@ async function loadLine(source: MigrationSource, options: MigrateOptions): Promi
     migrations: sorted.filter(({ snapshot, version }) => !snapshot && !isRepeatable(version)),
     snapshots: sorted.filter(({ snapshot }) => snapshot),
     repeatables: sorted.filter(({ version }) => isRepeatable(version)),
-    dir,
-    givenNamespace: source.namespace,
+    flags: { dir, namespace: source.namespace, table: options.table },
   };
 }
 

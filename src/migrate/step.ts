@@ -19,7 +19,7 @@ import {
   wordsOfSql,
 } from './script/index.js';
 import { customSettingsIn, readSessionState, restoreSessionState, type SessionState } from './session-state.js';
-import { type Body, isScript, type Loaded } from './source.js';
+import { type Body, isScript, type Line, type Loaded } from './source.js';
 import type { MigrationDb, MigrationStep } from './types.js';
 
 const NOT_IN_TRANSACTION = '25001';
@@ -29,6 +29,7 @@ const COMMIT_IN_ROUTINE = '2D000';
 export interface StepContext {
   readonly runner: Runner;
   readonly table: HistoryTable;
+  readonly lines: readonly Line[];
   readonly signal: AbortSignal | undefined;
   readonly repair: boolean;
 }
@@ -265,7 +266,9 @@ export class Execution {
     const reason = cause instanceof Error ? cause.message : String(cause);
     const name = `Migration ${nameMigration(namespace, this.#ready.summary)}`;
     let outcome = `${name} failed, and its transaction was rolled back.`;
-    if (this.#leftDirty) outcome = `${name} stopped part-way, and is now dirty. ${dirtyAdvice(namespace, version)}`;
+    const line = this.#context.lines.find((each) => each.namespace === namespace) as Line;
+    if (this.#leftDirty)
+      outcome = `${name} stopped part-way, and is now dirty. ${dirtyAdvice(line, this.#ready.summary)}`;
     else if (codeOf(cause) === 'COMMIT_UNKNOWN') outcome = `${name} may be run again safely.`;
     else if (sqlState(cause) === NOT_IN_TRANSACTION || sqlState(cause) === COMMIT_IN_ROUTINE)
       outcome += ' To run it outside one, add the line "-- pgstruct: no-transaction".';

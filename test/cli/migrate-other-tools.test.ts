@@ -1,7 +1,8 @@
 import { execFileSync } from 'node:child_process';
-import { relative } from 'node:path';
+import { rmSync } from 'node:fs';
+import { join, relative } from 'node:path';
 import { expect, test } from 'vitest';
-import { actions, type Files, folder, table, useEmptyDatabase } from '../migrate/setup.js';
+import { actions, type Files, folder, table, useEmptyDatabase, writeFiles } from '../migrate/setup.js';
 import { pgstructHere } from './run.js';
 
 const { pool, url, tables } = useEmptyDatabase();
@@ -23,6 +24,26 @@ test('the command that the error prints takes the database over, through a shell
   const words = execFileSync('sh', ['-c', `printf '%s\\n' ${printed}`], { encoding: 'utf8' });
   expect((await cli(...words.trimEnd().split('\n'))).code).toBe(0);
   expect([(await cli('status', ...flags)).code, await tables()]).toEqual([0, ['my history', 'schema_migrations']]);
+});
+
+test('the commands that other errors print are for the same folder and history', async () => {
+  const { cwd, cli } = project({ 'db/1_a.sql': 'VACUUM nothing', 'migrations/1_other.sql': table('other') });
+  const flags = ['--dir', 'db', '--table', 'history'];
+  const printed = async () => /"pgstruct migrate ([^"]*)"/.exec((await cli('up', ...flags)).stderr)?.[1] ?? '';
+  const obey = async (command: string) => {
+    expect((await cli(...command.split(' '))).code).toBe(0);
+    expect((await cli('status', ...flags)).code).toBe(0);
+  };
+  const failed = await printed();
+  expect(await printed()).toBe(failed);
+  await obey(failed);
+  writeFiles(cwd, { 'db/1_a.sql': 'SELECT 1' });
+  await obey(await printed());
+  writeFiles(cwd, { 'db/2_b.sql': table('b') });
+  await cli('up', ...flags);
+  rmSync(join(cwd, 'db/2_b.sql'));
+  await obey(await printed());
+  expect(await tables()).toEqual(['history']);
 });
 
 test('baseline reads the version, and up can be told to go past the table', async () => {

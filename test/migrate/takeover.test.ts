@@ -31,6 +31,7 @@ const prisma = (rows: string) =>
 const drizzle = (rows: string) =>
   `CREATE SCHEMA drizzle; CREATE TABLE drizzle.__drizzle_migrations (id serial, hash text, created_at bigint);
    INSERT INTO drizzle.__drizzle_migrations (hash, created_at) VALUES ${rows}`;
+const rows = (table: string, ...values: string[]) => `CREATE TABLE ${table} AS VALUES (${values.join('), (')})`;
 const hash = (letter: string) => createHash('sha256').update(`CREATE TABLE ${letter} ();`).digest('hex');
 
 describe("another tool's table", () => {
@@ -102,9 +103,17 @@ describe("another tool's table", () => {
       'sql-migrate',
       '2',
       NUMBERED,
-      "CREATE TABLE gorp_migrations AS SELECT unnest('{001_a.sql,002_b.sql}'::text[]) AS id",
+      rows('gorp_migrations (id, applied_at)', "'001_a.sql', now()", "'002_b.sql', now()"),
     ],
-    ['node-pg-migrate', '2', NUMBERED, "CREATE TABLE pgmigrations AS SELECT unnest('{001_a,002_b}'::text[]) AS name"],
+    [
+      'node-pg-migrate',
+      '2',
+      NUMBERED,
+      rows('pgmigrations (id, name, run_on)', "5, '001_a', now()", "6, '002_b', now()"),
+    ],
+    ['micrate', '2', NUMBERED, rows('micrate_db_version (id, version_id, is_applied)', '1, 1, true', '2, 2, true')],
+    ['rambler', '2', NUMBERED, rows('migrations (migration)', "'001_a.sql'", "'002_b.sql'")],
+    ['MyBatis Migrations', '2', NUMBERED, rows('changelog (id, applied_at, description)', "1, '', 'a'", "2, '', 'b'")],
     [
       'Postgrator',
       '2',
@@ -127,6 +136,34 @@ describe("another tool's table", () => {
     expect(actions(await baseline(pool, { dir }))).toEqual([]);
     expect((await migrate(pool, { dir })).steps).toMatchObject([{ action: 'up', name: expect.stringMatching(/c$/) }]);
     expect(await everything()).toEqual(expect.arrayContaining(before));
+  });
+
+  test.each([
+    rows('app_migrations (version)', "'001'", "'002'"),
+    rows('my_schema_version (version)', '2'),
+    rows('schema_migrations (version, applied_at)', "'001_a.sql', now()", "'002_b.sql', now()"),
+    rows('migrations (id, applied_at)', "'001_a.sql', now()", "'002_b.sql', now()"),
+    rows('migrations (id, name, run_on)', "5, '/001_a', now()", "6, '/002_b', now()"),
+    rows('knex_migrations (id, name, batch)', "7, '001_a.js', 1", "8, '002_b.js', 1"),
+    rows('databasechangelog (id, filename)', "'raw', 'db/001_a.sql'", "'raw', 'db/002_b.sql'"),
+    rows('"SchemaVersions" (id, "ScriptName")', "1, '001_a.sql'", "2, '002_b.sql'"),
+    rows('refinery_schema_history (version, name)', "1, 'a'", "2, 'b'"),
+    rows('migrations (id, name, hash)', "0, 'create-migrations-table', ''", "1, 'a', ''", "2, 'b', ''"),
+    rows('play_evolutions (id, state)', "1, 'applied'", "2, 'applied'"),
+    rows('schema_migrations (id, applied, description)', "1, now(), 'a'", "2, now(), 'b'"),
+    `CREATE SCHEMA other; ${rows('other.atlas_schema_revisions (version, description)', "'001', 'a'", "'002', 'b'")}`,
+  ])('one of an unknown tool stops the run too, and baseline must be told the version: %s', async (setUp) => {
+    await pool.query(setUp);
+    const dir = folder(NUMBERED);
+    await expect(migrate(pool, { dir })).rejects.toMatchObject(failure('OTHER_HISTORY', 'baseline --to 2 '));
+    await expect(baseline(pool, { dir })).rejects.toMatchObject(failure('INVALID_ARGUMENT', 'Pass --to'));
+    expect(actions(await baseline(pool, { dir, to: 2 }))).toEqual(['mark 1', 'mark 2']);
+    expect(actions(await migrate(pool, { dir }))).toEqual(['up 3']);
+  });
+
+  test("a history of pgstruct's under another name is not another tool's", async () => {
+    await baseline(pool, { dir: folder(NUMBERED), to: 2, table: 'plugin_migrations' });
+    expect(actions(await migrate(pool, { dir: folder(NUMBERED) }))).toEqual(['up 1', 'up 2', 'up 3']);
   });
 
   test('what it has left out stays pending', async () => {
@@ -159,8 +196,8 @@ describe("another tool's table", () => {
 
   test("Flyway's repeatable migrations are taken over if they have not changed", async () => {
     // The CRC-32 of the nine digits is 0xCBF43926.
-    const rows = `('1', 'a', 'SQL', 1, true), (NULL, 'the same', 'SQL', -873187034, true), (NULL, 'edited', 'SQL', 5, true)`;
-    await pool.query(flyway(rows));
+    const values = `('1', 'a', 'SQL', 1, true), (NULL, 'the same', 'SQL', -873187034, true), (NULL, 'edited', 'SQL', 5, true)`;
+    await pool.query(flyway(values));
     const dir = folder({ 'V1__a.sql': '', 'R__the_same.sql': '\ufeff1234\r\n56789\r\n', 'R__edited.sql': 'SELECT 1' });
     expect(actions(await baseline(pool, { dir, to: 1 }))).toEqual(['mark 1', 'mark R__the_same']);
     expect(actions(await migrate(pool, { dir }))).toEqual(['up R__edited']);
@@ -171,6 +208,13 @@ describe("another tool's table", () => {
     golang('20190101000000, false'),
     'CREATE TABLE schema_version AS SELECT 0 AS version',
     'CREATE TABLE schema_migrations (version text)',
+    rows('knex_migrations (id, name)', "1, '2019_users.js'", "2, '2020_posts.js'"),
+    rows('knex_migrations_lock (index, is_locked)', '1, 0'),
+    rows('bird_migrations (id, species)', "1, 'swift'"),
+    rows('changelog (version, notes)', "'1.0', 'First release'"),
+    rows('jobs (id, applied_at)', '1, now()'),
+    rows('migration_notes (note)', "'001_a.sql'"),
+    `CREATE SCHEMA other; ${rows('other.migrations (id, ts)', '1, now()', '2, now()')}`,
     'CREATE TABLE documents AS SELECT 2 AS version, true AS dirty, 1 AS id',
     `CREATE SCHEMA other; ${golang('7, false', 'other.schema_migrations')}`,
   ])('one that is about something else is no obstacle (%#)', async (setUp) => {

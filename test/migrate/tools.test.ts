@@ -238,7 +238,7 @@ describe('Drizzle', () => {
     const dir = folder({ '0000_a.sql': table('a'), '0001_b.sql': table('b') });
     expect(actions(await migrate(pool, { dir, to: '0000' }))).toEqual(['up 0']);
     await migrate(pool, { dir });
-    await expect(migrate(pool, { dir: folder({ '0000_a.sql': table('a') }) })).rejects.toThrow('down --to 0.0"');
+    await expect(migrate(pool, { dir: folder({ '0000_a.sql': table('a') }) })).rejects.toThrow('down --to 0.0 --dir');
     expect(actions(await rollback(pool, { to: '0.0' }))).toEqual(['down 1']);
     expect(actions(await rollback(pool, { to: 0 }))).toEqual(['down 0']);
   });

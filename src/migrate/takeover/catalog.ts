@@ -21,8 +21,15 @@ export interface Found {
   readonly chosen: boolean;
 }
 
-/** Looks in every schema for the tables that have all the columns of one of the sets. One query, which cannot fail. */
-export function findTables(session: Session, columnSets: readonly (readonly string[])[]): Promise<Found> {
+/**
+ * Looks in every schema for the tables that have all the columns of one of the sets, or a name that fits one of the
+ * patterns. One query, which cannot fail.
+ */
+export function findTables(
+  session: Session,
+  columnSets: readonly (readonly string[])[],
+  names: readonly RegExp[] = [],
+): Promise<Found> {
   return queryJson(
     session,
     `WITH candidate AS (
@@ -36,8 +43,9 @@ export function findTables(session: Session, columnSets: readonly (readonly stri
        'user', session_user, 'searchPath', setting, 'source', source, 'chosen', source IN ('client', 'session'),
        'tables', (SELECT coalesce(pg_catalog.json_agg(pg_catalog.json_build_object('schema', nspname, 'name', relname,
            'columns', columns, 'onPath', pg_catalog.pg_table_is_visible(oid)) ORDER BY nspname, relname), '[]')
-         FROM candidate WHERE columns @> ANY (ARRAY(SELECT pg_catalog.jsonb_array_elements($1)))))
+         FROM candidate WHERE columns @> ANY (ARRAY(SELECT pg_catalog.jsonb_array_elements($1)))
+           OR relname ~* ANY (ARRAY(SELECT pg_catalog.jsonb_array_elements_text($2)))))
      FROM pg_catalog.pg_settings WHERE name = 'search_path'`,
-    [JSON.stringify(columnSets)],
+    [JSON.stringify(columnSets), JSON.stringify(names.map(({ source }) => source))],
   );
 }

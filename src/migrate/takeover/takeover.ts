@@ -23,8 +23,8 @@ export interface Takeover {
 export function findTakeover(line: Line, tables: readonly ToolTable[], history: History): Takeover | undefined {
   const all = tables.flatMap((table) => match(line, table) ?? []);
   const near = all.filter(({ table }) => table.near);
-  const [best, rival] = (near.length > 0 ? near : all).toSorted((a, b) =>
-    compareVersions(b.version ?? '0', a.version ?? '0'),
+  const [best, rival] = (near.length > 0 ? near : all).toSorted(
+    (a, b) => compareVersions(b.version ?? '0', a.version ?? '0') || Number(!b.table.doubt) - Number(!a.table.doubt),
   );
   if (!best) return undefined;
   // The only such table is already taken over, by a namespace whose numbers happen to be the same.
@@ -32,7 +32,8 @@ export function findTakeover(line: Line, tables: readonly ToolTable[], history: 
     ({ method, namespace, version }) =>
       method === 'baseline' && namespace !== line.namespace && versionKey(version) === versionKey(best.version ?? ''),
   );
-  if (isBaselined && tables.length === 1) return undefined;
+  if (isBaselined && tables.every((table) => table === best.table || (table.doubt && !match(line, table))))
+    return undefined;
   if (!rival || rival.version === best.version) return best;
   return {
     ...best,
@@ -71,7 +72,7 @@ function match(line: Line, table: ToolTable): Takeover | undefined {
     compareVersions(each.version, version ?? '0') < 0 &&
     (standIn === undefined || compareVersions(each.version, standIn) > 0);
   const ahead = strangers.find((record) => record.failed || isBelow(last && keys.get(last)?.[0], record.keys[0]));
-  let doubt: string | undefined;
+  let { doubt } = table;
   if (failed[0]) {
     doubt = `It also has ${failed[0].version} as begun and not finished. Put that right by hand first, and give --to the newest version that the database has all of.`;
   } else if (ahead)
@@ -95,13 +96,13 @@ function isTime(version: string): boolean {
   return /^\d{8}/.test(version);
 }
 
-/** The error for a run that would apply again what the other tool has applied. `table` is the option, if given. */
-export function otherHistoryError(line: Line, takeover: Takeover, table: string | undefined): MigrationError {
-  const { namespace, dir, givenNamespace } = line;
+/** The error for a run that would apply again what the other tool has applied. */
+export function otherHistoryError(line: Line, takeover: Takeover): MigrationError {
+  const { namespace } = line;
   const { version, gaps, doubt } = takeover;
   const onlyInFiles = [...line.migrations, ...line.snapshots].every((migration) => migration.inFiles);
   const remedy = onlyInFiles
-    ? `run ${command('baseline', { to: version, dir, namespace: givenNamespace, table })}, with the same --url if you gave one`
+    ? `run ${command(line, 'baseline', version)}, with the same --url if you gave one`
     : `call baseline with these migrations${version === undefined ? '' : ` and to: '${version}'`}`;
   const skipped = gaps.map((migration) => migration.version).join(', ');
   const lines = [

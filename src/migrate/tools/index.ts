@@ -9,10 +9,10 @@ import { prisma } from './prisma.js';
 import { sqlx } from './sqlx.js';
 import { tern } from './tern.js';
 import type { Tool } from './tool.js';
+import { unknownTool } from './unknown.js';
 
 export type {
   FileRole,
-  FileSettings,
   Flag,
   FolderLayout,
   Marker,
@@ -39,4 +39,5 @@ export const TOOLS: readonly Tool[] = [
   postgrator,
   myBatis,
   rambler,
+  unknownTool,
 ];

@@ -52,7 +52,12 @@ export interface ToolHistory {
   readonly columns: readonly string[];
   /** Whether it has no other columns. */
   readonly exact?: boolean;
-  readonly table?: string;
+  /** Further columns to read, if it has them. */
+  readonly anyOf?: readonly RegExp[];
+  /** A pattern is also given to the server, and ignores case. */
+  readonly table?: string | RegExp;
+  /** Why the version that it gives is never to be taken on trust. */
+  readonly doubt?: string;
   /** A schema of its own, which is not on the search path. */
   readonly schema?: string;
   readonly read: (rows: readonly ToolRow[]) => ToolRecord[];
@@ -85,7 +90,7 @@ export interface FileSettings {
   readonly doubt?: string | undefined;
 }
 
-/** Everything but the name is optional: a tool has what sets it apart. */
+/** Everything but the name and the table is optional: a tool has what sets it apart. */
 export interface Tool {
   readonly name: string;
   /** Gets a `--` comment in lower case, without its dashes and with single spaces. */
@@ -116,7 +121,7 @@ export interface Tool {
   /** A file beside a migration's that says how to run it. */
   readonly settings?: { readonly nameFor: (file: string) => string; readonly read: (text: string) => FileSettings };
 
-  readonly history?: ToolHistory;
+  readonly history: ToolHistory;
 }
 
 /** The marker for `up` or `down`. The `options` of sql-migrate and dbmate are taken after any tool's marker. */
