@@ -141,8 +141,7 @@ describe('templates', () => {
   test.each<[string, Files]>([
     ['tern', { '1_a.sql': store('{{.url}}'), '2_b.sql': `${UP}${TERN}${DOWN}` }],
     ['tern', { '1_a.sql': store('{{ env "URL" }}'), 'tern.conf': '' }],
-    ['tern', { '001_a.sql': store('{{.url}}') }],
-    ['tern', { '001_a.sql': UP, '002_b.sql': store('{{ env "URL" }}'), '003_c.sql': table('c') }],
+    ['tern', { '001_a.sql': UP, '002_b.sql': store('{{ env "URL" }}'), '003_c.sql': table('c') + TERN }],
     ['tern', { '1_a.sql': store('{{ "a" | upper }}') + TERN }],
     ['tern', { '1_a.sql': store('{{ default "a" .b }}') + TERN }],
     ['goose', { '1_a.sql': goose(`-- +goose ENVSUB ON\n${store(variable('HOME'))}`) }],
@@ -156,11 +155,7 @@ describe('templates', () => {
 
   test.each<[string, (text: string) => Files]>([
     ['{{.url}}', (text) => ({ '1.sql': store(text) })],
-    ['{{.url}}', (text) => ({ '001_a.sql': `--- !Up\n${store(text)}` })],
-    ['{{.url}}', (text) => ({ '001_a.sql': VERBATIM + store(text) })],
-    ['{{.url}}', (text) => ({ '001_a.up.sql': store(text) })],
-    ['{{.url}}', (text) => ({ '001_a.sql': UP, '003_b.sql': store(text) })],
-    ['b', (text) => ({ '001_a.sql': `-- For {{.url}}\n${store(text)}` })],
+    ['{{.url}}', (text) => ({ '001_a.sql': UP, '002_b.sql': store(text) })],
     ['{{.url}}', (text) => ({ '1.sql': VERBATIM + store(text) + TERN })],
     ['{{1,2},{a b,"c"}} {{ name }}', (text) => ({ '1.sql': store(text) + TERN })],
     [

@@ -20,20 +20,13 @@ export async function readFolder(dir: string): Promise<{ migrations: FileMigrati
   for (const file of files) texts.set(file, await readMigrationFile(file));
   const names = entries.map(({ name }) => name);
   const owners = TOOLS.filter((tool) => tool.ownsFolder?.(names, [...texts.values()]));
-  const numbered = files.filter(({ role }) => role !== 'snapshot').map(({ entry }) => entry);
-  const suspects = TOOLS.filter((tool) => tool.mayOwnFolder?.(numbered));
   const present = new Set(filesIn(entries).map(({ path }) => path));
 
   const read = async (file: MigrationFile, first: 'up' | 'down'): Promise<Sections> => {
     const source = texts.get(file) as string;
     const tools = file.tool ? [file.tool, ...owners] : owners;
     const doubt = file.onlyIfItDrops && !/\bdrop\b/i.test(source) ? undefined : file.doubt;
-    const origin = {
-      tools,
-      suspects: file.role === 'up' ? suspects : [],
-      doubt,
-      ...(await readSettings(file, present)),
-    };
+    const origin = { tools, doubt, ...(await readSettings(file, present)) };
     return readSections({ source, label: file.path, first }, origin);
   };
   const downFileOf = indexByVersion(files.filter((file) => file.role === 'down'));

@@ -1,6 +1,5 @@
 // Reasons to think that running a file would not do what its author meant.
 import { isBlank, outline, type Token, tokenize } from '../../sql/index.js';
-import type { Tool } from '../tools/index.js';
 import type { Part } from './divide.js';
 import type { Doubt, Script } from './script.js';
 import { droppedBy, madeBy, wordsOfSql } from './undoing.js';
@@ -38,12 +37,6 @@ export function findTemplate(script: Script): Doubt | undefined {
     return { offset: template.offset, reason };
   }
   return undefined;
-}
-
-/** As `findTemplate`, for tools that the script only may be from. What is in a comment is then too little. */
-export function findLikelyTemplate(script: Script, tools: readonly Tool[]): Doubt | undefined {
-  if (!tools.some((tool) => tool.findTemplates?.(script.source).length)) return undefined;
-  return findTemplate({ ...script, tools, sql: [...tokenize(script.sql)].map(blankInert).join('') });
 }
 
 /** A down marker may only head a note on how to undo the file, and the SQL below it be the migration itself. */

@@ -1,7 +1,7 @@
 import { invalidMigration, locate } from '../errors.js';
 import type { Flag, Tool } from '../tools/index.js';
 import { type Division, divide, type Pair, type Part, type Text } from './divide.js';
-import { doubtDownMarker, findLikelyTemplate, UNLESS_MEANT } from './doubts.js';
+import { doubtDownMarker, UNLESS_MEANT } from './doubts.js';
 import type { Doubt, Script } from './script.js';
 import { droppedBy, madeBy, wordsOfSql } from './undoing.js';
 
@@ -20,8 +20,6 @@ export interface Sections {
 /** What a file's name, folder and neighbours say about it. */
 export interface Origin {
   readonly tools?: readonly Tool[] | undefined;
-  /** The tools that a file with no marker may have been written for. */
-  readonly suspects?: readonly Tool[] | undefined;
   readonly flags?: readonly Flag[] | undefined;
   /** Why it may be no migration, or cannot be run as its tool would. */
   readonly doubt?: string | undefined;
@@ -73,7 +71,6 @@ function assemble({ source, label, first }: Text, origin: Origin, { pairs, marke
     !!origin.doubt && !own && { offset: 0, reason: `${origin.doubt}. ${UNLESS_MEANT}` },
     misspelt && { offset: misspelt.offset, reason: `${misspelt.doubt}. ${UNLESS_MEANT}` },
     first === 'up' && doubtDownMarker(source, up, down),
-    !markers.some(({ begins }) => begins) && findLikelyTemplate(script(pairs[0], 'up'), origin.suspects ?? []),
   ];
   const doubt = has('verbatim') ? undefined : doubts.find((each) => !!each);
 

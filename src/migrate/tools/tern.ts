@@ -19,9 +19,6 @@ export const tern: Tool = {
     return misspelt ? { doubt: "this is not quite tern's divider. Check its spelling" } : undefined;
   },
   ownsFolder: (names, texts) => names.includes('tern.conf') || texts.some((text) => MARKER_LINE.test(text)),
-  // It counts from 001, and allows no gap.
-  mayOwnFolder: (names) =>
-    names.toSorted().every((name, index) => Number(/^(\d{3})_[^.]+\.sql$/.exec(name)?.[1]) === index + 1),
   findTemplates: (text) => templatesAt(text, ACTION, true),
   history: {
     table: 'schema_version',

@@ -111,8 +111,6 @@ export interface Tool {
   readonly explainFile?: (name: string) => string | undefined;
   /** Whether a folder with these names and texts is the tool's, and so each of its files. */
   readonly ownsFolder?: (names: readonly string[], texts: readonly string[]) => boolean;
-  /** Whether the names of a folder's migrations are as the tool writes them. That is enough to doubt its templates. */
-  readonly mayOwnFolder?: (names: readonly string[]) => boolean;
   /** Whether its files may lie in subfolders that are named for versions. */
   readonly nested?: boolean;
   readonly folders?: FolderLayout;
