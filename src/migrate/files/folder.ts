@@ -26,7 +26,8 @@ export async function readFolder(dir: string): Promise<{ migrations: FileMigrati
     const source = texts.get(file) as string;
     const tools = file.tool ? [file.tool, ...owners] : owners;
     const doubt = file.onlyIfItDrops && !/\bdrop\b/i.test(source) ? undefined : file.doubt;
-    return readSections({ source, label: file.path, first }, { tools, doubt, ...(await readSettings(file, present)) });
+    const origin = { tools, doubt, ...(await readSettings(file, present)) };
+    return readSections({ source, label: file.path, first }, origin);
   };
   const downFileOf = indexByVersion(files.filter((file) => file.role === 'down'));
   const migrations: FileMigration[] = [];

@@ -3,6 +3,7 @@ import type { Flag, Tool } from '../tools/index.js';
 import { type Division, divide, type Pair, type Part, type Text } from './divide.js';
 import { doubtDownMarker, UNLESS_MEANT } from './doubts.js';
 import type { Doubt, Script } from './script.js';
+import { droppedBy, madeBy, wordsOfSql } from './undoing.js';
 
 /** A migration's text, divided. */
 export interface Sections {
@@ -61,7 +62,8 @@ function assemble({ source, label, first }: Text, origin: Origin, { pairs, marke
   };
   const whole = (direction: 'up' | 'down'): Script => {
     const scripts = pairs.map((pair) => script(pair, direction));
-    return scripts.length === 1 ? (scripts[0] as Script) : chain(direction === 'up' ? scripts : scripts.toReversed());
+    if (scripts.length === 1) return scripts[0] as Script;
+    return chain(direction === 'down' && buildOnEachOther(pairs) ? scripts.toReversed() : scripts);
   };
 
   const misspelt = markers.find((marker) => marker.doubt);
@@ -84,6 +86,15 @@ function assemble({ source, label, first }: Text, origin: Origin, { pairs, marke
 
 function isEmpty(part: Part): boolean {
   return part.content.trim() === '';
+}
+
+/** Whether a pair drops something of its own that a later one needs. Undoing in the file's order would then fail. */
+function buildOnEachOther(pairs: readonly Pair[]): boolean {
+  const all = pairs.map(({ up, down }) => ({ up: wordsOfSql(up.content), down: wordsOfSql(down.content) }));
+  return all.some(({ up, down }, index) => {
+    const later = all.slice(index + 1).flatMap((pair) => `${pair.up} ${pair.down}`.split(' '));
+    return droppedBy(down).some((name) => madeBy(up).includes(name) && later.includes(name));
+  });
 }
 
 /** Its content spells out the transactions, so that the stored SQL does what the file does. */
