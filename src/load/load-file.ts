@@ -29,9 +29,9 @@ export async function loadInput(target: Target<object>, db: Db, input: Input, op
       Destination.describe(session, request, settings),
     );
     const records = await raceSignal(openRecords(text, input.path, destination, file), signal);
-    rows = new FileRows(text, records);
-    await raceSignal(rows.start(), signal);
-    const mode = destination.modeFor(settings, records.given.length > 0 ? records.given : destination.fields);
+    // Without a header, it shows only at the end whether the records have the key.
+    const mode = destination.modeFor(settings, records.headerEnd > 0 ? records.given : destination.fields);
+    rows = new FileRows(text, records, () => records.given.length > 0 && destination.modeFor(settings, records.given));
     return await (mode === 'insert' ? copyInsert : copyUpsert)(target as string, db, rows, { ...write, ...limits });
   } catch (error) {
     throw rows ? rows.locate(error) : error;

@@ -14,28 +14,19 @@ export class FileRows {
   readonly lines: LineIndex;
   readonly #text: Text;
   readonly #records: Records;
-  #first: Next | undefined;
+  readonly #atEnd: () => void;
 
-  constructor(text: Text, records: Records) {
+  /** `atEnd` is called after the last row, and may throw to fail the load. */
+  constructor(text: Text, records: Records, atEnd: () => void) {
+    this.#atEnd = atEnd;
     this.#text = text;
     this.#records = records;
     this.lines = new LineIndex(records.headerEnd);
   }
 
-  /** Reads the first row ahead, and tells whether there is one. */
-  async start(): Promise<boolean> {
-    this.#first = await this.#next();
-    return !this.#first.done;
-  }
-
   /** Its `next` gives a promise only when it has to read, since one for each row would cost as much as the parsing. */
   [Symbol.asyncIterator](): AsyncIterator<object> {
-    const next = () => {
-      const first = this.#first;
-      this.#first = undefined;
-      return first ?? this.#next();
-    };
-    return { next } as AsyncIterator<object>;
+    return { next: () => this.#next() } as AsyncIterator<object>;
   }
 
   /** Gives an error of the write its `line`, and has its message speak of that. */
@@ -62,12 +53,17 @@ export class FileRows {
     const records = this.#records;
     const { scanner } = records;
     const row = records.next();
-    if (row === undefined) return scanner.ended ? { done: true, value: undefined } : this.#readOn();
+    if (row === undefined) return scanner.ended ? this.#end() : this.#readOn();
     const { fault } = records;
     if (fault)
       throw faultError(fault, scanner.line, fault.field && records.headerOf(fault.field.name), this.lines.length);
     this.lines.add(scanner.line, scanner.lastLine);
     return { done: false, value: row };
+  }
+
+  #end(): Next {
+    this.#atEnd();
+    return { done: true, value: undefined };
   }
 
   async #readOn(): Promise<Next> {

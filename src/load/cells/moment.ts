@@ -27,7 +27,7 @@ const DATES = [
   /^(?<year>\d{4})[-/ ](?<month>[a-z]{3,9})[-/ ](?<day>\d\d?)(?![\d:])/i,
 ];
 const TIME =
-  /^(?:(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?|(\d\d)(\d\d)(\d\d)(?:[.,](\d+))?)\s*(?:([ap])\.?m\.?)?\s*(.*)$/i;
+  /^(?:(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?|(\d\d)(\d\d)(\d\d)(?:[.,](\d+))?)\s*(?:([ap])\.?m\.?(?![a-z]))?\s*(.*)$/i;
 /** Longer text is no date, and is kept from the patterns. */
 const MAX_LENGTH = 200;
 const MAX_ZONES = 1000;

@@ -138,6 +138,13 @@ export function moneyReader(conventions: Conventions): CellReader {
 export function floatReader(conventions: Conventions, type: PgType, isSingle: boolean): CellReader {
   const spell = speller(conventions);
   const encode = encoderFor(type).text;
+  const isTaken = (value: number): boolean => {
+    try {
+      return encode(value) !== '';
+    } catch {
+      return false;
+    }
+  };
   const safeDigits = isSingle ? 6 : 15;
   const hasPoint = conventions.decimal !== ',';
   return (text) => {
@@ -158,18 +165,13 @@ export function floatReader(conventions: Conventions, type: PgType, isSingle: bo
     if (size === Infinity || (size === 0 && digits !== '')) {
       throw new ValueError('OUT_OF_RANGE', `the number is out of range for ${type.name}`, 'Use a numeric column.');
     }
-    if (digits === '' || digits === significant(nearest.toPrecision(Math.min(digits.length, 100))).digits) {
-      return nearest;
-    }
-    // The shortest digits of a float are not always the nearest. The encoder knows those of a float4.
-    if (digits !== significant(`${double}`).digits) {
-      throw wouldRound(`the number has more digits than ${type.name} keeps`);
-    }
-    try {
-      encode(double);
-      return double;
-    } catch {
-      throw wouldRound(`the number has more digits than ${type.name} keeps`);
-    }
+    // A double midway between two float4s does not tell which of them the digits are nearer to.
+    const opposite = 2 * double - nearest;
+    const isMidway = opposite !== nearest && Math.fround(opposite) === opposite;
+    const rounded = significant(nearest.toPrecision(Math.min(digits.length || 1, 100)));
+    if (digits === rounded.digits && !isMidway) return nearest;
+    // A float's shortest digits are not always the nearest. The encoder knows those of a float4.
+    if (digits === significant(`${double}`).digits && isTaken(double)) return double;
+    throw wouldRound(`the number has more digits than ${type.name} keeps`);
   };
 }

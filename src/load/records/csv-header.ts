@@ -8,7 +8,7 @@ const MAX_TITLES = 20;
 
 export interface Layout {
   readonly delimiter: string;
-  /** The line on which the header starts; absent if there is no record. */
+  /** The line on which the header starts; absent if no record can be read. */
   readonly line: number | undefined;
 }
 
@@ -27,12 +27,15 @@ function declaredDelimiter(head: string): string | undefined {
 
 function* recordsIn(head: string, ended: boolean, delimiter: string): Generator<[line: number, cells: string[]]> {
   const scanner = new CsvScanner(delimiter);
-  // Not as ended, so that an unclosed quote only ends the search. Reading the file then reports it.
-  scanner.add(ended ? `${head}\n` : head, false);
-  if (declaredDelimiter(head)) scanner.next();
-  while (scanner.next()) {
-    const cells = scanner.cells.slice(0, scanner.count).filter((cell): cell is string => Boolean(cell?.trim()));
-    if (cells.length > 0) yield [scanner.line, cells];
+  scanner.add(head, ended);
+  try {
+    if (declaredDelimiter(head)) scanner.next();
+    while (scanner.next()) {
+      const cells = scanner.cells.slice(0, scanner.count).filter((cell): cell is string => Boolean(cell?.trim()));
+      if (cells.length > 0) yield [scanner.line, cells];
+    }
+  } catch {
+    // If this is the file's delimiter, reading the file reports the fault.
   }
 }
 
@@ -64,5 +67,6 @@ export function layoutOf(
   const [best] = candidates
     .filter((candidate) => candidate !== undefined)
     .sort((a, b) => b.known - a.known || (a.known > 0 ? a.filled - b.filled : b.filled - a.filled));
-  return best ?? { delimiter: delimiters[0] as string, line: undefined };
+  const unread = delimiters.find((_, at) => candidates[at] === undefined);
+  return best && (best.known > 0 || !unread) ? best : { delimiter: unread as string, line: undefined };
 }

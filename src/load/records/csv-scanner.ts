@@ -4,8 +4,8 @@ import { countBreaks, orEnd, Scanner } from './scanner.js';
 const QUOTE = 0x22;
 const SPACE = 0x20;
 
-/** As many as a spreadsheet has. Cells past these are counted and not kept. */
-export const MAX_CELLS = 16_384;
+/** As many as a spreadsheet has. */
+const MAX_CELLS = 16_384;
 
 /**
  * CSV as in RFC 4180, with two liberties that hand-written files take: spaces around a quoted cell are dropped, and a
@@ -76,8 +76,8 @@ export class CsvScanner extends Scanner {
         cell = end === at ? null : text.slice(at, end);
         if (nulls?.has(cell as string)) cell = null;
       }
-      if (count < MAX_CELLS) cells[count] = cell;
-      count++;
+      if (count === MAX_CELLS) throw invalidFile('the record has more than 16,384 cells.', this.lastLine + 1);
+      cells[count++] = cell;
       if (end === lineEnd) break;
       at = end + 1;
     }

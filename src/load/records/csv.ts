@@ -2,7 +2,7 @@ import { compile } from '../../compile.js';
 import { type Conventions, unreadable } from '../cells/conventions.js';
 import type { Destination, Field } from '../destination.js';
 import { invalidFile } from '../errors.js';
-import { type CsvScanner, MAX_CELLS } from './csv-scanner.js';
+import type { CsvScanner } from './csv-scanner.js';
 import { Fault, type FieldReader, faultOf, fieldReader, type Records, setField } from './records.js';
 
 type Cells = readonly (string | null)[];
@@ -58,7 +58,6 @@ export class CsvRecords implements Records {
   /** The scanner has just read the header. */
   constructor(scanner: CsvScanner, destination: Destination, conventions: Conventions, nulls?: ReadonlySet<string>) {
     const { line } = scanner;
-    if (scanner.count > MAX_CELLS) throw invalidFile(`the header has more than ${MAX_CELLS} cells.`, line);
     if (scanner.broken >= 0) throw invalidFile(`cell ${scanner.broken + 1} goes on after its closing quote.`, line);
     const header = scanner.cells.slice(0, scanner.count);
     const unnamed: number[] = [];
