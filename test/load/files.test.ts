@@ -31,6 +31,8 @@ describe('a file as people save it gives the same table', () => {
     ['CR', `${LINES.join('\r')}\r`],
     ['mixed line ends', `${LINES[0]}\r\n${LINES[1]}\r${LINES[2]}\n${LINES[3]}\r\r\n`],
     ['semicolons', CLEAN.replaceAll(',', ';')],
+    ['a space after each comma', CLEAN.replaceAll(',', ', ')],
+    ['columns lined up', CLEAN.replaceAll(',', '  | ')],
     ['tabs', CLEAN.replaceAll(',', '\t')],
     ['bars', CLEAN.replaceAll(',', '|')],
     ["Excel's sep= line", `\ufeffsep=~\r\n${CLEAN.replaceAll(',', '~')}`],
@@ -68,6 +70,13 @@ describe('a file as people save it gives the same table', () => {
     const name = await table(COLUMNS);
     await loadFile(name, pool, chunked(Buffer.from('sku|full_name\nA|\x83\x7c', 'latin1'), 1), { encoding: 'sjis' });
     expect(await stored(name)).toEqual([['A', 'ポ', null]]);
+  });
+
+  test('spaces belong to a cell unless the header has them too', async () => {
+    const name = await table(COLUMNS);
+    await loadFile(name, pool, chunked('sku,full_name\nA, a \n'));
+    await loadFile(name, pool, chunked('sku, full_name\nB, " b "\n'));
+    expect((await stored(name)).map((row) => row[1])).toEqual([' a ', ' b ']);
   });
 
   test('only a header is no rows', async () => {

@@ -19,6 +19,10 @@ export class CsvScanner extends Scanner {
   broken = -1;
   /** Whether the record is nothing but delimiters and white space. */
   blank = false;
+  /** How many of its delimiters a space follows. */
+  spaced = 0;
+  /** Whether spaces around any cell are only layout, as in `a, b, c`. */
+  trims = false;
   nulls: ReadonlySet<string> | undefined;
   readonly #delimiter: string;
   /** Where the next delimiter is known to be, so that lines without one do not each search all the text. */
@@ -36,7 +40,7 @@ export class CsvScanner extends Scanner {
 
   /** After `false`, `count` is the number of cells that the unfinished record has begun. */
   next(): boolean {
-    const { text, cells, nulls } = this;
+    const { text, cells, nulls, trims } = this;
     const delimiter = this.#delimiter;
     let at = this.at;
     this.count = 1;
@@ -46,12 +50,14 @@ export class CsvScanner extends Scanner {
     let count = 0;
     let breaks = 0;
     this.broken = -1;
+    this.spaced = 0;
     this.#nextDelimiter = -1;
     for (;;) {
       let cell: string | null;
       let end: number;
       let open = at;
       while (open < lineEnd && text.charCodeAt(open) === SPACE && delimiter !== ' ') open++;
+      if (open > at && count > 0) this.spaced++;
       if (open < lineEnd && text.charCodeAt(open) === QUOTE) {
         cell = '';
         let from = open + 1;
@@ -73,7 +79,9 @@ export class CsvScanner extends Scanner {
       } else {
         if (next < at) next = orEnd(text.indexOf(delimiter, at), text);
         end = Math.min(next, lineEnd);
-        cell = end === at ? null : text.slice(at, end);
+        let last = end;
+        if (trims) for (at = open; last > at && text.charCodeAt(last - 1) === SPACE; ) last--;
+        cell = last === at ? null : text.slice(at, last);
         if (nulls?.has(cell as string)) cell = null;
       }
       if (count === MAX_CELLS) throw invalidFile('the record has more than 16,384 cells.', this.lastLine + 1);

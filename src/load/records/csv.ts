@@ -88,6 +88,7 @@ export class CsvRecords implements Records {
     this.#leading = Math.max(0, leading);
     this.#quickRow = generatedRow(this.#columns);
     scanner.nulls = nulls;
+    scanner.trims = this.#width > 1 && scanner.spaced >= this.#width - 1;
   }
 
   next(): object | undefined {
