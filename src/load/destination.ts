@@ -1,13 +1,12 @@
 // What a file is loaded into: the fields, the headers that name them, and the key.
 import type { WriteRequest } from '../bulk/index.js';
-import { findTable, missingTableMessage, type TableColumn, type TableInfo } from '../catalog/index.js';
-import type { Session } from '../connection/index.js';
+import type { TableColumn } from '../catalog/index.js';
 import { invalidArgument, WriteError } from '../errors.js';
 import { didYouMean } from '../suggest.js';
-import { builtinName, elementType } from '../values/index.js';
 import type { MoneyFormat } from './cells/conventions.js';
 import { lineError, place } from './errors.js';
 import type { Settings } from './options.js';
+import type { TableFacts } from './table-facts.js';
 
 /** A field of the class, or by table name a column. */
 export interface Field {
@@ -17,6 +16,8 @@ export interface Field {
   readonly isKey: boolean;
   /** False for one that a write passes over, such as a generated column. */
   readonly isRead: boolean;
+  /** The value of an empty cell. A default that is computed, as a serial's is, is left to the write: `undefined`. */
+  readonly empty: string | null | undefined;
 }
 
 /** A name without what does not count: case, spaces, hyphens, underscores, dots and invisible characters. */
@@ -40,14 +41,7 @@ export class Destination {
   readonly #spellings: readonly (readonly [(header: string) => string, Map<string, (Field | null)[]>])[];
   readonly #renamed: readonly (readonly [header: string, field: Field | null])[];
 
-  static async describe(session: Session, request: WriteRequest, settings: Settings): Promise<Destination> {
-    const table = await findTable(session, request.table);
-    if (!table) throw new WriteError('UNKNOWN_TABLE', await missingTableMessage(session, request.table));
-    const hasMoney = table.columns.some(({ type }) => builtinName(elementType(type)) === 'money');
-    return new Destination(table, request, settings, hasMoney ? await moneyFormat(session) : undefined);
-  }
-
-  constructor(table: TableInfo, { mapping }: WriteRequest, { file, write }: Settings, money?: MoneyFormat) {
+  constructor({ table, defaults, money }: TableFacts, { mapping }: WriteRequest, { file, write }: Settings) {
     this.owner = mapping?.name ?? table.name;
     this.money = money;
     const declared = table.columns.flatMap((column) => {
@@ -60,8 +54,10 @@ export class Destination {
       ? declared.filter(({ name }) => key.some((each) => `${name}.`.startsWith(`${each}.`))).map((f) => f.column.name)
       : (table.uniqueIndexes.find((index) => index.primary)?.columns.map(({ name }) => name) ?? []);
     const fields = declared.map(({ readOnly, ...field }): Field => {
-      const isKey = this.#keyColumns.includes(field.column.name);
-      return { ...field, isKey, isRead: isKey || (!readOnly && field.column.generatedSql === undefined) };
+      const { name, notNull, defaultSql, generatedSql } = field.column;
+      const isKey = this.#keyColumns.includes(name);
+      const empty = generatedSql || (notNull && defaultSql) ? defaults.get(field.column) : null;
+      return { ...field, isKey, isRead: isKey || (!readOnly && generatedSql === undefined), empty };
     });
     this.fields = fields;
 
@@ -156,14 +152,4 @@ function spelling(spell: (name: string) => string, names: readonly (readonly [st
   const fields = new Map<string, (Field | null)[]>();
   for (const [name, field] of names) fields.set(spell(name), [...new Set([...(fields.get(spell(name)) ?? []), field])]);
   return [spell, fields] as const;
-}
-
-async function moneyFormat(session: Session): Promise<MoneyFormat> {
-  const { rows } = await session.query('SELECT pg_catalog.scale(0::money::numeric), 0::money::text');
-  const [scale, zero] = rows[0] as [string, string];
-  return {
-    scale: Number(scale),
-    decimal: /0(\D)0/.exec(zero)?.[1] ?? '.',
-    symbol: zero.replace(/0(\D0+)?/, '').trim(),
-  };
 }

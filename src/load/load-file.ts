@@ -8,6 +8,7 @@ import { Destination } from './destination.js';
 import { settingsOf } from './options.js';
 import { openRecords } from './records/open.js';
 import { FileRows } from './rows.js';
+import { readTableFacts } from './table-facts.js';
 import type { FileSource, LoadOptions } from './types.js';
 
 /** `loadFile` for those who want to see how much of the input has been read. It closes the input. */
@@ -25,9 +26,10 @@ export async function loadInput(target: Target<object>, db: Db, input: Input, op
 
     const [head, chunks] = await raceSignal(peek(await raceSignal(input.open(), signal), HEAD_BYTES), signal);
     const text = new Text(chunks, encodingOf(head, file.encoding));
-    const destination = await perform(db, { kind: 'other', name: 'loadFile' }, limits, (session) =>
-      Destination.describe(session, request, settings),
+    const facts = await perform(db, { kind: 'other', name: 'loadFile' }, limits, (session) =>
+      readTableFacts(session, request.table),
     );
+    const destination = new Destination(facts, request, settings);
     const records = await raceSignal(openRecords(text, input.path, destination, file), signal);
     // Without a header, it shows only at the end whether the records have the key.
     const mode = destination.modeFor(settings, records.headerEnd > 0 ? records.given : destination.fields);

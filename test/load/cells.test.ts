@@ -200,6 +200,15 @@ test('an empty cell is NULL, or the default where the column is NOT NULL', async
   ]);
 });
 
+test('in an update, an empty cell gives a constant default and leaves a computed value alone', async () => {
+  const columns = `id int PRIMARY KEY, n numeric(4, 1) NOT NULL DEFAULT -1.25, c char(3) NOT NULL DEFAULT 'f(',
+    j jsonb NOT NULL DEFAULT '{}', a varchar(3)[] NOT NULL DEFAULT ARRAY[]::varchar(3)[], s serial,
+    d date NOT NULL DEFAULT current_date, o int DEFAULT 7`;
+  const name = await table(columns, `(1, 5, 'x', '1', '{x}', 9, '2001-02-03', 5)`);
+  await loadFile(name, pool, chunked('id,n,c,j,a,s,d,o\n1,,,,,,,'));
+  expect(await stored(name)).toEqual([['1', '-1.3', 'f( ', '{}', '{}', '9', '2001-02-03', null]]);
+});
+
 test('JSON Lines keeps every digit, and tells null from a key that is absent', async () => {
   const name = await table(`id int8, n numeric DEFAULT 7, t text, j json, a date[]`);
   const lines = [

@@ -48,9 +48,12 @@ export interface FieldReader {
   readonly readPlain: CellReader;
 }
 
-export function fieldReader({ column }: Field, conventions: Conventions, nulls?: ReadonlySet<string>): FieldReader {
+export function fieldReader(
+  { column, empty }: Field,
+  conventions: Conventions,
+  nulls?: ReadonlySet<string>,
+): FieldReader {
   const readValue = readerFor(column.type, column.typmod, conventions);
-  const empty = column.notNull && (column.defaultSql !== undefined || column.generatedSql) ? undefined : null;
   if (isText(column.type)) return { read: (cell) => cell ?? empty, readPlain: readValue };
   const read = (cell: string | null): unknown => {
     const text = cell?.trim();
