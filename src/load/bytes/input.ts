@@ -96,7 +96,7 @@ export class Input {
     const iterator = stream[Symbol.asyncIterator]();
     this.#iterator = iterator;
     for (let next = await iterator.next(); !next.done; next = await iterator.next()) {
-      const bytes = bytesOf(next.value);
+      const bytes = this.isRepeatable ? (next.value as Buffer) : bytesOf(next.value);
       for (let at = 0; at < bytes.length; at += CHUNK_BYTES) {
         const chunk = bytes.subarray(at, at + CHUNK_BYTES);
         this.bytesRead += chunk.length;

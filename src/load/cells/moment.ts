@@ -14,6 +14,7 @@ export interface Moment {
   readonly zone: Zone | undefined;
 }
 
+const [SPACE, DASH, POINT, COLON, T] = [0x20, 0x2d, 0x2e, 0x3a, 0x54];
 const MONTHS = 'january february march april may june july august september october november december'.split(' ');
 const MONTH_DAYS = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
 const WEEKDAY = /^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\.?,? +/i;
@@ -32,12 +33,11 @@ const TIME =
 const MAX_LENGTH = 200;
 const MAX_ZONES = 1000;
 
-const UTC = zoneNamed('UTC');
 const zones = new Map<string, Zone | undefined>();
+let lastZone: { readonly text: string; readonly zone?: Zone | undefined } = { text: '' };
 
 function zoneIn(text: string): Zone | undefined {
   if (text === '') return undefined;
-  if (text === 'Z') return UTC;
   if (!zones.has(text)) {
     if (zones.size >= MAX_ZONES) zones.clear();
     // As in `GMT+0100 (Central European Time)` and `+01:00[Europe/Berlin]`, where the offset says it all.
@@ -59,23 +59,28 @@ function daysOf(year: number, month: number, day: number): number {
   return day >= 1 && day <= last ? dayNumber(year, month, day) : Number.NaN;
 }
 
+/** Too large for any part of a date or a time. Unlike NaN, it keeps the arithmetic in integers. */
+const NO_DIGITS = 10_000;
+
 function two(text: string, at: number): number {
   const tens = text.charCodeAt(at) - 0x30;
   const ones = text.charCodeAt(at + 1) - 0x30;
-  return tens >= 0 && tens <= 9 && ones >= 0 && ones <= 9 ? tens * 10 + ones : Number.NaN;
+  return tens >= 0 && tens <= 9 && ones >= 0 && ones <= 9 ? tens * 10 + ones : NO_DIGITS;
 }
 
 /** The days of a text that starts with a real date such as `2024-03-10`, or NaN. */
 export function isoDays(text: string): number {
-  if (text.length < 10 || text.charCodeAt(4) !== 0x2d || text.charCodeAt(7) !== 0x2d) return Number.NaN;
+  if (text.length < 10 || text.charCodeAt(4) !== DASH || text.charCodeAt(7) !== DASH) return Number.NaN;
   const year = two(text, 0) * 100 + two(text, 2);
-  return year > 0 ? daysOf(year, two(text, 5), two(text, 8)) : Number.NaN;
+  return year > 0 && year < NO_DIGITS ? daysOf(year, two(text, 5), two(text, 8)) : Number.NaN;
 }
 
 /** What most files have, without a pattern: `2024-03-10 02:30:00[.123456][Z]`. */
 function isoMoment(text: string): Moment | undefined {
-  if (text.length < 19 || text.length > 32 || (text[10] !== 'T' && text[10] !== ' ')) return undefined;
-  if (text[13] !== ':' || text[16] !== ':') return undefined;
+  if (text.length < 19 || text.length > 32) return undefined;
+  const between = text.charCodeAt(10);
+  if ((between !== T && between !== SPACE) || text.charCodeAt(13) !== COLON || text.charCodeAt(16) !== COLON)
+    return undefined;
   const days = isoDays(text);
   const hour = two(text, 11);
   const minute = two(text, 14);
@@ -83,18 +88,22 @@ function isoMoment(text: string): Moment | undefined {
   if (Number.isNaN(days) || !(hour < 24 && minute < 60 && second < 60)) return undefined;
   let at = 19;
   let fraction = 0;
-  if (text.length > 20 && text[at] === '.') {
-    for (let worth = 100_000; ++at < text.length && at < 26; worth /= 10) {
+  if (text.length > 20 && text.charCodeAt(at) === POINT) {
+    for (let worth = 100_000; ++at < text.length && at < 26; worth = (worth / 10) | 0) {
       const digit = text.charCodeAt(at) - 0x30;
       if (digit < 0 || digit > 9) break;
       fraction += digit * worth;
     }
   }
   const rest = text.slice(at);
-  if (rest !== '' && rest !== 'Z' && !zones.get(rest)) return undefined;
+  // A look-up would have to hash the text, and most rows have the zone of the one before.
+  if (rest !== lastZone.text) {
+    if (rest !== '' && !zones.get(rest)) return undefined;
+    lastZone = { text: rest, zone: zones.get(rest) };
+  }
   const microseconds = fraction % 1000;
   const clock = days * DAY + ((hour * 60 + minute) * 60 + second) * 1000 + (fraction - microseconds) / 1000;
-  return { clock, microseconds, zone: zoneIn(rest) };
+  return { clock, microseconds, zone: lastZone.zone };
 }
 
 function monthAndDay(parts: Partial<Record<string, string>>, order: Conventions['dateOrder']): [number, number] {
