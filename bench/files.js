@@ -11,6 +11,9 @@ import pg from 'pg';
 import { to as copyTo } from 'pg-copy-streams';
 import { copyInto, textChunks } from './copy.js';
 import { datasets, generate } from './datasets.js';
+import { count } from './jobs.js';
+import { median } from './measure.js';
+import { table } from './report.js';
 import { sqlType } from './statements.js';
 
 const COMMAND = fileURLToPath(new URL('../dist/cli/main.js', import.meta.url));
@@ -19,6 +22,8 @@ const { people } = datasets;
 const NAMES = Object.keys(people.columns);
 /** The memory run has this many times the rows. */
 const SCALE = 10;
+/** One round of it takes longer than all of the others'. */
+const PGLOADER_ROUNDS = 2;
 
 /** Each gives a program and its arguments. */
 const LOADERS = {
@@ -49,13 +54,14 @@ async function timed([program, ...args], env) {
 }
 
 /** Gives `{ rows, seconds, peaks }`: the times of each loader, and pgstruct's peak memory at two sizes. */
-export async function measureFiles(rows, { url, rounds }, { withMemory = true, loaders = Object.keys(LOADERS) } = {}) {
+export async function measureFiles(rows, { url, rounds }) {
   for (const program of ['psql', 'pgloader']) {
     assert.ok(
       !spawnSync(program, ['--version']).error,
       `This job needs ${program}: apt-get install postgresql-client pgloader`,
     );
   }
+  const loaders = Object.keys(LOADERS);
   const folder = mkdtempSync(join(tmpdir(), 'pgstruct-bench-'));
   const site = { url, folder, file: join(folder, 'people.csv') };
   const client = new pg.Client(url);
@@ -83,20 +89,46 @@ export async function measureFiles(rows, { url, rounds }, { withMemory = true, l
     const expected = await save('TABLE file_source');
     const seconds = Object.fromEntries(loaders.map((loader) => [loader, []]));
     for (let round = 0; round < rounds; round++) {
-      for (const loader of round % 2 ? loaders.toReversed() : loaders)
+      const takesPart = (loader) => loader !== 'pgloader' || round < PGLOADER_ROUNDS;
+      for (const loader of (round % 2 ? loaders.toReversed() : loaders).filter(takesPart))
         seconds[loader].push(await run(loader, expected));
     }
-    const peaks = [peak(rows)];
-    if (withMemory) {
-      const copies = `SELECT id + n * ${rows} AS id, ${NAMES.slice(1)} FROM generate_series(0, ${SCALE - 1}) n,
-        LATERAL (SELECT * FROM file_source WHERE n >= 0 OFFSET 0) s`;
-      await run('pgstruct load', await save(copies));
-      peaks.push(peak(rows * SCALE));
-    }
-    return { rows, seconds, peaks };
+    const small = peak(rows);
+    const copies = `SELECT id + n * ${rows} AS id, ${NAMES.slice(1)} FROM generate_series(0, ${SCALE - 1}) n,
+      LATERAL (SELECT * FROM file_source WHERE n >= 0 OFFSET 0) s`;
+    await run('pgstruct load', await save(copies));
+    return { rows, seconds, peaks: [small, peak(rows * SCALE)] };
   } finally {
     await client.query('DROP TABLE IF EXISTS file_source, file_target');
     await client.end();
     rmSync(folder, { recursive: true });
   }
+}
+
+export function fileSection({ rows, seconds, peaks }) {
+  const [ours, psql, pgloader] = Object.values(seconds).map(median);
+  const [small, large] = peaks;
+  const times = Object.entries(seconds).map(([loader, all]) => [
+    loader,
+    median(all).toFixed(2),
+    `${Math.min(...all).toFixed(2)} to ${Math.max(...all).toFixed(2)}`,
+    `${all.length}`,
+  ]);
+  const target = (measure, ratio, bound, limit) => [
+    measure,
+    `${ratio.toFixed(2)}×`,
+    `at ${bound} ${limit}×`,
+    (bound === 'most' ? ratio <= limit : ratio >= limit) ? 'met' : '**missed**',
+  ];
+  const memory = `${count(large.peakMiB)} MiB at ${count(large.rows)} rows ÷ ${count(small.peakMiB)} MiB`;
+  const targets = [
+    target("time: pgstruct ÷ psql's `\\copy`", ours / psql, 'most', 1.1),
+    target('speed: pgstruct ÷ pgloader', pgloader / ours, 'least', 3),
+    target(`peak memory: ${memory}`, large.peakMiB / small.peakMiB, 'most', 1.3),
+  ];
+  return [
+    `### Insert a CSV file of ${count(rows)} rows, as whole processes`,
+    table(['Program', 'Seconds', 'Range', 'Rounds'], times),
+    table(['Ratio', 'Measured', 'Target', ''], targets),
+  ].join('\n\n');
 }

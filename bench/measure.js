@@ -8,7 +8,7 @@ export const HEAP_LIMIT = 64;
 const ROUNDS_WITHOUT_TARGET = 3;
 const WARM_UP_ROWS = 20_000;
 
-function median(values) {
+export function median(values) {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }

@@ -9,7 +9,7 @@ const START = '<!-- results: written by npm run bench -->';
 const END = '<!-- end of results -->';
 const MOST_GROWTH = 1.3;
 
-function table(head, rows) {
+export function table(head, rows) {
   const widths = head.map((title, column) => Math.max(3, title.length, ...rows.map((row) => row[column].length)));
   const line = (cells) => `| ${cells.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |`;
   return [head, widths.map((width) => '-'.repeat(width)), ...rows].map(line).join('\n');
@@ -71,7 +71,7 @@ export function targetSection(results, sizes) {
 }
 
 /** `page` with what stands between its markers replaced by the results of a whole run. */
-export function withResults(page, { results, sizes, serverVersion }) {
+export function withResults(page, { results, sizes, files, serverVersion }) {
   const versions = Object.keys(readJson('package.json').dependencies).map(
     (name) => `${name} ${readJson(`node_modules/${name}/package.json`).version}`,
   );
@@ -82,6 +82,7 @@ export function withResults(page, { results, sizes, serverVersion }) {
     targetSection(results, sizes),
     ...results.map(jobSection),
     memorySection(sizes),
+    files,
   ];
   const [start, end] = [page.indexOf(START), page.indexOf(END)];
   if (start < 0 || end < start) throw new Error(`The page needs the lines ${START} and ${END}.`);

@@ -3,12 +3,13 @@ import { parseArgs } from 'node:util';
 import { startServer } from '../test/support/server.ts';
 import { chart } from './chart.js';
 import { contenders } from './contenders/index.js';
+import { fileSection, measureFiles } from './files.js';
 import { jobsFor } from './jobs.js';
 import { measureJob, measureMemory } from './measure.js';
 import { jobSection, memorySection, targetSection, withResults } from './report.js';
 import { Tables } from './tables.js';
 
-const JOBS = [...jobsFor(0).map((job) => job.id), 'memory'];
+const JOBS = [...jobsFor(0).map((job) => job.id), 'memory', 'file'];
 const HELP = `npm run bench -- [options]
 
 With no options, runs everything and rewrites the results in docs/performance.md.
@@ -64,7 +65,8 @@ const jobs = jobsFor(size)
   .map((job) => ({ ...job, contenders: job.contenders.filter((id) => contenderIds.includes(id)) }))
   .filter((job) => jobIds.includes(job.id) && job.contenders.length > 0);
 const withMemory = jobIds.includes('memory') && contenderIds.some((id) => id.startsWith('pgstruct'));
-if (jobs.length === 0 && !withMemory) refuse('None of these contenders takes part in these jobs.');
+const withFile = jobIds.includes('file') && !options.only;
+if (jobs.length === 0 && !withMemory && !withFile) refuse('None of these contenders takes part in these jobs.');
 
 // Vacuums and checkpoints would land in the time of whoever happens to be running.
 const server = await startServer({ settings: { autovacuum: false, max_wal_size: '8GB', checkpoint_timeout: '1h' } });
@@ -78,6 +80,8 @@ for (const job of jobs) {
 }
 const sizes = withMemory ? await measureMemory(size * 25, bench) : undefined;
 if (sizes) console.log(`\n${memorySection(sizes)}`);
+const files = withFile ? fileSection(await measureFiles(size * 5, bench)) : undefined;
+if (files) console.log(`\n${files}`);
 console.log(`\n${targetSection(results, sizes)}\n\nTook ${Math.round(process.uptime())} s.`);
 
 const serverVersion = await tables.serverVersion();
@@ -89,7 +93,7 @@ if (!options.job && !options.only) {
   const folder = Object.keys(options).length === 0 ? 'docs' : '.scratch';
   const page = readFileSync('docs/performance.md', 'utf8');
   mkdirSync(folder, { recursive: true });
-  writeFileSync(`${folder}/performance.md`, withResults(page, { results, sizes, serverVersion }));
+  writeFileSync(`${folder}/performance.md`, withResults(page, { results, sizes, files, serverVersion }));
   writeFileSync(`${folder}/performance.svg`, chart(results));
   console.log(`Wrote ${folder}/performance.md and ${folder}/performance.svg.`);
 }
