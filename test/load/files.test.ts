@@ -104,6 +104,7 @@ describe('a bad file stores nothing', () => {
     ['UTF-16 cut short', utf16le(`\ufeff${CLEAN}`).subarray(0, -1), 'UNKNOWN_ENCODING', 5, /UTF-16LE/],
     ['a name twice in the header', 'sku,price,SKU\nA,1,B\n', 'INVALID_FILE', 1, /"sku" twice, in cells 1 and 3/],
     ['the header twice', 'sku,full_name\nA,a\n\ufeffsku,full_name\nB,b\n', 'INVALID_FILE', 3, /second time/],
+    ['the header twice, spelt anew', 'sku, full_name\nA, a\n"SKU", FULL_NAME\n', 'INVALID_FILE', 3, /second time/],
     ['a header that names nothing', 'sku,prise\nA,1\n', 'UNKNOWN_COLUMN', 1, /"prise".*Did you mean "price"/],
     ['no header', 'A,a,1\nB,b,2\n', 'UNKNOWN_COLUMN', 1, /"A" names nothing/],
     ['a row above the header', `Z,z,1\n${CLEAN}`, 'UNKNOWN_COLUMN', 1, /"Z" names nothing/],

@@ -15,6 +15,9 @@ interface Column extends FieldReader {
 
 const isBlank = (cell: string | null | undefined): boolean => !cell?.trim();
 
+/** A header as it may stand in the middle of a file, where a byte-order mark keeps its quotes from being read. */
+const bare = (cell: string | null | undefined): string => cell?.trim().replaceAll('"', '').toLowerCase() ?? '';
+
 const afterQuote = () => unreadable('a cell goes on after its closing quote', 'Write a quote inside quotes twice.');
 
 /** Gives each column a call of its own, which the engine can inline. Absent where code generation is off. */
@@ -45,7 +48,7 @@ export class CsvRecords implements Records {
   readonly headerEnd: number;
   readonly given: readonly Field[];
   fault: Fault | undefined;
-  readonly #header: Cells;
+  readonly #header: readonly string[];
   /** The header's length without the empty cells at its end. */
   readonly #width: number;
   /** The indexes of its empty cells, under which there may be nothing. */
@@ -59,11 +62,10 @@ export class CsvRecords implements Records {
   constructor(scanner: CsvScanner, destination: Destination, conventions: Conventions, nulls?: ReadonlySet<string>) {
     const { line } = scanner;
     if (scanner.broken >= 0) throw invalidFile(`cell ${scanner.broken + 1} goes on after its closing quote.`, line);
-    const header = scanner.cells.slice(0, scanner.count);
+    const header = scanner.cells.slice(0, scanner.count).map((cell) => cell?.trim() ?? '');
     const unnamed: number[] = [];
     const columns: Column[] = [];
-    for (const [index, cell] of header.entries()) {
-      const name = cell?.trim() ?? '';
+    for (const [index, name] of header.entries()) {
       const field = name === '' && !destination.knows('') ? undefined : destination.fieldFor(name, line);
       if (field === undefined) unnamed.push(index);
       if (!field) continue;
@@ -82,7 +84,7 @@ export class CsvRecords implements Records {
     this.scanner = scanner;
     this.headerEnd = scanner.lastLine;
     this.#header = header;
-    this.#width = header.findLastIndex((cell) => !isBlank(cell)) + 1;
+    this.#width = header.findLastIndex((name) => name !== '') + 1;
     this.#unnamed = unnamed;
     const leading = this.#columns.findIndex(({ index, field }, at) => index !== at || !field.isKey);
     this.#leading = Math.max(0, leading);
@@ -115,17 +117,17 @@ export class CsvRecords implements Records {
 
   columnAtEnd(): string | number {
     const { count } = this.scanner;
-    return this.#header[count - 1]?.trim() || count;
+    return this.#header[count - 1] || count;
   }
 
   /** Two files that were joined. In text columns the second header would pass for a row. */
   #refuseHeader(cells: Cells): void {
     const header = this.#header;
     const last = this.#width - 1;
-    if (cells[last] !== header[last] || this.scanner.count <= last) return;
-    const bare = (cell: string | null | undefined) => cell?.replace(/^\ufeff"?|"$/g, '') ?? '';
-    // In a file of one column, this is as likely a value.
-    if (last === 0 || header.some((cell, at) => at < last && bare(cell) !== bare(cells[at]))) return;
+    // In a file of one column, it is as likely a value.
+    if (last === 0 || this.scanner.count <= last || cells[last]?.length !== header[last]?.length) return;
+    if (cells[last]?.toLowerCase() !== header[last]?.toLowerCase()) return;
+    for (let at = 0; at < last; at++) if (bare(cells[at]) !== bare(header[at])) return;
     throw invalidFile('the header is there a second time.\nRemove the line.', this.scanner.line);
   }
 
