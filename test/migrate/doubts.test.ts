@@ -141,7 +141,7 @@ describe('templates', () => {
   test.each<[string, Files]>([
     ['tern', { '1_a.sql': store('{{.url}}'), '2_b.sql': `${UP}${TERN}${DOWN}` }],
     ['tern', { '1_a.sql': store('{{ env "URL" }}'), 'tern.conf': '' }],
-    ['tern', { '001_a.sql': UP, '002_b.sql': store('{{ env "URL" }}'), '003_c.sql': table('c') + TERN }],
+    ['tern', { '001_a.sql': UP, '002_b.sql': store('{{ env "URL" }}'), '003_c.sql': UP + TERN }],
     ['tern', { '1_a.sql': store('{{ "a" | upper }}') + TERN }],
     ['tern', { '1_a.sql': store('{{ default "a" .b }}') + TERN }],
     ['goose', { '1_a.sql': goose(`-- +goose ENVSUB ON\n${store(variable('HOME'))}`) }],
