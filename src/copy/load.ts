@@ -100,7 +100,6 @@ export async function loadStream(
     repeatable: false,
     threw: (error) => feed.threw(error),
     async load(job) {
-      if (takesCopy(job.plan)) return copy(job, feed);
       // A temporary table holds its locks until the transaction ends, and leaves dead rows in the catalog.
       const ahead = await readAhead(job, feed, short);
       return feed.done ? ahead : copy(job, feed, ahead);

@@ -3,7 +3,7 @@ import pg from 'pg';
 import { transact } from 'pgstruct';
 import { afterAll, describe, expect, test } from 'vitest';
 import { SEED, useDatabase } from '../support/database.js';
-import { contents, counts, createTable, range, routes, untilBlocked, valuesOf, withClient } from './routes.js';
+import { against, contents, counts, createTable, range, routes, untilBlocked, valuesOf, withClient } from './routes.js';
 
 const { pool, url } = useDatabase();
 const loaders = new pg.Pool({ connectionString: url, options: '-c deadlock_timeout=20ms' });
@@ -11,13 +11,7 @@ afterAll(() => loaders.end());
 
 const total = (results, name) => results.reduce((sum, result) => sum + result[name], 0);
 
-/** Runs `write` into the uncommitted `rival`, which commits once the write waits for it. */
-const against = (rival, write) =>
-  withClient(url, async (other) => {
-    await other.query(`BEGIN; ${rival}`);
-    const [result] = await Promise.all([write(), untilBlocked(pool).then(() => other.query('COMMIT'))]);
-    return result;
-  });
+const race = (rival, write) => against({ pool, url }, rival, write);
 
 const TABLES = {
   plain: ['k int PRIMARY KEY, a int, b int'],
@@ -35,9 +29,9 @@ describe.each(routes.filter(({ name }) => name !== 'bulk as text'))('$name', ({ 
 
     test.each([false, true])('inserts a row that is deleted meanwhile (skipUnchanged: %s)', async (skipUnchanged) => {
       const t = await create();
-      expect(
-        await against(`DELETE FROM ${t}`, () => upsert(t, pool, [{ k: 1, a: 1, b: 1 }], { skipUnchanged })),
-      ).toEqual(counts(1));
+      expect(await race(`DELETE FROM ${t}`, () => upsert(t, pool, [{ k: 1, a: 1, b: 1 }], { skipUnchanged }))).toEqual(
+        counts(1),
+      );
       expect(await stored(t)).toEqual([[1, 1, 1]]);
     });
 
@@ -48,7 +42,7 @@ describe.each(routes.filter(({ name }) => name !== 'bulk as text'))('$name', ({ 
         { k: 4, a: 1 },
         { k: 3, b: 1 },
       ];
-      const result = await against(`INSERT INTO ${t} VALUES (2, 7, 7), (3, 7, 7)`, () =>
+      const result = await race(`INSERT INTO ${t} VALUES (2, 7, 7), (3, 7, 7)`, () =>
         upsert(t, pool, rows, { returning: ['k'] }),
       );
       expect(result).toEqual({
@@ -66,7 +60,7 @@ describe.each(routes.filter(({ name }) => name !== 'bulk as text'))('$name', ({ 
 
     test('keeps what is updated meanwhile in a cell that it leaves', async () => {
       const t = await create();
-      await against(`UPDATE ${t} SET b = 7`, () =>
+      await race(`UPDATE ${t} SET b = 7`, () =>
         upsert(t, pool, [
           { k: 1, a: 1 },
           { k: 2, b: 2 },
@@ -85,7 +79,7 @@ describe.each(routes.filter(({ name }) => name !== 'bulk as text'))('$name', ({ 
         { k: 1, a: 5, b: 0 },
         { k: 2, a: 5, b: 0 },
       ];
-      const result = await against(rival, () =>
+      const result = await race(rival, () =>
         upsert(t, pool, rows, { skipUnchanged: true, returning: ['k', 'a', 'b'] }),
       );
       expect(result).toMatchObject({ ...counts(0, 0, 2), rows });
@@ -188,7 +182,7 @@ test('a bulk write starts again after a serialization failure', async () => {
   const t = await createTable(pool, 'k int PRIMARY KEY, v int', '; INSERT INTO $t VALUES (1, 0)');
   await withClient(url, async (client) => {
     await client.query(`SET default_transaction_isolation = 'serializable'`);
-    expect(await against(`UPDATE ${t} SET v = 1`, () => routes[0].upsert(t, client, [{ k: 1, v: 2 }]))).toEqual(
+    expect(await race(`UPDATE ${t} SET v = 1`, () => routes[0].upsert(t, client, [{ k: 1, v: 2 }]))).toEqual(
       counts(0, 1),
     );
   });

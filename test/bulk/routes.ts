@@ -1,5 +1,6 @@
 import pg from 'pg';
 import { bulkInsert, bulkUpsert, copyInsert, copyUpsert } from 'pgstruct';
+import { SHORT } from '../../src/bulk/index.js';
 
 const plainClients = new WeakMap();
 
@@ -16,11 +17,24 @@ const onPlainClient =
     }
   };
 
+/** The same call as it runs for a long input: by COPY, however few the rows are. */
+export const asIfLong =
+  (copy) =>
+  (...args) => {
+    const { rows } = SHORT;
+    SHORT.rows = 0;
+    try {
+      return copy(...args);
+    } finally {
+      SHORT.rows = rows;
+    }
+  };
+
 /** Every way in which rows reach the server. A result must not depend on which one it is. */
 export const routes = [
   { name: 'bulk', insert: bulkInsert, upsert: bulkUpsert },
   { name: 'bulk as text', insert: onPlainClient(bulkInsert), upsert: onPlainClient(bulkUpsert) },
-  { name: 'copy', insert: copyInsert, upsert: copyUpsert },
+  { name: 'copy', insert: asIfLong(copyInsert), upsert: asIfLong(copyUpsert) },
 ];
 
 let tables = 0;
@@ -71,3 +85,33 @@ export async function untilBlocked(pool, count = 1) {
   }
   throw new Error('No statement came to wait for a lock.');
 }
+
+/** Runs `write` into the uncommitted `rival`, which commits once the write waits for it. */
+export function against({ pool, url = undefined, client = undefined }, rival, write) {
+  const run = async (other) => {
+    if (rival) await other.query(`BEGIN; ${rival}`);
+    const [result] = await Promise.all([write(), untilBlocked(pool).then(() => other.query('COMMIT'))]);
+    return result;
+  };
+  return client ? run(client) : withClient(url, run);
+}
+
+/** The same call on a connection that has just written to the table, though nothing. */
+const warmed =
+  (write) =>
+  async (target, db, rows, options = undefined) => {
+    const client = db instanceof pg.Pool ? await db.connect() : db;
+    try {
+      // The table is read before the row is refused.
+      await bulkInsert(options?.table ?? target, client, [null]).catch(() => {});
+      return await write(target, client, rows, options);
+    } finally {
+      if (client !== db) client.release();
+    }
+  };
+
+/** Each route on a table that is new to its connection, and the routes that differ once it is known. */
+export const coldAndWarm = [
+  ...routes.map((route) => ({ ...route, warmed: (write) => write })),
+  { name: 'bulk, warm', insert: warmed(bulkInsert), upsert: warmed(bulkUpsert), warmed },
+];

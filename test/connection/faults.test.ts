@@ -15,6 +15,7 @@ import {
   transact,
 } from 'pgstruct';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { asIfLong } from '../bulk/routes.js';
 import { collect, Item } from '../support/harness.js';
 import { startProxy } from '../support/proxy.js';
 import { type Server, startServer } from '../support/server.js';
@@ -43,8 +44,14 @@ const CALLS = {
     call: (db, run, options) => bulkUpsert('loads', db, rowsOf(run), { ...options, returning: true }).then(insertedOf),
     warm: 1,
   },
-  copyInsert: { call: (db, run, options) => copyInsert('loads', db, rowsOf(run), options).then(insertedOf), warm: 1 },
-  copyUpsert: { call: (db, run, options) => copyUpsert('loads', db, rowsOf(run), options).then(insertedOf), warm: 1 },
+  copyInsert: {
+    call: (db, run, options) => asIfLong(copyInsert)('loads', db, rowsOf(run), options).then(insertedOf),
+    warm: 1,
+  },
+  copyUpsert: {
+    call: (db, run, options) => asIfLong(copyUpsert)('loads', db, rowsOf(run), options).then(insertedOf),
+    warm: 1,
+  },
   transact: {
     call: (db, run, options) => transact(db, (outer) => transact(outer, (tx) => exec(tx, INSERT, [run])), options),
   },

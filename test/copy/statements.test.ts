@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import { copyInsert } from 'pgstruct';
 import { expect, test } from 'vitest';
 import { copyPosition } from '../../src/copy/error-context.js';
-import { counts, createTable, range, valuesOf } from '../bulk/routes.js';
+import { asIfLong, counts, createTable, range, valuesOf } from '../bulk/routes.js';
 import { useDatabase } from '../support/database.js';
 
 const { pool, url } = useDatabase();
@@ -17,7 +17,7 @@ async function statementsFor(columns, rows) {
       INSERT INTO log (statement) VALUES (split_part(current_query(), ' ', 1)); RETURN NULL;
     END $$`);
   const t = await createTable(pool, columns, '; CREATE TRIGGER x AFTER INSERT ON $t EXECUTE FUNCTION log()');
-  expect(await copyInsert(t, pool, rows)).toEqual(counts(rows.length));
+  expect(await asIfLong(copyInsert)(t, pool, rows)).toEqual(counts(rows.length));
   return (await valuesOf(pool, 'SELECT statement FROM log ORDER BY id')).flat();
 }
 
@@ -49,7 +49,7 @@ test.each([
 ])('an error in %s has its row counted from the start', async (where, bad, code) => {
   const t = await createTable(pool, 'n int CHECK (n >= 0), b int DEFAULT 9');
   const rows = range(50, (n) => (where !== 'a later COPY' && n % 2 ? { n, b: 1 } : { n }));
-  await expect(copyInsert(t, pool, [...rows, bad])).rejects.toMatchObject({ code, rowIndex: 50, field: 'n' });
+  await expect(asIfLong(copyInsert)(t, pool, [...rows, bad])).rejects.toMatchObject({ code, rowIndex: 50, field: 'n' });
 });
 
 test.each([

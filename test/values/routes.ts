@@ -1,6 +1,7 @@
 import type pg from 'pg';
 import { bulkInsert, Column, copyInsert, type Db, exec, mapClass, type Scanner, select } from 'pgstruct';
 import { expect } from 'vitest';
+import { asIfLong } from '../bulk/routes.js';
 
 export interface RouteOptions {
   readonly scanner?: Scanner<unknown>;
@@ -9,6 +10,10 @@ export interface RouteOptions {
 type Outcome = { value: unknown } | { error: Error & { code?: string; rowIndex?: number } };
 
 let serial = 0;
+
+function* yielded<T>(rows: readonly T[]): Generator<T> {
+  yield* rows;
+}
 
 function classFor({ scanner }: RouteOptions) {
   class Cell {
@@ -110,12 +115,13 @@ export async function store(
   const textRows = rows.map((row) => ({ ...row, note: '1 day' }));
   const routes: Record<string, () => Promise<unknown>> = {
     bulkInsert: () => bulkInsert(Cell, pool, rows, { table }),
-    copyInsert: () => copyInsert(Cell, pool, rows, { table }),
+    copyInsert: () => asIfLong(copyInsert)(Cell, pool, rows, { table }),
     'bulkInsert as text': async () => {
       const client = await pool.connect();
       return bulkInsert(Cell, asText(client), rows, { table }).finally(() => client.release());
     },
-    'copyInsert as text': () => copyInsert(Cell, pool, textRows, { table }),
+    'copyInsert as text': () => asIfLong(copyInsert)(Cell, pool, textRows, { table }),
+    'bulkInsert of a generator': () => bulkInsert(Cell, pool, yielded(rows), { table }),
   };
   if (options.parameters ?? options.scanner === undefined) {
     const tuples = rows.map(({ id }) => `(${id}, $${id + 1})`);

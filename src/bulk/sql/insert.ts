@@ -12,7 +12,7 @@ import { eventsSql, returnedSql, type Step } from './step.js';
  */
 export const note = {
   set: (name: 'row' | 'event', value: string): string => `set_config('pgstruct.${name}', ${value}, true) IS NOT NULL`,
-  get: (name: 'row' | 'event'): string => `current_setting('pgstruct.${name}')`,
+  get: (name: 'row' | 'event'): string => `current_setting('pgstruct.${name}', true)`,
 };
 
 /** Notes the index of each row, for `NOTED_ROW`. */
