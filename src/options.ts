@@ -22,25 +22,34 @@ export function isPlainObject(value: unknown): value is Record<string, unknown> 
   return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
+/** The first option that is set and is not among `known`, with a sentence on what may have been meant. */
+export function unknownOption(options: object | undefined, known: readonly string[], nearOnly = false) {
+  for (const name in options) {
+    if (known.includes(name) || (options as Record<string, unknown>)[name] === undefined) continue;
+    const hint = didYouMean(name, known);
+    if (hint || !nearOnly) return { name, hint };
+  }
+  return undefined;
+}
+
 /** How an unknown name is reported. */
-export interface UnknownOption {
+export interface Reporting {
   /** What to say of one that is near no known name. Default: the known names. With `false`, it is let pass. */
   readonly otherwise?: string | false;
   readonly fail?: (message: string) => Error;
 }
 
-/** Refuses an option that is set and is not among `known`. `where` is the subject of the message. */
+/** Refuses an unknown option. `where` is the subject of the message. */
 export function checkOptionNames(
   where: string,
   options: object | undefined,
   known: readonly string[],
-  { otherwise, fail = invalidArgument }: UnknownOption = {},
+  { otherwise, fail = invalidArgument }: Reporting = {},
 ): void {
-  for (const name in options) {
-    if (known.includes(name) || (options as Record<string, unknown>)[name] === undefined) continue;
-    const hint = didYouMean(name, known) || (otherwise !== false && ` ${otherwise ?? `It takes ${known.join(', ')}.`}`);
-    if (hint) throw fail(`${where} has no option "${name}".${hint}`);
-  }
+  const unknown = unknownOption(options, known, otherwise === false);
+  if (unknown === undefined) return;
+  const hint = unknown.hint || ` ${otherwise ?? `It takes ${known.join(', ')}.`}`;
+  throw fail(`${where} has no option "${unknown.name}".${hint}`);
 }
 
 /** A copy of `options` without those that are undefined. Refuses unknown ones and values of the wrong kind. */

@@ -1,4 +1,5 @@
 import { PgStructError } from '../errors.js';
+import { shareClass } from '../shared.js';
 
 /** A place in a file, or in SQL that has a label instead. Lines and columns count from 1. */
 export interface SqlLocation {
@@ -34,6 +35,7 @@ export class MigrationError extends PgStructError {
     if (details.problems !== undefined) this.problems = details.problems;
   }
 }
+shareClass(MigrationError, 'MigrationError');
 
 /** The place of `offset` in `text`. Columns count characters, not UTF-16 units. */
 export function locate(file: string, text: string, offset: number): SqlLocation {

@@ -1,5 +1,5 @@
 import { invalidArgument } from '../errors.js';
-import { didYouMean } from '../suggest.js';
+import { unknownOption } from '../options.js';
 import type { MigrateOptions, MigrationTarget } from './types.js';
 
 type Rule = readonly [expected: string, accepts: (value: unknown) => boolean];
@@ -35,6 +35,7 @@ export const MIGRATE_OPTIONS: Rules = {
   dryRun: SWITCH,
   outOfOrder: SWITCH,
   repair: SWITCH,
+  ignoreOtherHistory: SWITCH,
 };
 /** For `rollback` and `redo`. */
 export const STEPPED_OPTIONS: Rules = { ...MIGRATE_OPTIONS, steps: COUNT };
@@ -59,9 +60,10 @@ export function checkOptions(options: unknown, rules: Rules, owner: string): voi
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
     throw invalidArgument(`Expected an object for ${owner}.`);
   }
+  const unknown = unknownOption({ ...options }, Object.keys(rules));
+  if (unknown) throw invalidArgument(`"${unknown.name}" is not known in ${owner}.${unknown.hint}`);
   for (const [key, value] of Object.entries(options)) {
-    const rule = Object.hasOwn(rules, key) ? rules[key] : undefined;
-    if (!rule) throw invalidArgument(`"${key}" is not known in ${owner}.${didYouMean(key, Object.keys(rules))}`);
+    const rule = rules[key] as Rules[string];
     if (value !== undefined && !rule[1](value)) throw invalidArgument(`"${key}" in ${owner} must be ${rule[0]}.`);
   }
 }

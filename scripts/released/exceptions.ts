@@ -1,0 +1,38 @@
+/** Released tests that today's source fails on purpose. */
+export interface Exception {
+  /** The path in the released commit, such as `test/scan/select.test.ts`. */
+  readonly file: string;
+  /** The full name, as in `suite > test`, or a pattern for it. Every test that it matches must fail. */
+  readonly test: string | RegExp;
+  readonly kind: 'corrected wrong result' | 'internal detail';
+  /** Why no correct program can depend on what the test expects. */
+  readonly reason: string;
+}
+
+/** Keep it short: any other difference from the release is a bug. */
+export const EXCEPTIONS: readonly Exception[] = [
+  {
+    file: 'test/scan/select.test.ts',
+    test: 'COPY through a reading call is refused, and the connection lives',
+    kind: 'corrected wrong result',
+    reason: 'COPY TO STDOUT gave no rows where the table has some. It is an error.',
+  },
+  {
+    file: 'test/db/read/text-output.test.ts',
+    test: 'floats are not rounded in silence when the setting changes unseen',
+    kind: 'internal detail',
+    reason: 'It expects one refusal because a warm read came as text. That read comes in binary form, and is exact.',
+  },
+  {
+    file: 'test/scan/nested.test.ts',
+    test: /^(?:direct|prepared) > a row value that does not fit is an error that says where$/,
+    kind: 'internal detail',
+    reason: 'It expects a refusal of ROW(…), whose types only the text form hid. The value is read, and is right.',
+  },
+  {
+    file: 'test/migrate/step.test.ts',
+    test: /a failure in "CREATE TABLE b .*CREATE INDEX CONCURRENTLY/,
+    kind: 'internal detail',
+    reason: 'A file that mixes the two kinds of statement still fails and leaves nothing, but before it runs.',
+  },
+];
