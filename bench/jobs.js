@@ -7,6 +7,8 @@ const WRITERS = [
 ];
 /** These write 1,000 rows a statement, at a rate that does not depend on the total, and would take most of the run. */
 const ON_A_FIFTH = ['pg-values', 'pg-unnest', 'drizzle', 'typeorm', 'pg-promise'];
+/** Under `skipUnchanged` an upsert looks each key up, which is the statement that JIT would compile. */
+const PARTITION_WRITERS = ['pgstruct-copy', 'pgstruct-bulk', 'pgstruct-skip'];
 const VARIANTS = {
   sparse: 'NULLs and non-ASCII text',
   wide: '50 columns',
@@ -81,6 +83,12 @@ export function jobsFor(size) {
         within('pgstruct-copy', 1.25, 'copy-floor'),
         faster('pgstruct-bulk', 1.5, 'postgres'),
       ],
+    }),
+    job('upsert-partitioned', `upsert, ${count(size / 10)} rows into 100 partitions`, 'upsert', {
+      rows: size / 10,
+      partitions: 100,
+      contenders: [...PARTITION_WRITERS, 'pg-unnest'],
+      targets: PARTITION_WRITERS.map((ours) => within(ours, 2, 'pg-unnest')),
     }),
     ...smallWrites,
     ...variants,

@@ -37,7 +37,7 @@ async function startWorker(file, title, details, flags) {
 
 /** Runs a job's contenders in turn, round after round. Gives each one's `{ median, min, max }` rows a second. */
 export async function measureJob(job, { url, tables, rounds, profile }) {
-  await tables.load(job.dataset);
+  await tables.load(job.dataset, job.partitions);
   const writes = job.operation === 'insert' || job.operation === 'upsert';
 
   async function runRound({ contender, worker }, message) {

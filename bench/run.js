@@ -17,6 +17,7 @@ With no options, runs everything and rewrites the results in docs/performance.md
   --only a,b    only these contenders: ${Object.keys(contenders).join(', ')}
   --rounds n    rounds to take the median of (default 5)
   --rows n      rows in the main table, a multiple of 1000 (default 200000); the memory run has 25 times as many
+  --binaries d  the bin folder of an installed PostgreSQL, to use instead of the embedded one, which has no JIT
   --profile     after the timed rounds, write a CPU profile of one more round of pgstruct
   --smoke       everything once, on 2000 rows, to see that it works; the page goes to .scratch/`;
 
@@ -32,6 +33,7 @@ function readOptions() {
     only: string,
     rounds: string,
     rows: string,
+    binaries: string,
     profile: boolean,
     smoke: boolean,
     help: boolean,
@@ -67,12 +69,14 @@ const withMemory = jobIds.includes('memory') && contenderIds.some((id) => id.sta
 if (jobs.length === 0 && !withMemory) refuse('None of these contenders takes part in these jobs.');
 
 // Vacuums and checkpoints would land in the time of whoever happens to be running.
-const server = await startServer({ settings: { autovacuum: false, max_wal_size: '8GB', checkpoint_timeout: '1h' } });
+const settings = { autovacuum: false, max_wal_size: '8GB', checkpoint_timeout: '1h', jit: true };
+const server = await startServer({ settings, binaries: options.binaries });
 const tables = await Tables.open(server.url, size);
 const bench = { url: server.url, tables, rounds, profile: options.profile };
 
 const results = [];
 for (const job of jobs) {
+  if (job.partitions) job.title += (await tables.hasJit()) ? ', with JIT' : ', without JIT';
   results.push({ job, rates: await measureJob(job, bench) });
   console.log(`\n${jobSection(results.at(-1))}`);
 }

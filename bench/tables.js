@@ -9,6 +9,7 @@ export class Tables {
   #client;
   #size;
   #loaded;
+  #partitions = 0;
   #digests = new Map();
 
   /** `size` is the number of rows in the main table. */
@@ -20,9 +21,9 @@ export class Tables {
     return tables;
   }
 
-  /** Fills `source` with a dataset, and `stale` with other values for its even keys. */
-  async load(name) {
-    if (this.#loaded === name) return;
+  /** Fills `source` with a dataset, and `stale` with other values for its even keys. `target` may get partitions. */
+  async load(name, partitions = 0) {
+    if (this.#loaded === name && this.#partitions === partitions) return;
     const dataset = datasets[name];
     const size = dataset.size(this.#size);
     const columns = Object.entries(dataset.columns).map(([column, type]) => `${column} ${sqlType(type)}`);
@@ -30,7 +31,13 @@ export class Tables {
       DROP TABLE IF EXISTS source, stale, target;
       CREATE TABLE source (${columns}, PRIMARY KEY (id));
       CREATE TABLE stale (LIKE source);
-      CREATE TABLE target (LIKE source INCLUDING ALL)`);
+      CREATE TABLE target (LIKE source INCLUDING ALL)${partitions > 0 ? ' PARTITION BY HASH (id)' : ''}`);
+    for (let n = 0; n < partitions; n++) {
+      await this.#client.query(
+        `CREATE TABLE target_${n} PARTITION OF target FOR VALUES WITH (MODULUS ${partitions}, REMAINDER ${n})`,
+      );
+    }
+    this.#partitions = partitions;
     await copyInto(this.#client, 'source', 'text', textChunks(dataset, generate(dataset, size)));
     if (name === 'people') {
       await copyInto(this.#client, 'stale', 'text', textChunks(dataset, generate(dataset, size, 1)));
@@ -51,6 +58,10 @@ export class Tables {
   async verify(rows) {
     if (!this.#digests.has(rows)) this.#digests.set(rows, await this.#digest(`source t WHERE id < ${rows}`));
     assert.deepEqual(await this.#digest('target t'), this.#digests.get(rows), 'The stored rows are wrong.');
+  }
+
+  async hasJit() {
+    return (await this.#client.query('SELECT pg_jit_available() AS jit')).rows[0].jit;
   }
 
   async serverVersion() {

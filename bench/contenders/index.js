@@ -7,6 +7,11 @@ export const contenders = {
   'pgstruct-prepare': { label: 'pgstruct (prepare)', module: 'pgstruct', options: { prepare: true } },
   'pgstruct-copy': { label: 'pgstruct (copy)', module: 'pgstruct', options: { route: 'copy' } },
   'pgstruct-bulk': { label: 'pgstruct (bulk)', module: 'pgstruct', options: { route: 'bulk' } },
+  'pgstruct-skip': {
+    label: 'pgstruct (bulk, skipUnchanged)',
+    module: 'pgstruct',
+    options: { route: 'bulk', skipUnchanged: true },
+  },
   pg: { label: 'pg', module: 'pg' },
   'pg-named': { label: 'pg (named statement)', module: 'pg', options: { named: true } },
   'pg-values': { label: 'pg (VALUES)', module: 'pg' },

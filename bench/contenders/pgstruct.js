@@ -29,7 +29,7 @@ function classFor({ columns, jsonClass }) {
   return Row;
 }
 
-export function connect(url, dataset, { route = 'copy', prepare = false }) {
+export function connect(url, dataset, { route = 'copy', prepare = false, skipUnchanged }) {
   const pool = createPool(poolConfig(url));
   const sql = statementsFor(dataset);
   const Row = classFor(dataset);
@@ -41,6 +41,6 @@ export function connect(url, dataset, { route = 'copy', prepare = false }) {
     one: (id) => selectOne(Row, pool, sql.one, [id], options),
     stream: () => stream(Row, pool, `SELECT ${sql.list} FROM target`),
     insert: (rows) => insert(Row, pool, rows),
-    upsert: (rows) => upsert(Row, pool, rows),
+    upsert: (rows) => upsert(Row, pool, rows, { skipUnchanged }),
   };
 }

@@ -27,6 +27,8 @@ export interface TableColumn {
   readonly collation: string | undefined;
   /** The type's own `=`, which the search path may not reach. */
   readonly equalsSql: string;
+  /** Whether that `=` may go ahead of a row-level policy, as it must to use an index. */
+  readonly leakproof: boolean;
   readonly canInsert: boolean;
   readonly canUpdate: boolean;
   /** In a view, the column's name in the table at the bottom. */

@@ -1,5 +1,6 @@
 // The one query that describes a table.
-import { sequenceSql, stampSql, treeSql } from './table-stamp.js';
+import type { TableInfo } from './table-info.js';
+import { regclassSql, sequenceSql, stampSql, treeSql } from './table-stamp.js';
 
 export const RELATION_KINDS = `('r', 'p', 'f', 'v', 'm')`;
 
@@ -35,6 +36,9 @@ SELECT a.attname AS name, a.attnum AS number, a.atttypid::int8 AS type, a.atttyp
     SELECT o.oprnamespace::regnamespace::text FROM pg_catalog.pg_operator o
     WHERE o.oprname = '=' AND o.oprleft = b.oid AND o.oprright = b.oid ORDER BY o.oid LIMIT 1
   ), 'pg_catalog')) AS "equalsSql",
+  b.oid = 1043 OR EXISTS (
+    SELECT FROM pg_catalog.pg_operator o WHERE o.oprname = '=' AND o.oprleft = b.oid AND o.oprright = b.oid
+      AND (SELECT proleakproof FROM pg_catalog.pg_proc WHERE oid = o.oprcode)) AS leakproof,
   has_column_privilege(c.oid, a.attnum, 'INSERT') AS "canInsert",
   has_column_privilege(c.oid, a.attnum, 'UPDATE') AS "canUpdate"
 FROM pg_catalog.pg_attribute a
@@ -117,6 +121,7 @@ SELECT json_strip_nulls(to_json(described)) FROM (
     (SELECT ev_action::text FROM pg_catalog.pg_rewrite WHERE ev_class = c.oid AND ev_type = '1' AND c.relkind = 'v')
       AS "viewTree",
     (SELECT coalesce(bit_or(tgtype), 0) FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND tgtype & 64 > 0) AS instead,
+    EXISTS (SELECT FROM pg_options_to_table(c.reloptions) WHERE option_name = 'security_barrier') AS barrier,
     EXISTS (SELECT FROM pg_catalog.pg_constraint WHERE conrelid = c.oid AND confrelid = c.oid) AS "referencesItself",
     row_security_active(c.oid) AS "rowSecurity",
     has_table_privilege(c.oid, 'SELECT') AS "canSelect",
@@ -126,3 +131,12 @@ SELECT json_strip_nulls(to_json(described)) FROM (
   FROM pg_catalog.pg_class c, LATERAL (${TREE_SQL}) tree
   WHERE c.oid = ${oid} AND c.relkind IN ${RELATION_KINDS}
 ) described`;
+
+/** An expression for the number of pages that the table's rows take now, in all its partitions. */
+export function pagesSql(table: TableInfo): string {
+  if (table.beneath) return pagesSql(table.beneath);
+  const bytes = table.hasChildren
+    ? `(${treeSql(regclassSql(table.oid))} SELECT sum(pg_relation_size(oid)) FROM tree)`
+    : `pg_relation_size(${regclassSql(table.oid)})`;
+  return `${bytes} / 8192`;
+}

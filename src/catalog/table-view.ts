@@ -7,33 +7,44 @@ export interface ViewFacts {
   readonly viewTree: string | undefined;
   /** The `tgtype` bits of its INSTEAD OF triggers. */
   readonly instead: number;
+  /** `security_barrier`, which keeps a join from using the indexes beneath. */
+  readonly barrier: boolean;
 }
 
 const ON_INSERT = 4;
 
 /** Names in a parse tree have their braces and spaces escaped. */
-const TOKEN = /\\.|[{}]|:resno (\d+)|:resorigtbl (\d+) :resorigcol (\d+)/gs;
+const TOKEN =
+  /\\.|[{}]|:resno (\d+)|:resorigtbl (\d+) :resorigcol (\d+)|:has(?:Aggs|WindowFuncs|TargetSRFs) true|:(?:cteList|groupClause|groupingSets|havingQual|distinctClause|setOperations|limitCount|limitOffset) (?!<>)/gs;
 
-/** Where each column comes from, by its number. The catalog says so nowhere but in the tree's outermost target list. */
-function originsOf(tree: string): Map<number, { table: number; column: number }> {
+interface ViewQuery {
+  /** Where each column comes from, by its number. */
+  readonly origins: ReadonlyMap<number, { readonly table: number; readonly column: number }>;
+  /** Whether it neither groups nor combines nor limits rows, so that each is a stored one. */
+  readonly isPlain: boolean;
+}
+
+/** Reads the outermost query of a parse tree. The catalog has these facts nowhere else. */
+function queryOf(tree: string): ViewQuery {
   const origins = new Map<number, { table: number; column: number }>();
-  let [depth, number] = [0, 0];
+  let [depth, number, isPlain] = [0, 0, true];
   for (const [token, resno, table, column] of tree.matchAll(TOKEN)) {
     if (token === '{') depth++;
     else if (token === '}') depth--;
+    else if (depth === 1 && token.startsWith(':')) isPlain = false;
     else if (depth === 2 && resno) number = Number(resno);
     else if (depth === 2 && Number(table) > 0) origins.set(number, { table: Number(table), column: Number(column) });
   }
-  return origins;
+  return { origins, isPlain };
 }
 
 /** Completes a view's description with that of the table beneath, which `read` gives by its OID. */
 export async function throughView(
   view: TableInfo,
-  { viewTree = '', instead }: ViewFacts,
+  { viewTree = '', instead, barrier }: ViewFacts,
   read: (oid: number) => Promise<TableInfo | undefined>,
 ): Promise<TableInfo> {
-  const origins = originsOf(viewTree);
+  const { origins, isPlain } = queryOf(viewTree);
   const [oid, ...others] = new Set(view.columns.flatMap(({ number }) => origins.get(number)?.table ?? []));
   const beneath = oid === undefined || others.length > 0 ? undefined : await read(oid);
   const under = (column: TableColumn) =>
@@ -51,17 +62,21 @@ export async function throughView(
   });
   if (beneath === undefined) return { ...view, columns, canLock: false };
   const isAutomatic = instead === 0 && !view.hasRules;
+  const isDirect = isPlain && (isAutomatic || !/JOINEXPR|:subquery \{/.test(viewTree));
+  // An automatic view is written with its owner's privileges. A trigger or rule may have others.
+  const mayLock = isAutomatic
+    ? !beneath.remote && (beneath.kind !== 'view' || beneath.beneath !== undefined)
+    : beneath.canLock;
   return {
     ...view,
     columns,
     beneath,
-    btrees: isAutomatic ? beneath.btrees.map((names) => names.map((name) => namesOf(name)[0] ?? null)) : [],
+    btrees: isDirect && !barrier ? beneath.btrees.map((names) => names.map((name) => namesOf(name)[0] ?? null)) : [],
     hasTriggers: view.hasTriggers || beneath.hasTriggers,
     watchedColumns: beneath.watchedColumns.map((names) => names.flatMap(namesOf)),
     rowSecurity: beneath.rowSecurity,
     referencesItself: beneath.referencesItself,
-    canLock:
-      view.canLock && isAutomatic && !beneath.remote && (beneath.kind !== 'view' || beneath.beneath !== undefined),
+    canLock: view.canLock && isDirect && mayLock && beneath.kind !== 'materialized view',
     uniqueBeneath: [
       ...beneath.uniqueIndexes
         .filter((index) => !index.deferred && index.predicateSql === undefined)

@@ -12,6 +12,7 @@ beforeAll(() =>
   pool.query(`
     CREATE ROLE ${role};
     CREATE EXTENSION btree_gist;
+    CREATE TYPE pair AS (a int, b text);
     CREATE FUNCTION hash() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.password := '#' || NEW.password; RETURN NEW; END $$;
     CREATE FUNCTION cents() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.v := NEW.v * 100; RETURN NEW; END $$;
     CREATE FUNCTION drop_odd() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RETURN CASE WHEN NEW.k % 2 = 0 THEN NEW END; END $$`),
@@ -166,6 +167,22 @@ describe.each(coldAndWarm)('$name', ({ name, insert, upsert, warmed }) => {
       );
     });
 
+  test('a row that a policy shows and does not let change is an error', async () => {
+    for (const type of ['int', 'numeric']) {
+      const t = await createTable(
+        pool,
+        `k ${type} PRIMARY KEY, v int`,
+        `; INSERT INTO $t VALUES (1, 0); ALTER TABLE $t ENABLE ROW LEVEL SECURITY; GRANT ALL ON $t TO ${role};
+        CREATE POLICY a ON $t FOR SELECT USING (true); CREATE POLICY b ON $t USING (k > 1)`,
+      );
+      await withClient(url, async (db) => {
+        await db.query(`SET ROLE ${role}`);
+        await expect(upsert(t, db, pairs([2, 1], [1, 1]))).rejects.toMatchObject({ code: '42501', rowIndex: 1 });
+        expect((await upsert(t, db, pairs([1, 1]), { update: [], returning: ['v'] })).rows).toEqual([{ v: 0 }]);
+      });
+    }
+  });
+
   test('a child may come before its parent, for a role with no right on the sequence', async () => {
     const t = await createTable(
       pool,
@@ -194,6 +211,19 @@ describe.each(coldAndWarm)('$name', ({ name, insert, upsert, warmed }) => {
     expect(await valuesOf(pool, `SELECT n FROM ${t} WHERE n % 2 = 0`)).toEqual([[0]]);
   });
 
+  test.each([
+    ['cidr', '10.0.0.0/8'],
+    ['int4range', '[1,3)'],
+    ['pair', '(1,a)'],
+    ['varchar(3)', 'a'],
+    ['bit(2)', '10'],
+    ['regclass', 'pg_class'],
+  ])('a key of %s is looked up', async (type, k) => {
+    const t = await createTable(pool, `k ${type} PRIMARY KEY, v int, id serial`);
+    expect(await upsert(t, pool, pairs([k, 1]))).toEqual(counts(1));
+    expect(await upsert(t, pool, pairs([k, 2]))).toEqual(counts(0, 1));
+  });
+
   test('a view has the defaults that the table beneath has now', async () => {
     const t = await createTable(pool, `${KV} DEFAULT 1`, '; CREATE VIEW $t_view AS SELECT v AS "{w", k FROM $t');
     await withClient(url, async (db) => {
@@ -215,6 +245,23 @@ describe.each(coldAndWarm)('$name', ({ name, insert, upsert, warmed }) => {
       }
     });
 
+    test('a batch that is larger than the table sees all that it did', async () => {
+      for (const skipUnchanged of [false, true]) {
+        const t = await createTable(
+          pool,
+          `${KV}, id serial`,
+          '; INSERT INTO $t SELECT n, 0 FROM generate_series(0, 9) n',
+        );
+        const rows = range(2100, (k) => ({ k, v: k > 7 ? 1 : 0 }));
+        const rival = `UPDATE ${t} SET v = 9 WHERE k IN (0, 8); DELETE FROM ${t} WHERE k IN (1, 9)`;
+        const updated = skipUnchanged ? 2 : 8;
+        expect(await race(rival, () => upsert(t, pool, rows, { skipUnchanged }))).toEqual(
+          counts(2092, updated, 8 - updated),
+        );
+        expect(await valuesOf(pool, `SELECT k, v FROM ${t} ORDER BY k`)).toEqual(rows.map(Object.values));
+      }
+    });
+
     test('a key that was missing is looked for again', async () => {
       for (const write of writes) {
         const t = await create();
@@ -233,6 +280,17 @@ describe.each(coldAndWarm)('$name', ({ name, insert, upsert, warmed }) => {
     ])('a key that it deletes is inserted %s', async (_, suffix, options) => {
       const t = await create(VIEW);
       expect(await race(`DELETE FROM ${t}`, () => upsert(t + suffix, pool, pairs([1, 7]), options))).toMatchObject(
+        counts(1),
+      );
+      expect(await contents(pool, t)).toEqual([[1, 7]]);
+    });
+
+    test('a key that it deletes is inserted through the triggers of a view', async () => {
+      const t = await create(`${VIEW}; CREATE FUNCTION $t_write() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+          IF TG_OP = 'INSERT' THEN INSERT INTO $t VALUES (NEW.*); ELSE UPDATE $t SET v = NEW.v WHERE k = OLD.k; END IF;
+          RETURN NEW;
+        END $$; CREATE TRIGGER x INSTEAD OF INSERT OR UPDATE ON $t_view FOR EACH ROW EXECUTE FUNCTION $t_write()`);
+      expect(await race(`DELETE FROM ${t}`, () => upsert(`${t}_view`, pool, pairs([1, 7]), { key }))).toEqual(
         counts(1),
       );
       expect(await contents(pool, t)).toEqual([[1, 7]]);

@@ -36,8 +36,8 @@ const columnList = (fields: readonly BuildField[]): string =>
 
 /** By table name the fields are the keys of the rows, so each row adds those that are new to `fields`. */
 function addColumns(fields: BuildField[], names: readonly string[]): void {
-  for (const name of names) {
-    if (fields.some((field) => field.name === name)) continue;
+  for (const [at, name] of names.entries()) {
+    if (fields[at]?.name === name || fields.some((field) => field.name === name)) continue;
     fields.push({ name, index: fields.length, path: [name], column: { name }, mapped: undefined });
   }
 }

@@ -3,6 +3,7 @@
 import {
   findTable,
   missingTableMessage,
+  pagesSql,
   STAMP_PARTS,
   type StampPart,
   type TableInfo,
@@ -25,10 +26,12 @@ const PLANS_PER_CLASS = 20;
 /** The level at which each statement sees all that was committed before it, the catalog too. */
 export const READ_COMMITTED = 'read committed';
 
-/** The settings of the session that a write depends on. */
+/** What a look at the session and the table has shown. */
 export interface Settings {
   readonly isolation: string;
   readonly floatDigits: string;
+  /** The table's size, if it was asked for. */
+  readonly pages?: number | undefined;
 }
 
 interface Entry {
@@ -70,9 +73,9 @@ const holdSql = (table: TableInfo): string => `WITH held AS (SELECT FROM ${quote
 const settingSql = (name: string): string => `current_setting('${name}')`;
 const SETTINGS = ['transaction_isolation', 'extra_float_digits', 'array_nulls', 'client_encoding'];
 
-/** Gives `first`, the settings and, for `checkSnapshot`, the table's columns. */
-function lookSql(table: TableInfo, first: string): string {
-  return `${holdSql(table)} SELECT ${first}, ${SETTINGS.map(settingSql).join(', ')}, (NULL::${quoteTable(table)}).*`;
+/** Gives `first`, `pages`, the settings, and the table's columns as statements see them. */
+function lookSql(table: TableInfo, first: string, pages = 'NULL'): string {
+  return `${holdSql(table)} SELECT ${first}, ${pages}, ${SETTINGS.map(settingSql).join(', ')}, (NULL::${quoteTable(table)}).*`;
 }
 
 /** The error for a table that is no longer as the rows or the transaction's snapshot need it. */
@@ -85,21 +88,25 @@ export function tableChanged(table: TableInfo): WriteError {
 
 /** Reads the answer to `lookSql` for a table that the catalog shows unchanged. */
 export function settingsIn(session: Session, table: TableInfo, { rows, columns }: TextResult): Settings {
-  const [, isolation, floatDigits, arrayNulls, encoding] = rows[0] as string[];
+  const [, pages, isolation, floatDigits, arrayNulls, encoding] = rows[0] as string[];
   checkSetting('array_nulls', arrayNulls);
   if (session.connection.js) session.connection.encoding ??= encoding;
   // Under REPEATABLE READ the catalog can be older than the table that statements act on.
-  const actual = columns.slice(1 + SETTINGS.length);
+  const actual = columns.slice(2 + SETTINGS.length);
   const same = table.columns.every(({ name, type, base }, i) => {
     const column = actual[i];
     return column?.name === name && column.typeOid === baseType(type).oid && column.typmod === base.typmod;
   });
   if (!same || actual.length !== table.columns.length) throw tableChanged(table);
-  return { isolation, floatDigits } as Settings;
+  return { isolation, floatDigits, pages: pages ? Number(pages) : undefined } as Settings;
 }
 
 const confirmSql = (request: WriteRequest, table: TableInfo): string =>
-  lookSql(table, unchangedSql(request.table, table, STAMP_PARTS));
+  lookSql(
+    table,
+    unchangedSql(request.table, table, STAMP_PARTS),
+    request.action === 'insert' ? undefined : pagesSql(table),
+  );
 const isCurrent = (look: TextResult | undefined): look is TextResult => look?.rows[0]?.[0] === 't';
 
 async function readEntry(session: Session, request: WriteRequest, trusted: boolean): Promise<[Entry, TextResult]> {

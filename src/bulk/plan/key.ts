@@ -71,7 +71,8 @@ export function chooseKey(
     nullsNotDistinct: index?.nullsNotDistinct ?? false,
     unique: index !== undefined && (inserts || keyWhere === undefined) && !hasHeirs,
     arbitrable: index !== undefined && !covering.some((each) => each.deferrable || each.temporal),
-    indexed: isIndexed && !hasHeirs && !table.remote,
+    indexed:
+      isIndexed && !hasHeirs && !table.remote && !(table.rowSecurity && fields.some(({ column }) => !column.leakproof)),
     enforced: index ? !index.deferred : table.remote || (table.uniqueBeneath ?? []).some(isKey),
     temporal: index?.temporal ? index.name : undefined,
   };

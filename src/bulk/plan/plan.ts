@@ -108,7 +108,7 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
     owner,
     fields,
     mapping,
-    columns: table.columns.map((column) => column.name),
+    columns: mapping && action === 'delete' ? undefined : table.columns.map((column) => column.name),
     replacing: options.update ? [] : fields.filter((field) => field.updated),
     required: inserts ? [] : fields.filter(isKey),
     refused: action === 'insert' ? fields.filter((field) => needsOverride(field, options)) : [],

@@ -42,5 +42,8 @@ export function readableRowSql(plan: WritePlan, mapping: Mapping | undefined): s
     const canTell = !each.includes(false) && !plan.table.hasRules;
     conditions.set(plan, canTell ? [...new Set(each.filter(Boolean))].join(' AND ') || 'true' : undefined);
   }
-  return conditions.get(plan);
+  const condition = conditions.get(plan);
+  // A constructor that throws must do so while nothing is stored.
+  if (condition && mapping) for (const { target } of [mapping, ...mapping.embedded]) new target();
+  return condition;
 }

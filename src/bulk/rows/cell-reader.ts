@@ -37,7 +37,7 @@ type Extract = (row: object, cells: unknown[]) => void;
 export function cellReader({ owner, fields, mapping, columns, replacing, required, refused }: RowRules): CellReader {
   const extract = generatedExtract(fields) ?? plainExtract(fields);
   const known = mapping ? undefined : columns && new Set(columns);
-  const checkKeys = mapping && strayKeyCheck(mapping, columns);
+  const checkKeys = mapping && strayKeyCheck(mapping, { columns, written: fields.map(({ name }) => name) });
   const parents = embeddedPaths(fields);
   let lastPrototype: unknown = Object.prototype;
   return (row, rowIndex, cells) => {

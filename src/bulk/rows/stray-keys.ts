@@ -6,6 +6,14 @@ import { didYouMean } from '../../suggest.js';
 /** Throws a `WriteError` if writing the row would drop a value that was meant to be stored. */
 export type KeyCheck = (row: object, rowIndex: number) => void;
 
+/** What is known of a write beside its class. */
+interface Scope {
+  /** The table's. */
+  readonly columns?: readonly string[] | undefined;
+  /** The fields that the write looks at. By default, all. */
+  readonly written?: readonly string[];
+}
+
 /** The fields of the class, or of one object that is embedded in it. */
 interface Level {
   readonly path: readonly string[];
@@ -51,14 +59,16 @@ function hasKeys(object: object, keys: readonly string[]): boolean {
   return count === keys.length;
 }
 
-function levelCheck(mapping: Mapping, { path, target }: Level, columns: readonly string[] | undefined): KeyCheck {
+function levelCheck(mapping: Mapping, { path, target }: Level, { columns, written }: Scope): KeyCheck {
   const depth = path.length;
   const inside = <T extends { readonly path: readonly string[] }>(all: readonly T[]) =>
     all.filter((each) => each.path.length > depth && path.every((key, i) => each.path[i] === key));
   const fields = inside([...mapping.columns, ...mapping.embedded, ...mapping.joins]);
   const names = new Set(fields.map((field) => field.path[depth] as string));
   const spellings = new Map<string, readonly string[]>();
-  for (const field of inside(mapping.columns).filter(({ readOnly }) => !readOnly)) {
+  for (const field of inside(mapping.columns).filter(
+    ({ readOnly, field }) => !readOnly && (written?.includes(field) ?? true),
+  )) {
     spellings
       .set(fold(field.name), field.path.slice(depth))
       .set(fold(field.path.slice(depth).join('')), field.path.slice(depth));
@@ -127,11 +137,11 @@ function levelCheck(mapping: Mapping, { path, target }: Level, columns: readonly
   };
 }
 
-/** Builds the check once for many rows. `columns` are those of the table, where they are known. */
-export function strayKeyCheck(mapping: Mapping, columns?: readonly string[]): KeyCheck {
-  const top = levelCheck(mapping, { path: [], target: mapping.target }, columns);
+/** Builds the check once for many rows. */
+export function strayKeyCheck(mapping: Mapping, scope: Scope = {}): KeyCheck {
+  const top = levelCheck(mapping, { path: [], target: mapping.target }, scope);
   if (mapping.embedded.length === 0) return top;
-  const inner = mapping.embedded.map((level) => ({ path: level.path, check: levelCheck(mapping, level, undefined) }));
+  const inner = mapping.embedded.map((level) => ({ path: level.path, check: levelCheck(mapping, level, scope) }));
   return (row, rowIndex) => {
     top(row, rowIndex);
     for (const { path, check } of inner) {

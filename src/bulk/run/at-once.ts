@@ -2,6 +2,7 @@
 import { STAMP_PARTS, type StampPart } from '../../catalog/index.js';
 import { rollBack, type Session, type Statement } from '../../connection/index.js';
 import { PgStructError } from '../../errors.js';
+import { Lru } from '../../lru.js';
 import { elementType } from '../../values/index.js';
 import type { TextResult } from '../../wire/index.js';
 import { guardSql, isMisfit, READ_COMMITTED, settingsIn, type TrustedPlan, trustedPlan } from '../plan/cache.js';
@@ -24,12 +25,31 @@ export const SHORT = { rows: 2000, bytes: 8 * 2 ** 20 };
 
 const SAVEPOINT = 'pgstruct_write';
 
-/** A write that is ready to send. */
-export interface Ready extends TrustedPlan {
-  readonly source: Source;
+/** The SQL of a short write. A step that has `values` takes those of the source. */
+interface Statements {
+  readonly guard: string;
   readonly steps: readonly Step[];
+}
+
+/** A write that is ready to send. */
+export interface Ready extends TrustedPlan, Statements {
+  readonly source: Source;
   /** Whether something on this side can still undo the write, so that the commit takes a round trip of its own. */
   readonly holdsCommit: boolean;
+}
+
+const STATEMENTS_PER_PLAN = 16;
+const NO_VALUES: readonly never[] = [];
+
+/** For rows that are all alike, the SQL follows from the plan and the source's own. */
+const remembered = new WeakMap<WritePlan, Lru<string, Statements>>();
+
+function remember(plan: WritePlan, key: string, make: () => Statements): Statements {
+  const ofPlan = remembered.get(plan) ?? new Lru(STATEMENTS_PER_PLAN);
+  remembered.set(plan, ofPlan);
+  const statements = ofPlan.get(key) ?? make();
+  ofPlan.set(key, statements);
+  return statements;
 }
 
 /** Gives `undefined` where the write must look at the table first. */
@@ -40,17 +60,24 @@ export function prepareAtOnce(session: Session, request: WriteRequest, rows: Row
     const trusted = trustedPlan(session, request);
     const isLatest = trusted?.isolation === READ_COMMITTED;
     if (trusted === undefined || (takesTurns(trusted.plan) && !isLatest)) return undefined;
-    const { plan } = trusted;
+    const { plan, isolation } = trusted;
     const shapes = new Shapes(plan);
     const source = encodeChunk(plan, rows, { from: 0, to: rows.length, maxBytes: SHORT.bytes, binary: true, shapes });
     if (source.to < rows.length || !shapes.fitOneStatement) return undefined;
 
     const readable = operation === 'insert' && isLatest ? readableRowSql(plan, mapping) : undefined;
-    if (readable) return { ...trusted, source, steps: [vouchedInsertStep(plan, source, readable)], holdsCommit: false };
     // A COPY call of any length can be aborted until it commits.
     const isAbortable = options.signal !== undefined && operation.startsWith('copy');
-    const holdsCommit = !isLatest || isAbortable || plan.returning !== undefined || options.onProgress !== undefined;
-    return { ...trusted, source, steps: stepsFor(plan, source, 'propose'), holdsCommit };
+    const holdsCommit = !readable && (!isLatest || isAbortable || Boolean(plan.returning ?? options.onProgress));
+    const make = (): Statements => {
+      const blank = { ...source, values: NO_VALUES };
+      return {
+        guard: guardSql(request, trusted, partsFor(plan, shapes), holdsCommit),
+        steps: readable ? [vouchedInsertStep(plan, blank, readable)] : stepsFor(plan, blank, 'propose'),
+      };
+    };
+    const key = `${isolation} ${holdsCommit} ${shapes.first} ${source.sql}`;
+    return { ...trusted, ...(shapes.uniform ? remember(plan, key, make) : make()), source, holdsCommit };
   } catch (error) {
     // The rows may fit the table as it is now.
     if (error instanceof PgStructError) return undefined;
@@ -91,9 +118,9 @@ async function sendWhole(session: Session, statements: readonly Statement[]): Pr
 export type Finish = (tally: Tally, floatDigits: string | undefined) => AnyResult;
 
 /** Sends the write, all or nothing. Gives `undefined`, with nothing stored, if it must look at the table after all. */
-export async function writeAtOnce(session: Session, request: WriteRequest, ready: Ready, finish: Finish) {
-  const { plan, source, steps, holdsCommit } = ready;
-  const statements = [{ text: guardSql(request, ready, partsFor(plan, source.shapes), holdsCommit) }, ...steps];
+export async function writeAtOnce(session: Session, ready: Ready, finish: Finish) {
+  const { plan, source, guard, steps, holdsCommit } = ready;
+  const statements = [{ text: guard }, ...steps.map(({ text, values }) => ({ text, values: values && source.values }))];
   const conclude = ([look, ...results]: readonly TextResult[]): AnyResult => {
     const settings = holdsCommit ? settingsIn(session, plan.table, look as TextResult) : undefined;
     return finish(new Tally(plan).add(steps, results), settings?.floatDigits);

@@ -58,5 +58,5 @@ export async function runSteps({ session, plan, settings }: Job, steps: readonly
 
 /** Writes one source, and gives what happened. */
 export function writeSource(job: Job, source: Source, form: UpsertForm): Promise<Tally> {
-  return runSteps(job, stepsFor(job.plan, source, form));
+  return runSteps(job, stepsFor(job.plan, source, form, job.settings.pages));
 }

@@ -114,7 +114,7 @@ export class Staging implements Batch {
     const checks = unit.owned ? [CHECK_DEFERRED] : [];
     if (this.shapes.fitOneStatement) {
       const savepoint = uniqueName();
-      const steps = [...turn, ...stepsFor(plan, this.#whole(), 'propose'), ...checks];
+      const steps = [...turn, ...stepsFor(plan, this.#whole(), 'propose', job.settings.pages), ...checks];
       const leads = session.canPipeline(steps);
       if (!leads) await session.begin(savepoint, '');
       try {

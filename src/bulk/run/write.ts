@@ -83,7 +83,7 @@ class Write {
     this.#begin(ready.plan, { owned, opened: [], closing: [] }, { isolation: ready.isolation, floatDigits: '' });
     this.#whole = ready.source;
     this.#total = ready.source.to;
-    return writeAtOnce(this.#session, this.#request, ready, this.#finish);
+    return writeAtOnce(this.#session, ready, this.#finish);
   }
 
   #planned(inTurn: boolean, inOrder: boolean): Promise<AnyResult> {

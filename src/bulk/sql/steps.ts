@@ -19,6 +19,10 @@ export type UpsertForm = 'propose' | 'look up' | 'merge';
 /** The first half of the advisory lock's key, "pgst" in ASCII. The second is the table's OID. */
 const LOCK_SPACE = 0x70677374;
 
+/** A table that is hardly larger than a large batch is sooner read whole than looked up row by row. */
+const LOOK_UPS_PER_PAGE = 40;
+const MIN_ROWS_FOR_SCAN = 2000;
+
 /** With more rows, or more than one table, the planner's estimate can reach the cost at which it compiles. */
 const MAX_ROWS_WITH_JIT = 100;
 
@@ -68,8 +72,7 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
   }
 
   // An upsert's look-ups lock as they go, and a key that it does not find makes its insert wait.
-  const waitsByItself =
-    action === 'upsert' ? key.indexed && (!options.skipUnchanged || source.count < 2) : source.count < 2;
+  const waitsByItself = source.count < 2 || (action === 'upsert' && !(options.skipUnchanged && !returning));
   if (table.canLock && (change || action === 'delete') && !waitsByItself)
     steps.push(lockStep(plan, key, source, rows, change));
   steps.push(...checks);
@@ -79,10 +82,15 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
   return steps;
 }
 
-/** The statements that write `source`, whose shapes must `fitOneStatement`. They must run in one transaction. */
-export function stepsFor(plan: WritePlan, source: Source, form: UpsertForm): Step[] {
-  const { key, table } = plan;
-  if (key === undefined) return insertSteps(plan, source, source.sql);
+/**
+ * The statements that write `source`, whose shapes must `fitOneStatement`. They must run in one transaction. `pages` is
+ * the size of the table, where that is known.
+ */
+export function stepsFor(plan: WritePlan, source: Source, form: UpsertForm, pages = Number.POSITIVE_INFINITY): Step[] {
+  const { table } = plan;
+  if (plan.key === undefined) return insertSteps(plan, source, source.sql);
+  const isWorthAScan = source.count > MIN_ROWS_FOR_SCAN && source.count >= pages * LOOK_UPS_PER_PAGE;
+  const key = isWorthAScan ? { ...plan.key, indexed: false } : plan.key;
   const steps = [...(takesTurns(plan) ? [turnStep(table)] : []), ...keyedSteps(plan, key, source, form)];
   const isSmall = source.count <= MAX_ROWS_WITH_JIT && key.indexed && !table.hasChildren && table.kind === 'table';
   return isSmall ? steps : [JIT_OFF, ...steps, JIT_AS_BEFORE];

@@ -65,19 +65,28 @@ export function proposeStep({ plan, key, source, rows }: Upsert, change: Change)
   return { text, values, gives: 'events' };
 }
 
-/** The stored row of `s`, if any. Where it can, it locks that and so gives it as the last rival left it. */
-function storedSql({ plan, key, change }: Upsert): string {
-  const { table, options, returning = [] } = plan;
+/** Each input row `s` beside its stored row `t`. Where it can, it locks that, and so gives it as the last rival left it. */
+function lookUpSql({ plan, key, rows, change }: Upsert): string {
+  const { table, tableSql, options, returning } = plan;
   const compared = options.skipUnchanged ? (change?.fields ?? []) : [];
-  const columns = new Set([...returning, ...compared].map(({ column }) => `, t.${quoteIdentifier(column.name)}`));
-  const stored = `SELECT true AS ${FOUND}${[...columns].join('')} FROM ${plan.tableSql} t WHERE ${matchSql(key)}`;
-  // A lock makes a query of its own for each row, which only an index can afford.
-  if (!table.canLock || !key.indexed) return stored;
+  const names = new Set([...(returning ?? []), ...compared].map(({ column }) => `, t.${quoteIdentifier(column.name)}`));
+  const columns = `true AS ${FOUND}${[...names].join('')}`;
+  let lock = change ? ' FOR NO KEY UPDATE OF t' : ' FOR KEY SHARE OF t';
   // A policy may let the role read a row, and not lock it.
-  if (change === undefined) return plan.returning && !table.rowSecurity ? `${stored} FOR KEY SHARE` : stored;
-  const locked = `${stored} FOR NO KEY UPDATE`;
-  if (!options.skipUnchanged || plan.returning) return locked;
-  return `${stored} AND NOT ${change.condition} UNION ALL SELECT * FROM (${locked}) t LIMIT 1`;
+  if (!table.canLock || (change === undefined && (!returning || table.rowSecurity))) lock = '';
+
+  const stored = key.indexed
+    ? `SELECT ${columns} FROM ${tableSql} t WHERE ${matchSql(key)}`
+    : `SELECT s.${ORDINAL} AS "#at", ${columns} FROM (${rows}) s, ${tableSql} t WHERE ${matchSql(key)}`;
+  let found = `${stored}${lock}`;
+  // A lock is a write to the row, which one that is unchanged is to be spared.
+  if (lock && change && options.skipUnchanged && !returning) {
+    const rest = key.indexed ? `(${found}) t LIMIT 1` : `(${stored} AND ${change.condition}${lock}) t`;
+    found = `${stored} AND NOT ${change.condition} UNION ALL SELECT * FROM ${rest}`;
+  }
+  if (key.indexed) return `(${rows}) s LEFT JOIN LATERAL (${found}) t ON true`;
+  // A FULL JOIN is never a nested loop, which a poor guess at the number of matches would otherwise invite.
+  return `(${rows}) s FULL JOIN (${found}) t ON t."#at" = s.${ORDINAL}`;
 }
 
 /** An expression on the input row that ON CONFLICT is at. Naming `t` has it evaluated anew for each conflict. */
@@ -118,14 +127,14 @@ function conflictSql({ plan, key, source: { shapes }, change }: Upsert, merges: 
  * a trigger rewrites the key or a policy hides it; that searches the input for each such row.
  */
 export function lookUpStep(upsert: Upsert, merges: boolean): Step {
-  const { plan, key, source, rows, change } = upsert;
+  const { plan, key, source, change } = upsert;
   const { shapes, values } = source;
   const { table, options, returning } = plan;
   const returned = returnedSql(plan);
   const changes = change ? `t.${FOUND} AND ${change.condition ?? true}` : 'false';
   const ctes = [
     `source AS MATERIALIZED (SELECT s.*, t.${FOUND}, (${changes}) IS TRUE AS ${CHANGES}${returned}
-FROM (${rows}) s LEFT JOIN LATERAL (${storedSql(upsert)}) t ON true)`,
+FROM ${lookUpSql(upsert)})`,
   ];
   const branches: Branch[] = [];
   // The look-up has judged the latest version of each row, where an UPDATE starts from an older one.
