@@ -164,7 +164,9 @@ export class Session {
     const status = await this.status();
     const savepoint = status === 'idle' ? undefined : uniqueName();
     const owned = savepoint === undefined;
-    const leads = opening.length > 0 && this.direct && (owned || (status === 'open' && this.canPipeline(opening)));
+    // A cancel that hit the SAVEPOINT would spoil the caller's transaction.
+    const leads =
+      opening.length > 0 && this.direct && (owned || (status === 'open' && !this.signal && this.canPipeline(opening)));
     if (!leads) await this.begin(savepoint, '');
     try {
       const closing: string[] = [];
@@ -186,15 +188,12 @@ export class Session {
     }
   }
 
-  /**
-   * Whether a SAVEPOINT may go out in one batch with these statements. It must be sure to be made: no cancel can hit
-   * it, and the batch is not refused unsent.
-   */
+  /** Whether a batch is sure not to be refused unsent, so that a SAVEPOINT that leads it is sure to be made. */
   canPipeline(statements: readonly Statement[]): boolean {
     const size = ({ text, values = [] }: Statement) =>
       values.reduce((sum, value) => sum + (value?.length ?? 0), text.length);
     const isSendable = (statement: Statement) => size(statement) < 2 ** 24 && !/[\0\p{Cs}]/u.test(statement.text);
-    return !this.signal && this.connection.encoding === 'UTF8' && statements.every(isSendable);
+    return this.connection.encoding === 'UTF8' && statements.every(isSendable);
   }
 
   /** Opens a transaction or a savepoint; `modes` is SQL to follow that. A BEGIN that fails half-way is rolled back. */

@@ -7,7 +7,6 @@ import {
   emptyResult,
   isDivisible,
   type Job,
-  type Rows,
   Staging,
   type WritePlan,
   type WriteRequest,
@@ -16,13 +15,15 @@ import {
 import type { Session } from '../connection/index.js';
 import { isBusy } from '../wire/index.js';
 import { Feed } from './feed.js';
-import { Sender } from './sender.js';
+import { type Ahead, Sender } from './sender.js';
 
 /** A stream whose shape or format changes more often than this is cheaper to stage. */
 const MAX_DIRECT_COPIES = 4;
 
 /** How much of a stream is read to see whether it is short. The server hears of none of it until then. */
 const READ_AHEAD_BYTES = 128 * 1024;
+/** And for how long. Until the COPY begins the transaction is idle, which a server may not put up with. */
+const READ_AHEAD_MS = 250;
 
 /** COPY is refused on views and under row-level security, ignores rules, and can neither skip nor return rows. */
 function takesCopy(plan: WritePlan): boolean {
@@ -34,25 +35,37 @@ function takesCopy(plan: WritePlan): boolean {
 const signalsOf = (session: Session) => [session.signal, session.connection.lost];
 
 /** Reads the start of a stream. It holds the connection as a COPY would, so that a short source may do no more than a long. */
-async function readAhead({ session, plan }: Job, feed: Feed, maxRows: number): Promise<Rows> {
+async function readAhead({ session, plan }: Job, feed: Feed, maxRows: number): Promise<Ahead> {
   const rows = new CapturedRows(plan);
+  let next: Promise<void> | undefined;
   let stopped = false;
   const read = async (): Promise<void> => {
     while (!feed.done && !stopped && rows.length < maxRows && rows.bytes < READ_AHEAD_BYTES) {
       rows.add(feed.row);
-      const waiting = feed.advance();
-      if (waiting) await waiting;
+      next = feed.advance();
+      if (next) await next;
     }
   };
+  let timer: NodeJS.Timeout | undefined;
+  const slow = new Promise<void>((resolve) => {
+    // One who waits for the connection may be the source itself, which `watch` finds out.
+    timer = setInterval(() => {
+      stopped ||= !session.hasWaiters();
+      if (stopped) resolve();
+    }, READ_AHEAD_MS);
+  });
   try {
-    await session.exchange(() => feed.watch(read(), () => session.hasWaiters(), signalsOf(session)));
+    await session.exchange(() =>
+      feed.watch(Promise.race([read(), slow]), () => session.hasWaiters(), signalsOf(session)),
+    );
   } finally {
     stopped = true;
+    clearInterval(timer);
   }
-  return rows;
+  return { rows, next };
 }
 
-async function copy(job: Job, feed: Feed, ahead?: Rows): Promise<number> {
+async function copy(job: Job, feed: Feed, ahead?: Ahead): Promise<number> {
   const sender = new Sender(job, feed, ahead);
   for (let copies = 0; takesCopy(job.plan) && !sender.done && copies < MAX_DIRECT_COPIES; copies++) {
     const count = await sender.toTable();
@@ -102,7 +115,7 @@ export async function loadStream(
     async load(job) {
       // A temporary table holds its locks until the transaction ends, and leaves dead rows in the catalog.
       const ahead = await readAhead(job, feed, short);
-      return feed.done ? ahead : copy(job, feed, ahead);
+      return feed.done ? ahead.rows : copy(job, feed, ahead);
     },
   });
 }

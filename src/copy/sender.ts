@@ -30,13 +30,20 @@ interface Destination {
   write(format: RowFormat, out: ByteWriter): boolean;
 }
 
+/** The first rows of a feed, which has moved on. */
+export interface Ahead {
+  readonly rows: Rows;
+  /** Settles once the feed stands at the row after them. */
+  readonly next: Promise<void> | undefined;
+}
+
 /** Streams a feed's rows to the server, through as few COPY statements as their shapes and values allow. */
 export class Sender {
   readonly #session: Session;
   readonly #plan: WritePlan;
   readonly #feed: Feed;
   readonly #report: Job['report'];
-  readonly #ahead: Rows | undefined;
+  readonly #ahead: Ahead | undefined;
   /** The index of the row that is next to be written. It lags behind the feed while rows that were read ahead last. */
   index = 0;
   #unread: Unread;
@@ -45,8 +52,8 @@ export class Sender {
   /** Once a row has needed text, so do all after it: each change of format costs a statement. */
   #binary = true;
 
-  /** The feed must stand at its first row, or at the first after those that were read `ahead`. */
-  constructor({ session, plan, report }: Job, feed: Feed, ahead?: Rows) {
+  /** The feed must stand at its first row, unless some were read `ahead`. */
+  constructor({ session, plan, report }: Job, feed: Feed, ahead?: Ahead) {
     this.#ahead = ahead;
     this.#session = session;
     this.#plan = plan;
@@ -108,12 +115,21 @@ export class Sender {
   #read(): readonly unknown[] {
     const { index } = this;
     if (index === this.#cellsIndex) return this.#cells;
+    const rows = this.#ahead?.rows;
     this.#unread =
-      index < this.#feed.index
-        ? this.#ahead?.read(this.#plan, index, this.#cells)
+      rows && index < rows.length
+        ? rows.read(this.#plan, index, this.#cells)
         : this.#plan.read(this.#feed.row, index, this.#cells);
     this.#cellsIndex = index;
     return this.#cells;
+  }
+
+  /** Moves on to the next row. Gives a promise if that has yet to come. */
+  #advance(): Promise<void> | undefined {
+    const ahead = this.#ahead;
+    this.index++;
+    if (ahead === undefined || this.index > ahead.rows.length) return this.#feed.advance();
+    return this.index === ahead.rows.length ? ahead.next : undefined;
   }
 
   /** Runs one COPY, from the current row up to the first that it cannot take. `before` is SQL to run ahead of it. */
@@ -153,13 +169,12 @@ export class Sender {
   }
 
   async #pump(destination: Destination, format: RowFormat, out: ByteWriter, send: SendChunk, ended: AbortSignal) {
-    const feed = this.#feed;
     do {
       if (out.length >= CHUNK_BYTES) {
         await send(out.take());
         this.#report(this.index + 1, 'sending');
       }
-      const waiting = ++this.index > feed.index ? feed.advance() : undefined;
+      const waiting = this.#advance();
       if (waiting) {
         await waiting;
         ended.throwIfAborted();

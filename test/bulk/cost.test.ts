@@ -67,6 +67,7 @@ describe.each(['', 'BEGIN'])('round trips of a warm call, after "%s"', (opening)
     const t = await createTable(pool, 'k int PRIMARY KEY, v int');
     const rows = (count) => streamOf(range(count, (n) => ({ k: n % 2400, v: n })));
     expect(await tripsOf((db) => copyUpsert(t, db, rows(2500), { returning: true }))).toBe(5);
+    if (!opening) expect(await tripsOf((db) => copyUpsert(t, db, rows(2500), { timeout: 60_000 }))).toBe(5);
     expect(await tripsOf((db) => copyUpsert(t, db, rows(10)))).toBe(3);
   });
 });

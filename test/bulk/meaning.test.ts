@@ -89,6 +89,20 @@ describe.each(coldAndWarm)('$name', ({ name, insert, upsert, warmed }) => {
     },
   );
 
+  test('triggers see the updated rows in input order', async () => {
+    for (const write of writes) {
+      const t = await createTable(
+        pool,
+        `${KV}, turn int`,
+        `; INSERT INTO $t SELECT generate_series(1, 5); CREATE SEQUENCE $t_turns;
+        CREATE FUNCTION $t_turn() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.turn := nextval('$t_turns'); RETURN NEW; END $$;
+        CREATE TRIGGER x BEFORE UPDATE ON $t FOR EACH ROW EXECUTE FUNCTION $t_turn()`,
+      );
+      await write(t, pool, pairs([4, 1], [1, 2], [5, 3], [2, 4], [3, 5]));
+      expect(await valuesOf(pool, `SELECT count(*)::int FROM ${t} WHERE turn = v`)).toEqual([[5]]);
+    }
+  });
+
   test('a row that is only updated need not be fit to insert', async () => {
     const t = await createTable(
       pool,

@@ -73,6 +73,20 @@ describe.each(Object.entries({ copyInsert, copyUpsert }))('%s', (_, copy) => {
     expect([code, rowIndex, field]).toEqual(['23505', undefined, undefined]);
   });
 
+  test('does not leave its transaction idle while a short source is slow', async () => {
+    const t = await create();
+    const states = `SELECT state FROM pg_stat_activity WHERE datname = current_database() AND query LIKE '%FROM STDIN%'`;
+    async function* slow() {
+      yield* range(2, row);
+      await vi.waitFor(async () => expect(await valuesOf(pool, states)).toContainEqual(['active']), {
+        timeout: 20_000,
+      });
+      yield row(2);
+    }
+    expect(await copy(t, pool, slow())).toEqual(counts(3));
+    expect((await contents(pool, t)).map(([id]) => id)).toEqual([0, 1, 2]);
+  });
+
   test('reports a stream that fails before it is read', async () => {
     await expect(copy(await create(), pool, createReadStream('/no/such/file'))).rejects.toMatchObject({
       code: 'ENOENT',

@@ -102,7 +102,7 @@ function partsFor({ fields, key, table, returning }: WritePlan, shapes: Shapes):
 async function sendWhole(session: Session, statements: readonly Statement[]): Promise<readonly TextResult[]> {
   const status = await session.status();
   if (status === 'idle') return session.batch(statements);
-  if (status === 'failed' || !session.canPipeline(statements))
+  if (status === 'failed' || session.signal || !session.canPipeline(statements))
     return session.atomically(async ({ opened }) => opened, statements);
   try {
     return (

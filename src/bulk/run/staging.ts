@@ -120,6 +120,8 @@ export class Staging implements Batch {
       try {
         return await runSteps(job, leads ? [{ text: `SAVEPOINT ${savepoint}` }, ...steps] : steps);
       } catch (error) {
+        // A cancel may have hit the SAVEPOINT itself, and the whole job is undone in any case.
+        session.signal?.throwIfAborted();
         await rollBack(session.connection, session.signal, savepoint);
         if (!deservesSecondTry(plan, error)) throw error;
       }

@@ -56,9 +56,11 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
   }
   // An upsert gives a loser the stored row of its winner.
   if (mayRepeat && action === 'upsert' && returning) steps.push(losersStep(plan, key, source));
-  const rows = (mayRepeat ? winnersSql : keyedSql)(plan, key, source);
+  let rows = (mayRepeat ? winnersSql : keyedSql)(plan, key, source);
   if (action === 'insert') return [...steps, ...insertSteps(plan, source, mayRepeat ? rows : source.sql)];
 
+  // Look-ups go row by row, so triggers then fire in this order.
+  if (table.hasTriggers && source.count > 1) rows = `SELECT * FROM (${rows}) s ORDER BY ${ORDINAL}`;
   const change = changeFor(plan, source.shapes);
   const checks = checksFor(plan, key, source, rows, change);
   const upsert = { plan, key, source, rows, change };
@@ -89,7 +91,8 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
 export function stepsFor(plan: WritePlan, source: Source, form: UpsertForm, pages = Number.POSITIVE_INFINITY): Step[] {
   const { table } = plan;
   if (plan.key === undefined) return insertSteps(plan, source, source.sql);
-  const isWorthAScan = source.count > MIN_ROWS_FOR_SCAN && source.count >= pages * LOOK_UPS_PER_PAGE;
+  const isWorthAScan =
+    !table.hasTriggers && source.count > MIN_ROWS_FOR_SCAN && source.count >= pages * LOOK_UPS_PER_PAGE;
   const key = isWorthAScan ? { ...plan.key, indexed: false } : plan.key;
   const steps = [...(takesTurns(plan) ? [turnStep(table)] : []), ...keyedSteps(plan, key, source, form)];
   const isSmall = source.count <= MAX_ROWS_WITH_JIT && key.indexed && !table.hasChildren && table.kind === 'table';
