@@ -52,13 +52,13 @@ describe.each(['', 'BEGIN'])('round trips of a warm call, after "%s"', (opening)
   });
 
   test.each(Object.entries({ bulkInsert, bulkUpsert, bulkUpdate, bulkDelete, copyInsert, copyUpsert }))(
-    '%s of 2,000 rows takes one, and two with returning',
+    '%s of 2,000 rows takes two at most, also with returning',
     async (name, write) => {
       const t = await createTable(pool, 'id serial, k int PRIMARY KEY, v text, f float8');
       const isInsert = name.endsWith('Insert');
       const rows = (from) =>
         range(2000, (n) => ({ k: from + (isInsert ? n : n % 1999), v: 'x'.repeat(300), f: n % 2 || undefined }));
-      expect(await tripsOf((db, run) => write(t, db, rows(run * 2000)))).toBe(1);
+      expect(await tripsOf((db, run) => write(t, db, rows(run * 2000)))).toBe(name.startsWith('copy') ? 2 : 1);
       expect(await tripsOf((db, run) => write(t, db, rows(4000 + run * 2000), { returning: true }))).toBe(2);
     },
   );

@@ -67,7 +67,7 @@ export function prepareAtOnce(session: Session, request: WriteRequest, rows: Row
 
     const readable = operation === 'insert' && isLatest ? readableRowSql(plan, mapping) : undefined;
     // A COPY call of any length can be aborted until it commits.
-    const isAbortable = options.signal !== undefined && operation.startsWith('copy');
+    const isAbortable = operation === 'copyInsert' || operation === 'copyUpsert';
     const holdsCommit = !readable && (!isLatest || isAbortable || Boolean(plan.returning ?? options.onProgress));
     const make = (): Statements => {
       const blank = { ...source, values: NO_VALUES };
