@@ -4,7 +4,7 @@ export { isDivisible, type SentField, type WritePlan } from './plan/plan.js';
 export { callOf, isCollection, requestFor, type WriteRequest } from './request.js';
 export { cellError } from './rows/cell-error.js';
 export { assertRow, type Unread } from './rows/cell-reader.js';
-export { arrayRows, CapturedRows, cellText, type Rows, writeCell } from './rows/rows.js';
+export { arrayRows, CapturedRows, type Rows } from './rows/rows.js';
 export { strayKeyCheck } from './rows/stray-keys.js';
 export { SHORT } from './run/at-once.js';
 export { isAboutARow } from './run/blame.js';

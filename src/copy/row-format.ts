@@ -1,5 +1,5 @@
 // COPY's two formats. Binary is the faster; text carries whatever the server can parse.
-import { cellError, cellText, type SentField, type WritePlan, writeCell } from '../bulk/index.js';
+import { cellError, type SentField, type WritePlan } from '../bulk/index.js';
 import type { ByteWriter, Encoder } from '../values/index.js';
 
 /** What a staging table holds ahead of the cells. */
@@ -53,7 +53,7 @@ export function binaryFormat(plan: WritePlan, fields: readonly SentField[]): Row
           const start = out.length;
           out.int32(-1);
           if (value === null || value === undefined) continue;
-          if (!writeCell(writers[i] as typeof NEEDS_TEXT, value, out)) {
+          if (!(writers[i] as typeof NEEDS_TEXT)(value, out)) {
             out.length = rowStart;
             return false;
           }
@@ -86,7 +86,7 @@ export function textFormat(plan: WritePlan, fields: readonly SentField[]): RowFo
         const value = cells[field.index];
         let text = '\\N';
         try {
-          if (value !== null && value !== undefined) text = escaped(cellText(field.encoder, value));
+          if (value !== null && value !== undefined) text = escaped(field.encoder.text(value));
         } catch (error) {
           throw cellError(error, plan, field, rowIndex);
         }

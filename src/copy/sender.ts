@@ -160,7 +160,9 @@ export class Sender {
 
   /** Chooses the format by writing the current row in it. */
   #open(destination: Destination, out: ByteWriter): RowFormat {
-    const format = (this.#binary ? binaryFormat : textFormat)(this.#plan, destination.fields);
+    const rows = this.#ahead?.rows;
+    const fields = destination.fields.map((field) => (rows ? { ...field, encoder: rows.encoderOf(field) } : field));
+    const format = (this.#binary ? binaryFormat : textFormat)(this.#plan, fields);
     format.begin(out);
     if (destination.write(format, out)) return format;
     this.#binary = false;

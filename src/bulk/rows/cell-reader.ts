@@ -52,7 +52,7 @@ export function cellReader({ owner, fields, mapping, columns, replacing, require
     extract(row, cells);
     for (const field of required) if (cells[field.index] === undefined) throw missingKey(owner, field, rowIndex);
     for (const field of refused) if (cells[field.index] !== undefined) throw identityGiven(owner, field, rowIndex);
-    checkKeys?.(row, rowIndex);
+    checkKeys?.(row, rowIndex, fields.length > 0 && !cells.includes(undefined));
     const unread = mapping && replacing.length > 0 ? unreadFields(row) : undefined;
     return unread?.length ? replacing.filter(({ name }) => unread.includes(name)).map(({ index }) => index) : undefined;
   };

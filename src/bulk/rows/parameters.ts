@@ -5,7 +5,7 @@ import type { WireValue } from '../../wire/index.js';
 import type { SentField, WritePlan } from '../plan/plan.js';
 import { cellColumn, cellSql, ORDINAL, SHAPE, type Source } from '../sql/source.js';
 import { cellError } from './cell-error.js';
-import { cellText, type Rows, writeCell } from './rows.js';
+import type { Rows } from './rows.js';
 import type { Shapes } from './shapes.js';
 
 /** Large enough to hide the cost of a statement, and small enough that encoding overlaps with the server's work. */
@@ -75,23 +75,23 @@ class LiteralArray implements ArrayBuilder {
   }
 }
 
-function textArray(encoder: Encoder, binary: boolean): ArrayBuilder {
-  if (!binary) return new LiteralArray((value) => cellText(encoder, value));
+function textArray({ text }: Encoder, binary: boolean): ArrayBuilder {
+  if (!binary) return new LiteralArray(text);
   const write = (value: unknown, out: ByteWriter): boolean => {
-    out.utf8(cellText(encoder, value));
+    out.utf8(text(value));
     return true;
   };
   return new BinaryArray(TEXT_OID, write, false);
 }
 
-function arrayFor({ column, encoder }: SentField, binary: boolean): ArrayBuilder {
+function arrayFor({ column }: SentField, encoder: Encoder, binary: boolean): ArrayBuilder {
   const { kind, oid } = baseType(column.type);
   const write = encoder.binary;
   // `unnest` would take an array of arrays or of row values apart.
   const scalar = kind === 'base' || kind === 'enum';
   // The server keeps the parser's memory for each JSON element of a parameter, and takes ten times as long as a cast.
   return binary && scalar && write && !isJsonType(column.type)
-    ? new BinaryArray(oid, (value, out) => writeCell(write, value, out), true)
+    ? new BinaryArray(oid, write, true)
     : textArray(encoder, binary);
 }
 
@@ -112,7 +112,7 @@ export interface Chunking {
 export function encodeChunk(plan: WritePlan, rows: Rows, chunking: Chunking): Source {
   const { from, maxBytes, binary, shapes, losers } = chunking;
   const { fields } = plan;
-  const arrays = fields.map((field) => arrayFor(field, binary));
+  const arrays = fields.map((field) => arrayFor(field, rows.encoderOf(field), binary));
   const rowShapes: (string | null)[] = [];
   const read: unknown[][] = [];
   const indexes: number[] = [];
@@ -136,7 +136,7 @@ export function encodeChunk(plan: WritePlan, rows: Rows, chunking: Chunking): So
       const added = add(field, at);
       bytes += added;
       if (added >= 0) continue;
-      arrays[field.index] = textArray(field.encoder, binary);
+      arrays[field.index] = textArray(rows.encoderOf(field), binary);
       for (let again = 0; again <= at; again++) bytes += add(field, again);
     }
   }

@@ -7,12 +7,18 @@ import type { Unread } from './cell-reader.js';
 
 export interface Rows {
   readonly length: number;
-  /** As `WritePlan.read`. Encode the cells with `cellText` and `writeCell`. */
+  /** As `WritePlan.read`. */
   read(plan: WritePlan, rowIndex: number, cells: unknown[]): Unread;
+  /** What takes a field's cells, and the field's own values too. */
+  encoderOf(field: SentField): Encoder;
 }
 
 export function arrayRows(rows: readonly unknown[]): Rows {
-  return { length: rows.length, read: (plan, rowIndex, cells) => plan.read(rows[rowIndex], rowIndex, cells) };
+  return {
+    length: rows.length,
+    read: (plan, rowIndex, cells) => plan.read(rows[rowIndex], rowIndex, cells),
+    encoderOf: (field) => field.encoder,
+  };
 }
 
 /** An object as it was at one moment. Only its encoder knows what there is to keep of it. */
@@ -27,16 +33,18 @@ class Encoded {
   }
 }
 
-/** `Encoder.text` for a cell. */
-export function cellText(encoder: Encoder, value: unknown): string {
-  return value instanceof Encoded ? value.text : encoder.text(value);
-}
-
-/** `Encoder.binary` for a cell. */
-export function writeCell(write: NonNullable<Encoder['binary']>, value: unknown, out: ByteWriter): boolean {
-  if (typeof value !== 'object' || !(value instanceof Encoded)) return write(value, out);
-  if (value.binary) out.raw(value.binary);
-  return value.binary !== undefined;
+/** The encoder, made to take what it has encoded before. */
+function takingEncoded({ text, binary }: Encoder): Encoder {
+  return {
+    text: (value) => (value instanceof Encoded ? value.text : text(value)),
+    binary:
+      binary &&
+      ((value, out) => {
+        if (!(value instanceof Encoded)) return binary(value, out);
+        if (value.binary) out.raw(value.binary);
+        return value.binary !== undefined;
+      }),
+  };
 }
 
 const essence = (fields: readonly SentField[]): string =>
@@ -56,6 +64,10 @@ export class CapturedRows implements Rows {
 
   get length(): number {
     return this.#rows.length;
+  }
+
+  encoderOf(field: SentField): Encoder {
+    return takingEncoded(field.encoder);
   }
 
   add(row: unknown): void {

@@ -3,8 +3,8 @@ import { type Class, isChosenByDecorators, type Mapping, valueAt, warnOnce } fro
 import { WriteError } from '../../errors.js';
 import { didYouMean } from '../../suggest.js';
 
-/** Throws a `WriteError` if writing the row would drop a value that was meant to be stored. */
-export type KeyCheck = (row: object, rowIndex: number) => void;
+/** Throws a `WriteError` if the row has a value that would be dropped by mistake. `isWhole` if it gives every field. */
+export type KeyCheck = (row: object, rowIndex: number, isWhole?: boolean) => void;
 
 /** What is known of a write beside its class. */
 interface Scope {
@@ -100,7 +100,9 @@ function levelCheck(mapping: Mapping, { path, target }: Level, { columns, writte
     });
 
   let findings = examine({});
-  return (object, rowIndex) => {
+  const hasInitialValues = fields.some((field) => valueAt(fresh, field.path.slice(depth)) !== undefined);
+  return (object, rowIndex, isWhole) => {
+    if (isWhole && unmapped.length === 0 && !(hasInitialValues && object instanceof target)) return;
     if (!hasKeys(object, findings.keys)) findings = examine(object);
     for (const { key, path: meant } of findings.misspelt) {
       const [stray, value] = [at(object, key), valueAt(object, meant)];
@@ -142,11 +144,11 @@ export function strayKeyCheck(mapping: Mapping, scope: Scope = {}): KeyCheck {
   const top = levelCheck(mapping, { path: [], target: mapping.target }, scope);
   if (mapping.embedded.length === 0) return top;
   const inner = mapping.embedded.map((level) => ({ path: level.path, check: levelCheck(mapping, level, scope) }));
-  return (row, rowIndex) => {
-    top(row, rowIndex);
+  return (row, rowIndex, isWhole) => {
+    top(row, rowIndex, isWhole);
     for (const { path, check } of inner) {
       const object = valueAt(row, path);
-      if (typeof object === 'object' && object !== null) check(object, rowIndex);
+      if (typeof object === 'object' && object !== null) check(object, rowIndex, isWhole);
     }
   };
 }

@@ -1,6 +1,6 @@
 import { mindsDuplicates } from '../plan/plan.js';
 import { CHUNK_BYTES, encodeChunk } from '../rows/parameters.js';
-import { cellText, type Rows } from '../rows/rows.js';
+import type { Rows } from '../rows/rows.js';
 import { MAX_GROUPS, Shapes } from '../rows/shapes.js';
 import { duplicateCheck } from '../sql/checks.js';
 import type { Source } from '../sql/source.js';
@@ -47,9 +47,9 @@ export function memoryBatch(rows: Rows, whole?: Source): Batch {
     async texts({ plan }, rowIndex) {
       const cells: unknown[] = [];
       rows.read(plan, rowIndex, cells);
-      return plan.fields.map(({ index, encoder }) => {
-        const value = cells[index];
-        return value === undefined || value === null ? value : cellText(encoder, value);
+      return plan.fields.map((field) => {
+        const value = cells[field.index];
+        return value === undefined || value === null ? value : rows.encoderOf(field).text(value);
       });
     },
   };
