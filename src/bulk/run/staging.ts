@@ -114,12 +114,14 @@ export class Staging implements Batch {
     const checks = unit.owned ? [CHECK_DEFERRED] : [];
     if (this.shapes.fitOneStatement) {
       const savepoint = uniqueName();
-      const steps = [...turn, ...stepsFor(plan, this.#whole(), 'propose'), ...checks];
+      const steps = [...turn, ...stepsFor(plan, this.#whole(), 'propose', job.settings.pages), ...checks];
       const leads = session.canPipeline(steps);
       if (!leads) await session.begin(savepoint, '');
       try {
         return await runSteps(job, leads ? [{ text: `SAVEPOINT ${savepoint}` }, ...steps] : steps);
       } catch (error) {
+        // A cancel may have hit the SAVEPOINT itself, and the whole job is undone in any case.
+        session.signal?.throwIfAborted();
         await rollBack(session.connection, session.signal, savepoint);
         if (!deservesSecondTry(plan, error)) throw error;
       }
