@@ -24,6 +24,7 @@ export interface UserProject {
 }
 
 const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
+const BUILD = join(CHECKOUT, 'scripts/build.mjs');
 const TSC = join(CHECKOUT, 'node_modules/.bin/tsc');
 
 function run(file: string, args: readonly string[], cwd: string, env?: NodeJS.ProcessEnv): Promise<Outcome> {
@@ -69,7 +70,8 @@ export function useUserProject(): UserProject {
     // One level up, where the project and the installed package both find it.
     await symlink(join(CHECKOUT, 'node_modules'), join(root, 'node_modules'), 'junction');
     await project.write({ 'package.json': '{ "type": "module" }' });
-    await compile(['-p', CHECKOUT, '--noCheck', '--outDir', path('node_modules/pgstruct/dist')]);
+    const built = await project.node([BUILD, path('node_modules/pgstruct/dist'), '--noCheck']);
+    if (built.code !== 0) throw new Error(`The build failed:\n${built.stdout}${built.stderr}`);
     await copyFile(join(CHECKOUT, 'package.json'), path('node_modules/pgstruct/package.json'));
   });
   afterAll(() => rm(root, { recursive: true, force: true }));
