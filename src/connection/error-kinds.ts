@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { PgStructError } from '../errors.js';
 
 const SOCKET_CODES = new Set([
@@ -17,6 +18,11 @@ const SOCKET_CODES = new Set([
 const CONNECTION_STATES = new Set(['57P01', '57P02', '57P03', '57P04', '57P05', '25P03', '25P04', '53300']);
 const OWN_CONNECTION_CODES = new Set(['CONNECTION_LOST', 'CONNECTION_FAILED', 'COMMIT_UNKNOWN', 'LOCK_LOST']);
 
+/** `instanceof Error` for any realm. Under Jest, the errors of sockets and files are from another. */
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || types.isNativeError(value);
+}
+
 /** The `code` of whatever was thrown, if it has one that is a string. */
 export function codeOf(error: unknown): string | undefined {
   const code = (error as { code?: unknown } | null | undefined)?.code;
@@ -33,7 +39,7 @@ export function sqlState(error: unknown): string | undefined {
 
 /** The error and the causes under it. An abort's cause is the caller's reason, which says nothing of this call. */
 function* chain(error: unknown): Generator<unknown> {
-  for (let depth = 0; error instanceof Error && depth < 10; depth++) {
+  for (let depth = 0; isError(error) && depth < 10; depth++) {
     yield error;
     if (error.name === 'AbortError') return;
     error = error.cause;

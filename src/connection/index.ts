@@ -13,7 +13,7 @@ export {
   onAnyAbort,
   raceSignal,
 } from './deadline.js';
-export { codeOf, isConnectionError, isRetryable, isUniqueViolation, sqlState } from './error-kinds.js';
+export { codeOf, isConnectionError, isError, isRetryable, isUniqueViolation, sqlState } from './error-kinds.js';
 export { connectFailure, defaultsOf, type Handle, handleOf, setHandle, setPoolDefaults } from './handle.js';
 export { perform, performIn, STAND_IN, type StandIn } from './perform.js';
 export { Queue } from './queue.js';
