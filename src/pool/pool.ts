@@ -9,6 +9,7 @@ import {
   connectFailure,
   connectionOf,
   isConnectionError,
+  isError,
   perform,
   raceSignal,
   setPoolDefaults,
@@ -104,7 +105,7 @@ class CheckedPool extends pg.Pool implements ManagedPool {
         await config.onConnect?.(client);
         await options.onConnect?.(client);
       } catch (thrown) {
-        const error = thrown instanceof Error ? thrown : new Error('onConnect failed.', { cause: thrown });
+        const error = isError(thrown) ? thrown : new Error('onConnect failed.', { cause: thrown });
         hookErrors.add(error);
         throw error;
       }
