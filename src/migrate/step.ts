@@ -233,7 +233,7 @@ export class Execution {
     if (cause instanceof AbortError || (cause instanceof MigrationError && !this.#leftDirty)) return cause;
     const { namespace, version } = this.#ready.summary;
     const location = this.#location;
-    const reason = cause instanceof Error ? cause.message : String(cause);
+    const reason = String(Object(cause).message ?? cause);
     const name = `Migration ${nameMigration(namespace, this.#ready.summary)}`;
     let outcome = `${name} failed, and its transaction was rolled back.`;
     if (this.#leftDirty) outcome = `${name} stopped part-way, and is now dirty. ${dirtyAdvice(namespace, version)}`;
