@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import type { Pool, PoolClient } from 'pg';
 import { invalidArgument, PgStructError } from '../errors.js';
 import { sharedMap } from '../shared.js';
@@ -57,7 +58,7 @@ function clientHandle(client: AnyClient): Handle {
 export function handleOf(db: Db): Handle | undefined {
   if (typeof db?.query !== 'function') {
     refuseOtherLibrary(db);
-    const got = db instanceof Promise ? 'a promise (is an await missing?)' : db === null ? 'null' : typeof db;
+    const got = types.isPromise(db) ? 'a promise (is an await missing?)' : db === null ? 'null' : typeof db;
     throw invalidArgument(
       `Expected a database (a pg Pool, a Client or a Transaction), but got ${got}. Check the order of the arguments.`,
     );
@@ -75,9 +76,9 @@ export function defaultsOf(db: Db, handle: Handle | undefined): CallDefaults | u
 
 /** pg reports some failures to connect with no code, and those of several addresses with no message. */
 export function connectFailure(cause: unknown): unknown {
-  const { code, message } = (cause ?? {}) as { code?: unknown; message?: unknown };
+  const { code, message, errors } = (cause ?? {}) as { code?: unknown; message?: unknown; errors?: unknown };
   if (code !== undefined && message) return cause;
-  const reasons = (cause instanceof AggregateError ? cause.errors : [cause]).map((error) => error?.message ?? error);
+  const reasons = (Array.isArray(errors) ? errors : [cause]).map((error) => error?.message ?? error);
   return new PgStructError('CONNECTION_FAILED', `No connection to PostgreSQL could be had: ${reasons.join('; ')}`, {
     cause,
   });
@@ -93,7 +94,7 @@ function connect(pool: Pool): Promise<Handle> {
     // By callback: pg-pool has stopped listening for errors, and one may be next in the very bytes being parsed.
     const promised: unknown = pool.connect((error, client) => (error ? reject(error) : take(client)));
     // A wrapper of a pool may know only the other form.
-    if (promised instanceof Promise) promised.then((client) => client && take(client), reject);
+    if (types.isPromise(promised)) (promised as Promise<PoolClient>).then((client) => client && take(client), reject);
   });
 }
 
