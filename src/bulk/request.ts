@@ -106,7 +106,7 @@ export function listRows(request: WriteRequest, rows: unknown): object[] {
   if (typeof rows === 'object' && rows !== null && Symbol.iterator in rows) return [...(rows as Iterable<object>)];
   let remedy = 'Put a single row in an array, and check the order of the arguments.';
   if (Symbol.asyncIterator in Object(rows)) remedy = 'For a stream, use copyInsert or copyUpsert.';
-  else if (rows instanceof Promise) remedy = 'Is an await missing?';
+  else if (typeof Object(rows).then === 'function') remedy = 'Is an await missing?';
   throw invalidArgument(`${request.operation} takes its rows as an array or other iterable. ${remedy}`);
 }
 
