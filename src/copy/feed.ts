@@ -54,7 +54,7 @@ export class Feed {
       !(Symbol.iterator in source || Symbol.asyncIterator in source)
     ) {
       const remedy =
-        source instanceof Promise
+        typeof Object(source).then === 'function'
           ? ' Is an await missing?'
           : typeof source === 'function'
             ? ' Call the function.'
