@@ -8,6 +8,12 @@ const REMEDIES =
   'Plain fields are found on a new instance. Turn on useDefineForClassFields in the compiler, or decorate every ' +
   'column and set decoratedOnly: true in @Table.';
 
+// Bun does so whatever useDefineForClassFields says.
+const absentFieldRemedies = process.versions.bun
+  ? 'Under experimentalDecorators, Bun drops a decorated field that has no initializer. Turn that option off in ' +
+    'tsconfig.json, or give the field an initializer, as in `name: string = undefined as never`.'
+  : REMEDIES;
+
 /** The mapped fields of a class in order, each with its declaration. `levels` are the class's own. */
 export function membersOf(target: Class, levels: readonly Level[]): Map<string, FieldDeclaration> {
   const name = classLabel(target);
@@ -29,7 +35,7 @@ export function membersOf(target: Class, levels: readonly Level[]): Map<string, 
     const refuse = (why: string) => invalidMapping(`${name}.${field} ${why}`, field);
     if (descriptor === undefined && !decoratedOnly) {
       const hint = didYouMean(field, Object.keys(instance));
-      throw refuse(`is declared, but new ${name}() has no such field.${hint}\n${REMEDIES}`);
+      throw refuse(`is declared, but new ${name}() has no such field.${hint}\n${absentFieldRemedies}`);
     }
     if (declaration.kind === 'Ignore') members.delete(field);
     else if (field === '__proto__' && !Object.hasOwn(instance, field)) {
