@@ -10,6 +10,7 @@ import {
   notPgError,
   plainQuery,
   Request,
+  refuseOldPg,
   type TextResult,
   uniqueName,
   type WireValue,
@@ -84,6 +85,7 @@ export class Session {
   requireDirect(what: string): JsClient {
     const { direct, js } = this.connection;
     if (direct) return direct;
+    refuseOldPg(what, this.connection.client);
     throw unsupported(what, js ? 'it is pipelined' : "it is not pg's own JavaScript client");
   }
 

@@ -15,7 +15,7 @@ import {
   setPoolDefaults,
 } from '../connection/index.js';
 import { checkOptionNames } from '../options.js';
-import { type AnyClient, onMessage, plainQuery } from '../wire/index.js';
+import { type AnyClient, onMessage, plainQuery, refuseOldPg } from '../wire/index.js';
 import { type ResolvedPoolConfig, resolvePoolConfig } from './config.js';
 
 /** How long an idle connection has to answer its check. */
@@ -239,5 +239,7 @@ export function createPool(urlOrConfig?: string | PoolConfig, options: PoolOptio
   checkMilliseconds('timeout', options.timeout);
   checkMilliseconds('checkAfter', options.checkAfter);
   checkRetries(options.retries ?? 0);
+  // An older pool would pass over onConnect in silence.
+  refuseOldPg('createPool', pg.Client?.prototype);
   return new CheckedPool(resolvePoolConfig(urlOrConfig), options);
 }
