@@ -64,6 +64,8 @@ try {
   }
   for (const entry of readdirSync(join(root, 'examples'), { withFileTypes: true })) {
     if (!entry.isDirectory()) continue;
+    // A project with dependencies of its own is installed and run by check:package.
+    if (existsSync(join(root, 'examples', entry.name, 'package.json'))) continue;
     const main = `examples/${entry.name}/main.ts`;
     if (!existsSync(join(root, main))) throw new Error(`There is no ${main} to run.`);
     await runProgram(main, main, []);
