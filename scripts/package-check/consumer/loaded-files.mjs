@@ -1,12 +1,8 @@
-// Prints every file that importing the main entry loads.
-import { createRequire, register } from 'node:module';
+// Prints every file that importing the main entry loads, and for a bundle the source files that it is made of.
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 
-const hook = `
-  import { writeSync } from 'node:fs';
-  export function load(url, context, next) {
-    writeSync(1, url + '\\n');
-    return next(url, context);
-  }`;
-register(`data:text/javascript,${encodeURIComponent(hook)}`);
 await import('pgstruct');
-console.log(Object.keys(createRequire(import.meta.url).cache).join('\n'));
+for (const file of Object.keys(createRequire(import.meta.url).cache)) {
+  console.log([file, ...(readFileSync(file, 'utf8').match(/(?<=^\/\/ ?(#region )?)src\/.*/gm) ?? [])].join('\n'));
+}

@@ -1,6 +1,7 @@
 const assert = require('node:assert/strict');
 
-module.exports = async function roundTrip({ Column, copyUpsert, createPool, exec, mapClass, select, Wildcard }) {
+module.exports = async function roundTrip(pgstruct) {
+  const { Column, copyInsert, copyUpsert, createPool, exec, mapClass, select, stream, Wildcard } = pgstruct;
   class User {
     alias;
     fullName;
@@ -14,6 +15,14 @@ module.exports = async function roundTrip({ Column, copyUpsert, createPool, exec
   const users = [user(1, 'after'), user(2, 'Ünïcode\t😀')];
   assert.deepEqual(await copyUpsert(User, pool, users), { inserted: 1, updated: 1, skipped: 0 });
   assert.deepEqual(await select(User, pool, `SELECT ${Wildcard(User)} FROM users ORDER BY id`), users);
+
+  // Enough for several chunks of COPY and several batches of the stream.
+  const many = Array.from({ length: 20_000 }, (_, index) => user(index + 3, `user ${index}`));
+  assert.equal((await copyInsert(User, pool, many.values())).inserted, many.length);
+  const streamed = [];
+  for await (const each of stream(User, pool, 'TABLE users ORDER BY id')) streamed.push(each);
+  assert.deepEqual(streamed, [...users, ...many]);
+
   await exec(pool, 'DROP TABLE users');
   await pool.end();
   console.log('round trip done');
