@@ -1,4 +1,3 @@
-export { feedText } from './plain.js';
-export type { Binary, Query, RowSink, TypedColumn } from './query.js';
+export { type Binary, hasTextFloats, type Query, type RowSink, type TypedColumn } from './query.js';
 export { runQuery } from './run.js';
 export { readInBatches } from './stream.js';
