@@ -10,6 +10,7 @@ import { Client, DatabaseError } from 'pg';
 import {
   AbortError,
   begin,
+  buildInsert,
   bulkDelete,
   bulkInsert,
   bulkUpdate,
@@ -118,8 +119,9 @@ describe('calls', () => {
     const bytes: Uint8Array = runInNewContext('new Uint8Array([1, 2])');
     await copyInsert(Item, pool, [{ ...row, bytes }]);
     await bulkInsert(Item, pool, [{ ...row, id: 2, bytes }]);
+    await pool.query(buildInsert(Item, [{ ...row, id: 3, bytes }]));
     const count = 'SELECT count(*) FROM items WHERE seen_at = @seenAt AND tags = @tags AND bytes = @bytes';
-    expect(await selectValue(pool, count, structuredClone({ seenAt: row.seenAt, tags: ['x'], bytes }))).toBe(2);
+    expect(await selectValue(pool, count, structuredClone({ seenAt: row.seenAt, tags: ['x'], bytes }))).toBe(3);
   });
 
   test('await using', async () => {

@@ -1,6 +1,6 @@
 // A cell as a parameter that pg sends unharmed. Left to itself, pg would write a Date in the process's time zone, an
 // array for jsonb as an array literal, and half a surrogate pair as U+FFFD.
-import { isDate } from 'node:util/types';
+import { isDate, isUint8Array } from 'node:util/types';
 import { fieldEncoder, type MappedColumn } from '../../decorators/index.js';
 import { isPlainObject } from '../../options.js';
 import { builtinType, encoderFor, isScannerValue, JSON_NULL, type PgType, ValueError } from '../../values/index.js';
@@ -27,7 +27,7 @@ function plain(value: unknown): unknown {
   if (typeof value === 'bigint') return String(value);
   if (typeof value === 'boolean') return value;
   // A copy, since a generator may reuse its buffer.
-  if (value instanceof Uint8Array) return Buffer.isBuffer(value) ? Buffer.from(value) : value.slice();
+  if (isUint8Array(value)) return Buffer.isBuffer(value) ? Buffer.from(value) : value.slice();
   if (isDate(value)) return timestamp(value);
   if (Array.isArray(value)) return Array.from(value, plain);
   throw new ValueError(
