@@ -119,7 +119,7 @@ describe('calls', () => {
     const bytes: Uint8Array = runInNewContext('new Uint8Array([1, 2])');
     await copyInsert(Item, pool, [{ ...row, bytes }]);
     await bulkInsert(Item, pool, [{ ...row, id: 2, bytes }]);
-    await pool.query(buildInsert(Item, [{ ...row, id: 3, bytes }]));
+    for (const statement of buildInsert(Item, [{ ...row, id: 3, bytes }])) await pool.query(statement);
     const count = 'SELECT count(*) FROM items WHERE seen_at = @seenAt AND tags = @tags AND bytes = @bytes';
     expect(await selectValue(pool, count, structuredClone({ seenAt: row.seenAt, tags: ['x'], bytes }))).toBe(3);
   });
