@@ -9,12 +9,13 @@ import {
   connectFailure,
   connectionOf,
   isConnectionError,
+  isError,
   perform,
   raceSignal,
   setPoolDefaults,
 } from '../connection/index.js';
 import { checkOptionNames } from '../options.js';
-import { type AnyClient, onMessage, plainQuery } from '../wire/index.js';
+import { type AnyClient, onMessage, plainQuery, refuseOldPg } from '../wire/index.js';
 import { type ResolvedPoolConfig, resolvePoolConfig } from './config.js';
 
 /** How long an idle connection has to answer its check. */
@@ -104,7 +105,7 @@ class CheckedPool extends pg.Pool implements ManagedPool {
         await config.onConnect?.(client);
         await options.onConnect?.(client);
       } catch (thrown) {
-        const error = thrown instanceof Error ? thrown : new Error('onConnect failed.', { cause: thrown });
+        const error = isError(thrown) ? thrown : new Error('onConnect failed.', { cause: thrown });
         hookErrors.add(error);
         throw error;
       }
@@ -238,5 +239,7 @@ export function createPool(urlOrConfig?: string | PoolConfig, options: PoolOptio
   checkMilliseconds('timeout', options.timeout);
   checkMilliseconds('checkAfter', options.checkAfter);
   checkRetries(options.retries ?? 0);
+  // An older pool would pass over onConnect in silence.
+  refuseOldPg('createPool', pg.Client?.prototype);
   return new CheckedPool(resolvePoolConfig(urlOrConfig), options);
 }
