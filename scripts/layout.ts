@@ -3,6 +3,7 @@ const LAYERS = [
   'cli/',
   'testing/',
   'migrate/',
+  'check/',
   'index.ts',
   'schema/',
   'copy/',

@@ -7,9 +7,9 @@ export type Arguments = Pick<Context, 'positionals' | 'flag' | 'text' | 'list'>;
 
 /** Reads a command's arguments. An error names the option at fault and never its value, which may be a secret. */
 export function readArguments(args: readonly string[], options: Readonly<Record<string, Option>>): Arguments {
-  const config = Object.entries(options).map(([name, { value, short }]) => [
+  const config = Object.entries(options).map(([name, { value, optional, short }]) => [
     name,
-    { type: value ? 'string' : 'boolean', ...(short && { short }) },
+    { type: value && !optional ? 'string' : 'boolean', ...(short && { short }) },
   ]);
   // Not strict: its errors give no suggestion, and it lets the last of two values win in silence.
   const { tokens, positionals } = parseArgs({
@@ -29,7 +29,7 @@ export function readArguments(args: readonly string[], options: Readonly<Record<
       throw usageError(`There is no option ${rawName}.${match ? ` Did you mean --${match}?` : ''}`);
     }
     if (!option.value && value !== undefined) throw usageError(`${rawName} takes no value.`);
-    if (option.value && (!value || (!inlineValue && value.startsWith('--')))) {
+    if (option.value && !(option.optional && !inlineValue) && (!value || (!inlineValue && value.startsWith('--')))) {
       throw usageError(`${rawName} needs a value: --${name} <${option.value}>.`);
     }
     if (option.value && given.has(name) && !option.multiple) throw usageError(`--${name} is given twice.`);

@@ -2,10 +2,10 @@ import { statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { type Class, mappingOf, tableDeclaredBy } from '../decorators/index.js';
-import { MappingError } from '../errors.js';
+import { type Class, tableDeclaredBy } from '../decorators/index.js';
 import { isPlainObject } from '../options.js';
-import { checkSchema } from '../schema/index.js';
+import { checkSchema, withOwnTable } from '../schema/index.js';
+import { count, runProjectCheck } from './check-project.js';
 import { type Command, EXIT, URL_OPTION, usageError } from './command.js';
 
 /** `pgstruct check`: compares the classes that modules export with the database. */
@@ -16,9 +16,20 @@ export const checkCommand: Command = {
   details: [
     'Checks every exported class that has @Table, and exits with 1 if it finds a problem.',
     'The module is imported, so its top-level code runs. TypeScript is loaded through tsx, if the project has it.',
+    '',
+    'With --project, checks every query and declared type in the source instead, and runs none of it.',
   ].join('\n'),
-  options: URL_OPTION,
+  options: {
+    ...URL_OPTION,
+    project: { value: 'tsconfig', optional: true, help: 'Check a whole project (default: tsconfig.json)' },
+    migrations: { value: 'dir', help: 'With --project: check against a scratch database built from these' },
+    unchecked: { help: 'With --project: list what could not be checked, and why' },
+    json: { help: 'With --project: print the result as JSON' },
+  },
   async run(context) {
+    if (context.flag('project')) return runProjectCheck(context);
+    const stray = ['migrations', 'unchecked', 'json'].find(context.flag);
+    if (stray) throw usageError(`--${stray} goes with --project.`);
     if (context.positionals.length === 0) throw usageError('Name the module that exports your classes.');
     const exported: unknown[] = [];
     for (const file of context.positionals) {
@@ -29,7 +40,6 @@ export const checkCommand: Command = {
     const classes = withOwnTable([...new Set(exported as Class[])]);
     const problems = await checkSchema(context.pool(), classes, { signal: context.signal });
     for (const { message } of problems) context.print(message);
-    const count = (n: number, one: string, many: string) => `${n} ${n === 1 ? one : many}`;
     const found = problems.length === 0 ? 'no problems' : count(problems.length, 'problem', 'problems');
     context.print(`Checked ${count(classes.length, 'class', 'classes')}: ${found}.`);
     return problems.length === 0 ? EXIT.ok : EXIT.failed;
@@ -75,21 +85,4 @@ async function registerTsx(from: string): Promise<boolean> {
 function exportsOf(module: Record<string, unknown>): unknown[] {
   const nested = Array.isArray(module.default) || isPlainObject(module.default) ? Object.values(module.default) : [];
   return [...Object.values(module), ...nested];
-}
-
-/** A base class or a part of another class may have a `@Table` without a name only to set options. */
-function withOwnTable(classes: readonly Class[]): Class[] {
-  const isPartOf = (part: Class, whole: Class): boolean => {
-    if (whole.prototype instanceof part) return true;
-    try {
-      const { embedded, columns } = mappingOf(whole);
-      const parts = [...embedded.map(({ target }) => target), ...columns.map(({ composite }) => composite?.())];
-      return part !== whole && parts.includes(part);
-    } catch (error) {
-      // checkSchema reports it.
-      if (error instanceof MappingError) return false;
-      throw error;
-    }
-  };
-  return classes.filter((each) => tableDeclaredBy(each) === 'named' || !classes.some((all) => isPartOf(each, all)));
 }

@@ -21,6 +21,8 @@ export interface Option {
   readonly help: string;
   /** What help calls the option's value, such as `path`. An option without one is a switch. */
   readonly value?: string;
+  /** Whether the value may be left out. One that does not follow `=` then comes among the positionals. */
+  readonly optional?: boolean;
   readonly short?: string;
   /** Whether it may be given several times; read it with `list`. */
   readonly multiple?: boolean;

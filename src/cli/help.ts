@@ -30,8 +30,8 @@ export function overview(commands: readonly Command[], group?: string): string {
 
 /** A command's own help, with `options` listed. */
 export function commandHelp(command: Command, options: Readonly<Record<string, Option>>): string {
-  const rows = Object.entries(options).map(([name, { short, value, help }]) => [
-    `${short ? `-${short}, ` : ''}--${name}${value ? ` <${value}>` : ''}`,
+  const rows = Object.entries(options).map(([name, { short, value, optional, help }]) => [
+    `${short ? `-${short}, ` : ''}--${name}${value ? (optional ? ` [${value}]` : ` <${value}>`) : ''}`,
     help,
   ]);
   const parts = [

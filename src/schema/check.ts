@@ -41,7 +41,7 @@ export async function checkSchema(db: Db, classes: readonly Class[], options?: C
   return perform(db, { kind: 'other', name: 'checkSchema' }, options, async (session) => {
     const problems: SchemaProblem[] = [];
     for (const target of new Set<Class>(classes)) {
-      const findings = await checkClass(session, target).catch(asFindings);
+      const findings = await checkClass(session, target);
       problems.push(...findings.map((finding) => ({ ...finding, className: target.name })));
     }
     return problems;
@@ -53,7 +53,12 @@ function asFindings(error: unknown): Finding[] {
   return [{ code: 'INVALID_MAPPING', message: error.message, ...(error.field && { field: error.field }) }];
 }
 
-async function checkClass(session: Session, target: Class): Promise<Finding[]> {
+/** What `checkSchema` finds for one class. */
+export function checkClass(session: Session, target: Class): Promise<Finding[]> {
+  return compareWithTable(session, target).catch(asFindings);
+}
+
+async function compareWithTable(session: Session, target: Class): Promise<Finding[]> {
   const mapping = mappingOf(target);
   for (const join of mapping.joins) mappingOf(join.target());
   if (mapping.table === undefined) {

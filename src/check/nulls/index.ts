@@ -1,0 +1,5 @@
+export { Catalog } from './catalog.js';
+export { bare, cellsIn, type Expr, type Model, opaque } from './model.js';
+export { readStatement } from './statement.js';
+export { loadParser, type Parse } from './tree.js';
+export { type Holder, whyNull } from './witness.js';

@@ -1,0 +1,85 @@
+// `const` fixes a name, and not what is in an array or an object.
+import { type Node, type Program, type SourceFile, walk } from '../compiler/index.js';
+import { libraryName } from './library.js';
+
+const MUTATORS = /^(?:push|pop|shift|unshift|splice|sort|reverse|fill|copyWithin)$/;
+const TRANSPARENT = ['ParenthesizedExpression', 'AsExpression', 'SatisfiesExpression', 'NonNullExpression'];
+const ACCESS = ['PropertyAccessExpression', 'ElementAccessExpression'];
+/** Where the whole value comes into other hands. */
+const HANDED_ON = ['VariableDeclaration', 'PropertyAssignment', 'ShorthandPropertyAssignment', 'NewExpression'];
+
+const namesByFile = new WeakMap<SourceFile, Map<string, Node[]>>();
+
+function usesIn(program: Program, file: SourceFile, name: string): readonly Node[] {
+  let names = namesByFile.get(file);
+  if (names === undefined) {
+    const found = new Map<string, Node[]>();
+    walk(file, (node) => {
+      if (!program.is(node, 'Identifier')) return;
+      if (!found.get(node.text)?.push(node)) found.set(node.text, [node]);
+    });
+    names = found;
+    namesByFile.set(file, names);
+  }
+  return names.get(name) ?? [];
+}
+
+/** Whether an operator's token is `=`, `+=` or the like. */
+function assigns(program: Program, token: Node): boolean {
+  return /^(?!EqualsEquals|Exclamation|(?:Less|Greater)ThanEquals)\w*EqualsToken$/.test(program.kind(token));
+}
+
+function isWritten(program: Program, target: Node): boolean {
+  const { parent } = target;
+  if (program.is(parent, 'BinaryExpression')) return parent.left === target && assigns(program, parent.operatorToken);
+  if (program.is(parent, 'PrefixUnaryExpression'))
+    return /^(?:PlusPlus|MinusMinus)/.test(program.kind(parent.operator));
+  if (program.is(parent, 'ForOfStatement', 'ForInStatement')) return parent.initializer === target;
+  const isInPattern = program.is(parent, 'ArrayLiteralExpression', 'ObjectLiteralExpression', 'PropertyAssignment');
+  if (isInPattern || program.is(parent, 'ShorthandPropertyAssignment')) return isWritten(program, parent);
+  return program.is(parent, 'DeleteExpression', 'PostfixUnaryExpression');
+}
+
+function onlyReads(program: Program, callee: Node): boolean {
+  const owner = program.is(callee, 'PropertyAccessExpression') ? callee.expression : callee;
+  if (owner.text === 'Object') return callee.name?.text !== 'assign' && callee.name?.text !== 'defineProperty';
+  if (owner.text === 'console' || owner.text === 'JSON') return true;
+  return [owner, callee.name ?? callee].some((name) => libraryName(program, program.declarationsOf(name)));
+}
+
+function mayChange(program: Program, use: Node): boolean {
+  let node = use;
+  let whole = true;
+  while (program.is(node.parent, ...TRANSPARENT, ...ACCESS) && node.parent.expression === node) {
+    node = node.parent;
+    if (program.is(node, ...ACCESS)) whole = false;
+    if (program.is(node, 'PropertyAccessExpression') && MUTATORS.test(node.name.text)) return true;
+  }
+  if (isWritten(program, node)) return true;
+  const { parent } = node;
+  if (!whole) return false;
+  if (program.is(parent, 'CallExpression')) return !onlyReads(program, parent.expression);
+  if (program.is(parent, 'BinaryExpression')) return assigns(program, parent.operatorToken);
+  if (program.is(parent, 'VariableDeclaration') && !program.is(parent.name, 'Identifier')) return false;
+  if (!program.is(parent, ...HANDED_ON)) return false;
+  // An option of one of pgstruct's calls, as in `{ pick: FIELDS }`, is only read.
+  const call = parent.parent.parent;
+  return !(program.is(call, 'CallExpression') && onlyReads(program, call.expression));
+}
+
+function someUse(program: Program, declaration: Node, use: Node, test: (node: Node) => boolean): boolean {
+  const uses = new Set([declaration.name, use].flatMap((name) => usesIn(program, name.getSourceFile(), name.text)));
+  return [...uses].some(
+    (node) => node !== declaration.name && test(node) && program.declarationsOf(node).includes(declaration),
+  );
+}
+
+/** Whether the contents of a variable may be changed, in the file that declares it or in the one that has `use`. */
+export function isMutated(program: Program, declaration: Node, use: Node): boolean {
+  return someUse(program, declaration, use, (node) => mayChange(program, node));
+}
+
+/** Whether a variable or a parameter is given another value anywhere. */
+export function isReassigned(program: Program, declaration: Node): boolean {
+  return someUse(program, declaration, declaration.name, (node) => isWritten(program, node));
+}

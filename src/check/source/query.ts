@@ -1,0 +1,131 @@
+// What one call sends and expects, along one way through its conditions.
+import { type Class, mappingOf } from '../../decorators/index.js';
+import { type BoundSql, bindSql, type Form, instancesOf, type Match, RECORDS, VALUES } from '../../scan/index.js';
+import { numberParameters } from '../../sql/index.js';
+import type { Declared, Node } from '../compiler/index.js';
+import { Unknowable } from '../report.js';
+import { type Choices, explore } from './choices.js';
+import type { Classes } from './classes.js';
+import { type Call, FORMS } from './find.js';
+import { dataOf, textOfFragment } from './library-calls.js';
+import { attempt, Refusal, refusedAt } from './refusal.js';
+import { markNamed, retrace, type Traced } from './traced.js';
+import { Argument, type Evaluation, type Lazy, unknowable } from './value.js';
+
+export interface Query {
+  /** As it goes to the server. */
+  readonly sql: Traced;
+  readonly sqlNode: Node;
+  /** With an `Argument` for each value. Absent where the values are not known. */
+  readonly bound: BoundSql | undefined;
+  readonly paramsNode: Node;
+  /** Absent for `exec`. */
+  readonly form: Form | Unknowable | undefined;
+  /** The type argument of a call without a class. */
+  readonly declared: Declared | undefined;
+}
+
+export interface Way {
+  readonly choices: Choices;
+  readonly query: Query | Refusal | Unknowable;
+}
+
+/** Works a call out, once for each way through its conditions. */
+export function waysOf(call: Call, classes: Classes): Way[] {
+  return explore((choices) => ({ choices, query: attempt(() => queryOf(call, classes, classes.evaluation(choices))) }));
+}
+
+function queryOf({ node, name }: Call, classes: Classes, evaluation: Evaluation): Query {
+  const { program } = evaluation;
+  const spread = node.arguments.find((each) => program.is(each, 'SpreadElement'));
+  if (spread) throw unknowable(spread);
+  const args = [...node.arguments].map((each) => evaluation.lazy(each));
+  const target = FORMS[name] === 'class' ? args.shift() : undefined;
+  const [, sqlArg, paramsArg, options] = args;
+  if (sqlArg === undefined) throw new Unknowable('It is given no SQL.');
+
+  const paramsNode = (paramsArg ?? sqlArg).node;
+  const { text, own } = sqlOf(evaluation, classes, sqlArg);
+  const params = paramsArg ? paramsOf(evaluation, classes, paramsArg) : { given: undefined };
+  let bound: BoundSql | undefined;
+  if (params && own) {
+    const sql = { text: text.text, values: own.given as unknown[] | undefined };
+    bound = refusedAt(paramsNode, () => bindSql(sql, params.given, undefined));
+  }
+  const { text: numbered, positional } = numberParameters(text.text);
+  const sent = bound?.text ?? (positional ? text.text : numbered);
+
+  const plainForm = { value: VALUES, record: RECORDS, none: undefined, class: undefined }[FORMS[name]];
+  const form = target ? attempt(() => formOf(evaluation, classes.named(target), target.node, options)) : plainForm;
+  if (form instanceof Refusal) throw form;
+  const typeArgument = target ? undefined : node.typeArguments?.[0];
+  return {
+    sql: sent === text.text ? text : retrace(markNamed(text), sent),
+    sqlNode: sqlArg.node,
+    bound,
+    paramsNode,
+    form,
+    declared: typeArgument && program.typeNamedBy(typeArgument),
+  };
+}
+
+/** Absent where it is not known. */
+type Params = { readonly given: object | undefined } | undefined;
+
+function sqlOf(evaluation: Evaluation, classes: Classes, lazy: Lazy): { text: Traced; own: Params } {
+  const value = evaluation.settle(lazy);
+  if (value.kind === 'text') return { text: value.text, own: { given: undefined } };
+  if (value.kind === 'fragment') return { text: textOfFragment(value), own: { given: value.fragment.values } };
+  const text = value.kind === 'object' ? value.properties.get('text') : undefined;
+  if (value.kind !== 'object' || text === undefined) throw unknowable(lazy.node, value);
+  const values = value.properties.get('values');
+  const own = values ? paramsOf(evaluation, classes, values) : { given: undefined };
+  return { text: sqlOf(evaluation, classes, text).text, own };
+}
+
+function paramsOf(evaluation: Evaluation, classes: Classes, lazy: Lazy): Params {
+  const { program } = evaluation;
+  const argument = ({ node }: Lazy): Argument => new Argument(node, program.typeOf(node));
+  const value = lazy.value();
+  if (value.kind === 'constant' && value.value === undefined) return { given: undefined };
+  if (value.kind === 'array') return value.sample ? undefined : { given: value.items.map(argument) };
+  if (value.kind === 'object') {
+    return { given: Object.fromEntries([...value.properties].map(([key, each]) => [key, argument(each)])) };
+  }
+  const type = program.typeOf(lazy.node).object;
+  if (type === undefined || type.hasIndexSignature || type.keys.length === 0) return undefined;
+  const node = program.declarationsOfSymbol(type.symbol).find((each) => program.is(each, 'ClassDeclaration'));
+  if (node === undefined) {
+    return { given: Object.fromEntries(type.keys.map((key) => [key, new Argument(lazy.node, type.property(key))])) };
+  }
+  const instance = attempt(() => refusedAt(lazy.node, () => instanceOf(classes.standIn(node), type, lazy.node)));
+  return instance instanceof Error ? undefined : { given: instance };
+}
+
+/** An instance of a stand-in with an `Argument` in each field, also in those of embedded objects. */
+function instanceOf(target: Class, type: Declared, node: Node): object {
+  const { embedded } = mappingOf(target);
+  const fill = (owner: Declared | undefined, prefix: string): object =>
+    Object.fromEntries(
+      (owner?.keys ?? []).map((key) => {
+        const isEmbedded = embedded.some(({ path }) => path.join('.') === prefix + key);
+        const inner = owner?.property(key);
+        return [key, isEmbedded ? fill(inner?.object, `${prefix}${key}.`) : new Argument(node, inner)];
+      }),
+    );
+  return Object.setPrototypeOf(fill(type, ''), target.prototype);
+}
+
+function formOf(evaluation: Evaluation, target: Class, node: Node, options: Lazy | undefined): Form {
+  const value = options?.value();
+  let match: unknown;
+  if (value?.kind === 'object') match = dataOf(evaluation, value.properties.get('match'));
+  else if (options && value?.kind !== 'constant') {
+    const type = evaluation.program.typeOf(options.node).object;
+    if (type === undefined) throw unknowable(options.node);
+    const members = type.property('match')?.members ?? [];
+    const matches = members.map((member) => ('literal' in member ? member.literal : undefined));
+    if (matches.length > 0) match = evaluation.choices.choose(`match ${options.node.getStart()}`, matches, false);
+  }
+  return refusedAt(node, () => instancesOf(target, match as Match | undefined));
+}

@@ -1,0 +1,66 @@
+// What an expression is known to be without running it.
+import type { Fragment } from '../../wildcard/index.js';
+import { type Declared, type Node, type Program, sourceOf } from '../compiler/index.js';
+import { Unknowable } from '../report.js';
+import type { Choices } from './choices.js';
+import type { Traced } from './traced.js';
+
+export type Value =
+  | { readonly kind: 'text'; readonly text: Traced }
+  | { readonly kind: 'constant'; readonly value: number | boolean | null | undefined }
+  /** With `sample`, its length is unknown and one item stands for all. */
+  | { readonly kind: 'array'; readonly items: readonly Lazy[]; readonly sample?: boolean }
+  | { readonly kind: 'object'; readonly properties: ReadonlyMap<string, Lazy> }
+  | { readonly kind: 'class'; readonly node: Node }
+  | { readonly kind: 'function'; readonly node: Node; readonly scope: Scope }
+  /** An export of pgstruct, or a member of one: `Wildcard`, `sql.join`. */
+  | { readonly kind: 'library'; readonly name: string }
+  | { readonly kind: 'decorator'; readonly name: string; readonly args: readonly Lazy[] }
+  /** The library's own fragment, with an `Argument` for each value. */
+  | { readonly kind: 'fragment'; readonly fragment: Fragment; readonly pattern: Traced }
+  /** Two with the same `key` are the same value. */
+  | { readonly kind: 'unknown'; readonly node: Node; readonly key: string };
+
+/** An expression that is worked out only if it matters. */
+export interface Lazy {
+  readonly node: Node;
+  value(): Value;
+}
+
+/** The arguments of the functions that are being followed, by their parameters' declarations. */
+export type Scope = ReadonlyMap<Node, Lazy>;
+
+/** Works out expressions along one way through the program's conditions. */
+export interface Evaluation {
+  readonly program: Program;
+  readonly choices: Choices;
+  lazy(node: Node, scope?: Scope): Lazy;
+  /** Like `value()`, but an unknown value whose type is a union of literals becomes one of them. */
+  settle(lazy: Lazy, certain?: boolean): Value;
+  call(callee: Value, args: readonly Lazy[]): Value | undefined;
+}
+
+/** Stands for a parameter's value in what is handed to the library. */
+export class Argument {
+  readonly node: Node;
+  readonly type: Declared | undefined;
+
+  constructor(node: Node, type: Declared | undefined) {
+    this.node = node;
+    this.type = type;
+  }
+}
+
+export const UNDEFINED: Value = { kind: 'constant', value: undefined };
+
+export const ready = (node: Node, value: Value): Lazy => ({ node, value: () => value });
+
+/** An expression as a message quotes it. */
+export function excerpt(node: Node): string {
+  const text = sourceOf(node).replace(/\s+/g, ' ');
+  return text.length > 60 ? `${text.slice(0, 57)}...` : text;
+}
+
+export function unknowable(node: Node, value?: Value): Unknowable {
+  return new Unknowable(`${excerpt(value?.kind === 'unknown' ? value.node : node)} is known only at run time.`);
+}

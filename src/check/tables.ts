@@ -1,0 +1,82 @@
+// Checks classes by themselves: against their tables, and against the way that the project is compiled.
+import { findTable } from '../catalog/index.js';
+import { type Class, type Mapping, mappingOf } from '../decorators/index.js';
+import { instancesOf } from '../scan/index.js';
+import { checkClass } from '../schema/index.js';
+import type { Setting } from './calls.js';
+import type { Node } from './compiler/index.js';
+import { Unknowable } from './report.js';
+import { Comparison, type Fault } from './result.js';
+import { attempt, type Classes, type ClassSource, placeOf, refusedAt } from './source/index.js';
+import type { Finding } from './verdict.js';
+
+/** The constraints that may keep some of an enum's labels out of a table. */
+const CHECKS_SQL = `
+SELECT FROM pg_catalog.pg_constraint JOIN pg_catalog.pg_attribute ON attrelid = conrelid AND attnum = ANY (conkey)
+WHERE conrelid = $1 AND contype = 'c' AND atttypid IN (SELECT enumtypid FROM pg_catalog.pg_enum)`;
+
+/** A finding, with the declaration at which a comment silences it. */
+export interface ClassFinding extends Finding {
+  readonly node: Node;
+}
+
+const levelsOf = (source: ClassSource | undefined): ClassSource[] => (source ? [source, ...levelsOf(source.base)] : []);
+
+const findingAt = (node: Node, { code, message }: Fault): ClassFinding => ({
+  node,
+  place: placeOf(node.name ?? node),
+  code,
+  message,
+});
+
+/** The class's own declaration of the field that a path begins with, or else the class. */
+function nodeOf(source: ClassSource, path: string | undefined): Node {
+  return source.fields.get(path?.split('.')[0] ?? '')?.node ?? source.node;
+}
+
+/** Finds the plain fields that the library will not see, because the compiler leaves them out. */
+export function hiddenFields(target: Class, classes: Classes): ClassFinding[] {
+  const source = classes.sourceOf(target);
+  if (source === undefined || source.decoratedOnly) return [];
+  const levels = levelsOf(source);
+  const statesOf = (name: string) => levels.flatMap(({ fields }) => fields.get(name)?.state ?? []);
+  const hidden = [...source.fields.keys()].filter(
+    (name) => statesOf(name).includes('hidden') && !statesOf(name).includes('value'),
+  );
+  if (hidden.length === 0) return [];
+  const message =
+    `new ${target.name}() will not have ${hidden.join(', ')}, because the tsconfig leaves out fields without an initializer. ` +
+    'Turn on useDefineForClassFields, or decorate every column and set decoratedOnly: true in @Table.';
+  return [findingAt(source.node, { code: 'INVALID_MAPPING', message })];
+}
+
+async function declaredTypes(mapping: Mapping, setting: Setting): Promise<Fault[]> {
+  const table = mapping.table && (await findTable(setting.session, mapping.table));
+  const stored = mapping.columns.filter(({ computed }) => !computed).map(({ name }) => name);
+  const columns = table?.columns.filter(({ name }) => stored.includes(name)) ?? [];
+  const { rows: checks } = await setting.session.query(CHECKS_SQL, [`${table?.oid ?? 0}`]);
+  // A subclass that declares a field again may be for only some of the table's rows.
+  const anyLabel = (target: Class | undefined, key: string): boolean =>
+    checks.length === 0 &&
+    levelsOf(target && setting.classes.sourceOf(target)).filter(({ fields }) => fields.has(key)).length === 1;
+  const form = instancesOf(mapping.target, 'loose');
+  const comparison = new Comparison({ ...setting, model: undefined, types: new Map(), anyLabel }, form);
+  return comparison.compare(form.plan(columns.map(({ name }) => name)), columns);
+}
+
+/** All that `checkSchema` finds, and the declared types that it cannot see. Throws what stands in the way. */
+export async function checkTable(target: Class, setting: Setting): Promise<ClassFinding[]> {
+  const source = setting.classes.sourceOf(target) as ClassSource;
+  const faults: Fault[] = await checkClass(setting.session, target);
+  if (faults.some(({ code }) => code === 'INVALID_MAPPING' || code === 'MISSING_TABLE')) {
+    const mapping = attempt(() => refusedAt(source.node, () => mappingOf(target)));
+    const name = mapping instanceof Error ? '' : mapping.table?.name;
+    if (setting.created.has(name?.toLowerCase() ?? ''))
+      throw new Unknowable(`The program creates the table ${name} itself.`);
+  } else {
+    const isNew = ({ field }: Fault): boolean =>
+      !faults.some((each) => each.code === 'TYPE_MISMATCH' && each.field === field);
+    faults.push(...(await declaredTypes(mappingOf(target), setting)).filter(isNew));
+  }
+  return faults.map((fault) => findingAt(nodeOf(source, fault.field), fault));
+}
