@@ -104,7 +104,7 @@ class ProjectCheck {
         else throw error;
       }
     }
-    for (const target of classes.used()) add(hiddenFields(target, classes));
+    for (const target of classes.constructed) add(hiddenFields(target, classes));
   }
 
   #add(findings: readonly Finding[]): void {

@@ -142,7 +142,9 @@ export class Comparison {
       mismatch(`@Json, but ${label} is not JSON. Cast it to jsonb, or remove @Json.`);
     else if (column?.composite && !isRow) mismatch(`@Composite, but ${label} holds no row value. Remove @Composite.`);
     else {
-      const reading = { type, column, anyLabel: anyLabel || this.#isUnfiltered(expr) };
+      // A class with one label for a field is for the rows that have it, which only a statement can go against.
+      const isOneLabel = declared.values.length === 1 && declared.has('string');
+      const reading = { type, column, anyLabel: (anyLabel && !isOneLabel) || this.#isUnfiltered(expr) };
       const misfit = misfitOf(declared, reading, this.#around);
       if (misfit) mismatch(`as ${declared.text}, but ${label} reads as ${misfit.gives}. ${misfit.remedy}`);
       if (column?.composite) this.#attributes(level, column, element, expr, path);

@@ -40,7 +40,7 @@ export function hiddenFields(target: Class, classes: Classes): ClassFinding[] {
   if (source === undefined || source.decoratedOnly) return [];
   const levels = levelsOf(source);
   const statesOf = (name: string) => levels.flatMap(({ fields }) => fields.get(name)?.state ?? []);
-  const hidden = [...source.fields.keys()].filter(
+  const hidden = [...new Set(levels.flatMap(({ fields }) => [...fields.keys()]))].filter(
     (name) => statesOf(name).includes('hidden') && !statesOf(name).includes('value'),
   );
   if (hidden.length === 0) return [];

@@ -28,7 +28,9 @@ test.each(compilers)('TypeScript %s: reports what is marked in the cases, and no
 });
 
 const HIDDEN = `
-  import { Column, Table } from 'pgstruct';
+  import { Column, Json, Table } from 'pgstruct';
+  class Theme { color!: string; }
+  @Table('users') export class User { fullName = ''; @Json(() => Theme) theme = new Theme(); }
   @Table('teams') export class «INVALID_MAPPING»Team { @Column() id = 0; name!: string; }
   @Table('teams') export class Started { id = 0; name = ''; }
   @Table('teams', { decoratedOnly: true }) export class Decorated { @Column() id!: number; @Column() name!: string; x!: 1; }`;

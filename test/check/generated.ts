@@ -97,6 +97,11 @@ function from(dice: Dice, depth: number): { sql: string; aliases: string[] } {
 function select(dice: Dice, depth: number, width: number): string {
   const { sql, aliases } = from(dice, depth);
   const where = dice.pick([true, false]) ? ` WHERE ${condition(dice, aliases)}` : '';
+  if (dice.pick([true, false, false, false, false, false])) {
+    const key = column(dice, aliases);
+    const item = () => dice.pick([key, `max(${column(dice, aliases)})`, `count(${column(dice, aliases)})::int`]);
+    return `SELECT ${Array.from({ length: width }, item).join(', ')} FROM ${sql}${where} GROUP BY ${key}`;
+  }
   return `SELECT ${Array.from({ length: width }, () => value(dice, aliases)).join(', ')} FROM ${sql}${where}`;
 }
 

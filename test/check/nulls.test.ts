@@ -48,6 +48,9 @@ const NULLABLE = [
   'SELECT (SELECT name FROM teams WHERE id = team_id) FROM users',
   'SELECT email FROM users u WHERE EXISTS (SELECT FROM posts WHERE author_id = u.id)',
   'SELECT team FROM members',
+  'SELECT email FROM users WHERE (id > 1) = false',
+  'SELECT email FROM users GROUP BY email HAVING count(*) > 1',
+  'SELECT email FROM (SELECT email, row_number() OVER (ORDER BY id) n FROM users) s WHERE n = 1',
   'SELECT done_at FROM jobs',
   'SELECT positive FROM jobs',
   `INSERT INTO users (full_name) VALUES ('a') RETURNING email`,
@@ -93,6 +96,10 @@ const NEVER_NULL = [
   'SELECT email FROM users INTERSECT SELECT name FROM teams',
   'SELECT email FROM reachable',
   'SELECT id FROM members',
+  'SELECT email FROM users WHERE false',
+  `SELECT max(x) FROM (SELECT email x FROM users UNION ALL SELECT '') s`,
+  `SELECT email FROM users UNION ALL SELECT '' ORDER BY 1 LIMIT 1`,
+  `SELECT title FROM (SELECT title, row_number() OVER (PARTITION BY u.id) n FROM ${POSTS}) s WHERE n = 2`,
   `SELECT done_at FROM jobs WHERE state = 'done'`,
   'SELECT checked FROM jobs',
   'SELECT label FROM jobs',
@@ -132,14 +139,5 @@ test('a column that is reported does come out NULL, for generated queries on gen
     client.release(true);
   }
   expect(claimed.filter((query) => !shown.has(query))).toEqual([]);
-  console.log(
-    queries.length,
-    claimed.length,
-    shown.size,
-    [...shown]
-      .filter((q) => !claimed.includes(q))
-      .sort((a, b) => a.length - b.length)
-      .slice(0, 14),
-  );
   expect(claimed.length / shown.size).toBeGreaterThan(0.5);
 });

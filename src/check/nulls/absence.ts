@@ -13,6 +13,7 @@ function narrows(part: Part, condition: Expr): boolean {
   const cells = cellsIn(condition);
   const [only] = cells;
   if (only === undefined || cells.length > 1 || !only.source.within.includes(part) || only.column.checked) return false;
+  if (part.conditions.some((other) => other !== condition && cellsIn(other).includes(only))) return false;
   if (condition.kind === 'isNull' || condition.kind === 'isNotNull') return only.column.nullable;
   return condition.kind === 'strict' || bare(condition).kind === 'cell';
 }

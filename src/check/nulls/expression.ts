@@ -1,6 +1,6 @@
 // Reduces an SQL expression to an `Expr`. What is not understood is opaque, and so is never said to be NULL.
 import type { Catalog } from './catalog.js';
-import { bare, type Column, type Expr, opaque } from './model.js';
+import { bare, type Column, childrenOf, type Expr, opaque } from './model.js';
 import { findRange, resolve, type Scope } from './scope.js';
 import { type Fields, functionName, namesOf, nodesIn, type Tree } from './tree.js';
 
@@ -43,16 +43,26 @@ function operation(node: Fields, context: Context): Expr {
   return isStrict ? { kind: 'strict', args, scalar } : opaque(args);
 }
 
+/** Depends on whether each outer side that `expr` comes through is there, and on none of its values. */
+function presence(expr: Expr): Expr {
+  return expr.kind === 'optional' ? { ...expr, inner: presence(expr.inner) } : opaque();
+}
+
+const hasUnion = (expr: Expr): boolean => expr.kind === 'union' || childrenOf(expr).some(hasUnion);
+
 function call(node: Fields, context: Context): Expr {
   const kind = context.catalog.kindOf(node);
   const name = functionName(node);
-  if (node.over) return unknown(node, context);
-  const args = node.args?.map((each) => expression(each, context)) ?? [];
-  if (kind === 'strict') return { kind: 'strict', args, scalar: TEXT_FUNCTIONS.test(name) };
-  if (kind !== 'aggregate') return opaque(args);
-  if (PASSING_AGGREGATES.test(name) && !node.agg_filter && context.everyGroup) return { kind: 'strict', args };
+  const args = (): Expr[] => node.args?.map((each) => expression(each, context)) ?? [];
+  if (kind === 'strict' && !node.over) return { kind: 'strict', args: args(), scalar: TEXT_FUNCTIONS.test(name) };
+  if (kind !== 'aggregate' && !node.over) return opaque(args());
+  if (PASSING_AGGREGATES.test(name) && !node.over && !node.agg_filter && context.everyGroup) {
+    const given = args();
+    // Another branch of a UNION may add a row to every group.
+    return given.some(hasUnion) ? opaque(given) : { kind: 'strict', args: given };
+  }
   // How many rows there are depends on every join.
-  return opaque(context.scope.from.columns.map(({ expr }) => expr));
+  return opaque([unknown(node, context), ...context.scope.from.columns.map(({ expr }) => presence(expr))]);
 }
 
 export function expression(tree: Tree, context: Context): Expr {
@@ -62,8 +72,7 @@ export function expression(tree: Tree, context: Context): Expr {
     case 'ColumnRef':
       return resolve(context.scope, namesOf(node.fields));
     case 'A_Const':
-      if (node.isnull) return { kind: 'null' };
-      return node.boolval && !node.boolval.boolval ? { kind: 'false' } : { kind: 'opaque', args: [], scalar: true };
+      return node.isnull ? { kind: 'null' } : { kind: 'opaque', args: [], scalar: true };
     case 'TypeCast': {
       const inner = expression(node.arg, context);
       if (inner.kind === 'row') return opaque([inner]);

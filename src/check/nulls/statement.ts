@@ -104,7 +104,10 @@ class Reader {
   }
 
   #conditions(condition: Tree | undefined, scope: Scope): Expr[] {
-    return conjunctsOf(condition).map((each) => expression(each, this.#context(scope, false)));
+    return conjunctsOf(condition).map((each) => {
+      const constant = each.A_Const?.boolval;
+      return constant && !constant.boolval ? { kind: 'false' } : expression(each, this.#context(scope, false));
+    });
   }
 
   #require(conditions: readonly Expr[]): void {
@@ -180,7 +183,9 @@ class Reader {
       open,
       needs: [],
     };
-    return node.op === 'SETOP_UNION' ? rows : blurred(rows);
+    // A row that is always there may always come first.
+    const hasFallback = node.limitCount && pieces.some((piece) => piece.rows.needs.length === 0);
+    return node.op === 'SETOP_UNION' && !hasFallback ? rows : blurred(rows);
   }
 
   #write(kind: string, node: Fields, outer: Scope): Rows {

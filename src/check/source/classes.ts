@@ -58,6 +58,9 @@ export class Classes {
   /** The options that `mapClass` is called with, by class. */
   readonly mapped = new Map<Node, Lazy>();
 
+  /** The stand-ins that the library has looked for fields on. */
+  readonly constructed = new Set<Class>();
+
   constructor(program: Program, mapClassCalls: readonly Node[]) {
     this.#program = program;
     this.#evaluation = this.evaluation(new NoChoices());
@@ -108,11 +111,6 @@ export class Classes {
     return base?.kind === 'class' && !seen.includes(node) && this.mayHaveTable(base.node, [...seen, node]);
   }
 
-  /** The stand-ins that have been made so far. */
-  used(): Class[] {
-    return [...this.#sources.keys()];
-  }
-
   /** Absent for a class of the runtime, such as `Date`. */
   sourceOf(target: Class): ClassSource | undefined {
     return this.#sources.get(target);
@@ -138,9 +136,11 @@ export class Classes {
     const parent = baseOf(program, node);
     const Base: Class = parent ? this.named(this.#evaluation.lazy(parent)) : class {};
     const fields = fieldsOf(program, node);
+    const { constructed } = this;
     const target = class extends Base {
       constructor() {
         super();
+        constructed.add(new.target);
         for (const [key, { state }] of fields) {
           if (state === 'absent' || state === 'accessor' || (key in this && !Object.hasOwn(this, key))) continue;
           const value = state === 'function' ? () => {} : undefined;
@@ -205,7 +205,7 @@ export class Classes {
     if (value.kind !== 'function') return dataOf(this.#evaluation, lazy);
     return (name?: string) => {
       const args = name === undefined ? [] : [ready(lazy.node, { kind: 'text', text: madeBy(lazy.node, name) })];
-      const result = this.#evaluation.call(value, args);
+      const result = this.#evaluation.call(value, args)?.value();
       if (result?.kind === 'text') return result.text.text;
       if (result?.kind === 'class') return this.standIn(result.node);
       if (result?.kind === 'unknown' && sourceOf(result.node) === 'Date') return Date;

@@ -13,6 +13,7 @@ import { type Evaluation, type Lazy, ready, type Scope, UNDEFINED, type Value } 
 export type LibraryCall = (evaluation: Evaluation, name: string, node: Node, args: Lazy[]) => Value | undefined;
 
 const MAX_DEPTH = 200;
+const MAX_STEPS = 50_000;
 const MAX_LITERALS = 100;
 const TOP: Scope = new Map();
 const CONSTANTS: Readonly<Record<string, boolean | null>> = {
@@ -31,6 +32,7 @@ export class Evaluator implements Evaluation {
   readonly choices: Choices;
   readonly #callLibrary: LibraryCall;
   #depth = 0;
+  #steps = 0;
 
   constructor(program: Program, choices: Choices, callLibrary: LibraryCall) {
     this.program = program;
@@ -56,7 +58,7 @@ export class Evaluator implements Evaluation {
     return value;
   }
 
-  call(callee: Value, args: readonly Lazy[]): Value | undefined {
+  call(callee: Value, args: readonly Lazy[]): Lazy | undefined {
     if (callee.kind !== 'function') return undefined;
     const { node } = callee;
     if (!node.body || node.asteriskToken || this.program.hasModifier(node, 'AsyncKeyword')) return undefined;
@@ -70,11 +72,14 @@ export class Evaluator implements Evaluation {
       holds: (condition) => this.#holds(this.lazy(condition, scope)),
       equals: (left, right) => this.#equals(this.lazy(left, scope), this.lazy(right, scope), true),
     });
-    return returned && this.#evaluate(returned, scope);
+    return returned && this.lazy(returned, scope);
   }
 
   #evaluate(node: Node, scope: Scope): Value {
-    if (this.#depth > MAX_DEPTH) throw new Unknowable('Its SQL is built by recursion, or nested too deeply.');
+    if (this.#depth === 0) this.#steps = 0;
+    if (this.#depth > MAX_DEPTH || ++this.#steps > MAX_STEPS) {
+      throw new Unknowable('Its SQL is built by recursion, or of too many pieces.');
+    }
     this.#depth++;
     try {
       return this.#valueOf(node, scope) ?? { kind: 'unknown', node, key: this.#keyOf(node, scope) };
@@ -141,9 +146,9 @@ export class Evaluator implements Evaluation {
   }
 
   /** An unknown value keeps the type that it has in its branch. */
-  #branch(lazy: Lazy): Value {
+  #branch(lazy: Lazy, node = lazy.node): Value {
     const value = lazy.value();
-    return value.kind === 'unknown' ? { ...value, node: lazy.node } : value;
+    return value.kind === 'unknown' ? { ...value, node } : value;
   }
 
   #concat(parts: readonly (Lazy | Traced)[]): Value {
@@ -185,9 +190,9 @@ export class Evaluator implements Evaluation {
       return isText ? this.#concat([left, right]) : undefined;
     }
     if (operator === 'AmpersandAmpersandToken') return this.#branch(this.#holds(left) ? right : left);
-    if (operator === 'BarBarToken') return this.#branch(this.#holds(left) ? left : right);
+    if (operator === 'BarBarToken') return this.#holds(left) ? this.#branch(left, node) : this.#branch(right);
     if (operator !== 'QuestionQuestionToken') return undefined;
-    return this.#branch(this.#equals(left, ready(node, UNDEFINED), false) ? right : left);
+    return this.#equals(left, ready(node, UNDEFINED), false) ? this.#branch(right) : this.#branch(left, node);
   }
 
   #spread(nodes: readonly Node[], scope: Scope): Lazy[] | undefined {
@@ -314,7 +319,7 @@ export class Evaluator implements Evaluation {
     if (args === undefined) return undefined;
     if (sourceOf(target) === 'Object.freeze') return args[0]?.value();
     const callee = this.#evaluate(target, scope);
-    if (callee.kind === 'function') return isTag ? undefined : this.call(callee, args);
+    if (callee.kind === 'function') return isTag ? undefined : this.call(callee, args)?.value();
     const name = callee.kind === 'library' ? callee.name : libraryFunction(program, target);
     if (name) return this.#callLibrary(this, name, node, args);
     if (isTag || !program.is(target, 'PropertyAccessExpression')) return undefined;

@@ -48,7 +48,7 @@ function itemOf(evaluation: Evaluation, lazy: Lazy): Item {
   return parameter(evaluation, value.node, type.has('any') && !origin.members.some(isFragment) ? type : origin);
 }
 
-/** `pattern` may lack white space that the library has added. */
+/** `pattern` lacks the white space that the library may have added. */
 function fragmentValue(fragment: Fragment, pattern: Traced): FragmentValue {
   return { kind: 'fragment', fragment, pattern };
 }

@@ -32,9 +32,6 @@ export function callMethod(evaluation: Evaluation, owner: Lazy, node: Node, [fir
   const unknown = (name: Node): Lazy => ready(name, { kind: 'unknown', node: name, key: `item ${name.getStart()}` });
   const parameters = callback.node.parameters.map(({ name }) => unknown(name));
   const calls = known?.map((item, at) => [item, ready(node, { kind: 'constant', value: at }), owner]) ?? [parameters];
-  const items = calls.flatMap((args) => {
-    const result = evaluation.call(callback, args);
-    return result ? ready(result.kind === 'unknown' ? result.node : node, result) : [];
-  });
+  const items = calls.flatMap((args) => evaluation.call(callback, args) ?? []);
   return items.length === calls.length ? { kind: 'array', items, sample: !known } : undefined;
 }

@@ -1,7 +1,7 @@
 import type { Node, Program } from '../compiler/index.js';
 
 /** At the end of the text: a comment with the marker that has its line to itself, and any further comment lines. */
-const BEFORE = /(?:^|[\r\n])[ \t]*(?:\/\/|\/\*+)\s*pgstruct-ignore(?![\w-]).*(?:\s*\/\/.*)*\s*$/;
+const BEFORE = /(?:^|[\r\n])[ \t]*(?:\/\/|\/\*+)\s*pgstruct-ignore(?![\w-]).*(?:[\r\n]\s*\/\/.*)*\s*$/;
 const INLINE = /\/\*\s*pgstruct-ignore(?![\w-])[^*]*\*\/\s*(?:await\s+)?$/;
 const AFTER = /^.*(?:\/\/|\/\*)\s*pgstruct-ignore(?![\w-])/;
 const REACH = 1000;

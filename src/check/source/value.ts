@@ -37,7 +37,8 @@ export interface Evaluation {
   lazy(node: Node, scope?: Scope): Lazy;
   /** Like `value()`, but an unknown value whose type is a union of literals becomes one of them. */
   settle(lazy: Lazy, certain?: boolean): Value;
-  call(callee: Value, args: readonly Lazy[]): Value | undefined;
+  /** What a function returns for these arguments. */
+  call(callee: Value, args: readonly Lazy[]): Lazy | undefined;
 }
 
 /** Stands for a parameter's value in what is handed to the library. */
