@@ -34,6 +34,8 @@ const UNDEFINED_COLUMN = '42703';
 export interface Setting extends Knowledge {
   readonly session: Session;
   readonly parse: Parse;
+  /** The tables, by OID, whose constraints may keep labels of an enum out. */
+  readonly fewerLabels: ReadonlySet<number>;
   readonly strictNullChecks: boolean;
   /** The names, in lower case, of the tables that the program's own SQL creates. */
   readonly created: ReadonlySet<string>;

@@ -57,3 +57,12 @@ export async function readEnums(session: Session): Promise<Map<number, string[]>
   );
   return new Map(rows.map(([oid, labels]) => [Number(oid), JSON.parse(labels as string)]));
 }
+
+/** The tables with a CHECK constraint on a column of an enum, which may keep some labels out. */
+export async function tablesWithFewerLabels(session: Session): Promise<Set<number>> {
+  const { rows } = await session.query(`
+    SELECT conrelid FROM pg_catalog.pg_constraint
+    JOIN pg_catalog.pg_attribute ON attrelid = conrelid AND attnum = ANY (conkey)
+    WHERE contype = 'c' AND atttypid IN (SELECT enumtypid FROM pg_catalog.pg_enum)`);
+  return new Set(rows.map(([oid]) => Number(oid)));
+}

@@ -3,7 +3,7 @@ import { type Class, tableDeclaredBy } from '../decorators/index.js';
 import { withOwnTable } from '../schema/index.js';
 import { checkCalls, findingOf, type Setting } from './calls.js';
 import { findTsconfig, type Node, openProgram, type Program } from './compiler/index.js';
-import { readEnums } from './describe.js';
+import { readEnums, tablesWithFewerLabels } from './describe.js';
 import { loadParser } from './nulls/index.js';
 import { requirePackages } from './packages.js';
 import { type Position, type Report, Unknowable } from './report.js';
@@ -37,7 +37,12 @@ class ProjectCheck {
   }
 
   async run(root: string): Promise<void> {
-    const shared = { session: this.#session, parse: await loadParser(root), enums: await readEnums(this.#session) };
+    const shared = {
+      session: this.#session,
+      parse: await loadParser(root),
+      enums: await readEnums(this.#session),
+      fewerLabels: await tablesWithFewerLabels(this.#session),
+    };
     const tsconfigs = new Set([root]);
     for (const tsconfig of tsconfigs) {
       const program = await openProgram(tsconfig);
@@ -50,7 +55,11 @@ class ProjectCheck {
     }
   }
 
-  async #checkProgram(program: Program, tsconfig: string, shared: Pick<Setting, 'session' | 'parse' | 'enums'>) {
+  async #checkProgram(
+    program: Program,
+    tsconfig: string,
+    shared: Pick<Setting, 'session' | 'parse' | 'enums' | 'fewerLabels'>,
+  ) {
     const found = find(program, ({ fileName }) => this.#done.has(fileName));
     const classes = new Classes(program, found.mapClassCalls);
     const withCalls = new Set(found.calls.map(({ node }) => node.getSourceFile()));

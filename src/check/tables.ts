@@ -1,5 +1,5 @@
 // Checks classes by themselves: against their tables, and against the way that the project is compiled.
-import { findTable } from '../catalog/index.js';
+import { findTable, type TableInfo } from '../catalog/index.js';
 import { type Class, type Mapping, mappingOf } from '../decorators/index.js';
 import { instancesOf } from '../scan/index.js';
 import { checkClass } from '../schema/index.js';
@@ -9,11 +9,6 @@ import { Unknowable } from './report.js';
 import { Comparison, type Fault } from './result.js';
 import { attempt, type Classes, type ClassSource, placeOf, refusedAt } from './source/index.js';
 import type { Finding } from './verdict.js';
-
-/** The constraints that may keep some of an enum's labels out of a table. */
-const CHECKS_SQL = `
-SELECT FROM pg_catalog.pg_constraint JOIN pg_catalog.pg_attribute ON attrelid = conrelid AND attnum = ANY (conkey)
-WHERE conrelid = $1 AND contype = 'c' AND atttypid IN (SELECT enumtypid FROM pg_catalog.pg_enum)`;
 
 /** A finding, with the declaration at which a comment silences it. */
 export interface ClassFinding extends Finding {
@@ -50,14 +45,13 @@ export function hiddenFields(target: Class, classes: Classes): ClassFinding[] {
   return [findingAt(source.node, { code: 'INVALID_MAPPING', message })];
 }
 
-async function declaredTypes(mapping: Mapping, setting: Setting): Promise<Fault[]> {
-  const table = mapping.table && (await findTable(setting.session, mapping.table));
+function declaredTypes(mapping: Mapping, table: TableInfo, setting: Setting): Fault[] {
   const stored = mapping.columns.filter(({ computed }) => !computed).map(({ name }) => name);
-  const columns = table?.columns.filter(({ name }) => stored.includes(name)) ?? [];
-  const { rows: checks } = await setting.session.query(CHECKS_SQL, [`${table?.oid ?? 0}`]);
+  const columns = table.columns.filter(({ name }) => stored.includes(name));
+
   // A subclass that declares a field again may be for only some of the table's rows.
   const anyLabel = (target: Class | undefined, key: string): boolean =>
-    checks.length === 0 &&
+    !setting.fewerLabels.has(table.oid) &&
     levelsOf(target && setting.classes.sourceOf(target)).filter(({ fields }) => fields.has(key)).length === 1;
   const form = instancesOf(mapping.target, 'loose');
   const comparison = new Comparison({ ...setting, model: undefined, types: new Map(), anyLabel }, form);
@@ -67,16 +61,22 @@ async function declaredTypes(mapping: Mapping, setting: Setting): Promise<Fault[
 /** All that `checkSchema` finds, and the declared types that it cannot see. Throws what stands in the way. */
 export async function checkTable(target: Class, setting: Setting): Promise<ClassFinding[]> {
   const source = setting.classes.sourceOf(target) as ClassSource;
-  const faults: Fault[] = await checkClass(setting.session, target);
-  if (faults.some(({ code }) => code === 'INVALID_MAPPING' || code === 'MISSING_TABLE')) {
+  let table: TableInfo | undefined;
+  const faults: Fault[] = await checkClass(setting.session, target, async (session, name) => {
+    table = await findTable(session, name);
+    return table;
+  });
+  if (table === undefined || faults.some(({ code }) => code === 'INVALID_MAPPING')) {
     const mapping = attempt(() => refusedAt(source.node, () => mappingOf(target)));
     const name = mapping instanceof Error ? '' : mapping.table?.name;
-    if (setting.created.has(name?.toLowerCase() ?? ''))
+    if (table === undefined && setting.created.has(name?.toLowerCase() ?? ''))
       throw new Unknowable(`The program creates the table ${name} itself.`);
   } else {
     const isNew = ({ field }: Fault): boolean =>
       !faults.some((each) => each.code === 'TYPE_MISMATCH' && each.field === field);
-    faults.push(...(await declaredTypes(mappingOf(target), setting)).filter(isNew));
+    faults.push(
+      ...refusedAt(source.node, () => declaredTypes(mappingOf(target), table as TableInfo, setting)).filter(isNew),
+    );
   }
   return faults.map((fault) => findingAt(nodeOf(source, fault.field), fault));
 }

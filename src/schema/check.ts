@@ -60,18 +60,18 @@ function asFindings(error: unknown): Finding[] {
   return [{ code: 'INVALID_MAPPING', message: error.message, ...(error.field && { field: error.field }) }];
 }
 
-/** What `checkSchema` finds for one class. */
-export function checkClass(session: Session, target: Class): Promise<Finding[]> {
-  return compareWithTable(session, target).catch(asFindings);
+/** What `checkSchema` finds for one class. `find` is for a caller that remembers tables. */
+export function checkClass(session: Session, target: Class, find = findTable): Promise<Finding[]> {
+  return compareWithTable(session, target, find).catch(asFindings);
 }
 
-async function compareWithTable(session: Session, target: Class): Promise<Finding[]> {
+async function compareWithTable(session: Session, target: Class, find: typeof findTable): Promise<Finding[]> {
   const mapping = mappingOf(target);
   for (const join of mapping.joins) mappingOf(join.target());
   if (mapping.table === undefined) {
     return [{ code: 'MISSING_TABLE', message: `${mapping.name} has no table to be checked against. Add @Table.` }];
   }
-  const table = await findTable(session, mapping.table);
+  const table = await find(session, mapping.table);
   if (table === undefined) {
     return [
       { code: 'MISSING_TABLE', message: `${mapping.name}: ${await missingTableMessage(session, mapping.table)}` },

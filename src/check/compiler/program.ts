@@ -16,7 +16,7 @@ export class Program {
   readonly legacyDecorators: boolean;
   readonly #adapter: Adapter;
   readonly #kinds: string[] = [];
-  readonly #declarations = new Map<Node, readonly Node[]>();
+  readonly #declarations = new Map<Node | TsSymbol, readonly Node[]>();
   readonly #types = new Map<Node, Declared>();
 
   constructor(adapter: Adapter, major: number) {
@@ -59,19 +59,26 @@ export class Program {
   declarationsOf(name: Node): readonly Node[] {
     let found = this.#declarations.get(name);
     if (found === undefined) {
-      const { checker, enums } = this.#adapter;
+      const { checker } = this.#adapter;
       const symbol = this.is(name.parent, 'ShorthandPropertyAssignment')
         ? checker.getShorthandAssignmentValueSymbol(name.parent)
         : checker.getSymbolAtLocation(name);
-      const isAlias = symbol && symbol.flags & (enums.SymbolFlags.Alias ?? 0);
-      found = this.declarationsOfSymbol(isAlias ? checker.getAliasedSymbol(symbol) : symbol);
+      found = this.declarationsOfSymbol(symbol);
       this.#declarations.set(name, found);
     }
     return found;
   }
 
   declarationsOfSymbol(symbol: TsSymbol | undefined): readonly Node[] {
-    return symbol ? this.#adapter.declarationsOf(symbol) : [];
+    if (symbol === undefined) return [];
+    let found = this.#declarations.get(symbol);
+    if (found === undefined) {
+      const { checker, enums } = this.#adapter;
+      const isAlias = symbol.flags & (enums.SymbolFlags.Alias ?? 0);
+      found = this.#adapter.declarationsOf(isAlias ? checker.getAliasedSymbol(symbol) : symbol);
+      this.#declarations.set(symbol, found);
+    }
+    return found;
   }
 
   /** The type of an expression where it stands, or of the instances of a class declaration. */

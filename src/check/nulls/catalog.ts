@@ -1,5 +1,6 @@
 // What the catalog says about the tables, views and functions that some statements name.
 import type { Session } from '../../connection/index.js';
+import { quoteLiteral } from '../../sql/index.js';
 import { conjunctsOf, type Fields, functionName, namesOf, nodesIn, type Parse, type Tree } from './tree.js';
 
 export interface CatalogColumn {
@@ -32,7 +33,9 @@ export type FunctionKind = 'strict' | 'aggregate' | 'set' | 'other';
 
 // A column is taken as nullable only if that is all there is to know. Not so with a generated one, a partition key,
 // one that a policy looks at, one of a domain with a rule on NULL, or one of a foreign table or the system's.
-const TABLES_SQL = `
+// The planner thinks the query worth compiling, which takes far longer than running it.
+const tablesSql = (wanted: string): string => `
+SET LOCAL jit = off;
 SELECT wanted.name, json_build_object(
   'oid', c.oid::int8, 'name', c.relname,
   'rewrites', c.relhasrules OR EXISTS (SELECT FROM pg_trigger WHERE tgrelid = c.oid AND tgtype & 3 = 3),
@@ -65,7 +68,7 @@ SELECT wanted.name, json_build_object(
         FROM r))
     FROM pg_attribute JOIN pg_type t ON t.oid = atttypid
     WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped ORDER BY attnum))
-FROM json_to_recordset($1) AS wanted (name text, schema text, relation text)
+FROM json_to_recordset(${quoteLiteral(wanted)}) AS wanted (name text, schema text, relation text)
 JOIN pg_class c ON c.relname = wanted.relation AND CASE WHEN wanted.schema IS NULL THEN pg_table_is_visible(c.oid)
   ELSE c.relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = wanted.schema) END`;
 
@@ -134,7 +137,7 @@ export class Catalog {
       this.#tables.set(name, undefined);
       return { name, schema: range.schemaname, relation: range.relname };
     });
-    const { rows } = await session.query(TABLES_SQL, [JSON.stringify(wanted)]);
+    const rows = (await session.script(tablesSql(JSON.stringify(wanted)))).at(-1)?.rows ?? [];
     return rows.flatMap(([name, json]) => {
       const row: Omit<CatalogTable, 'view'> & { view: string | null; checks: string[] } = JSON.parse(json as string);
       for (const check of row.checks) {

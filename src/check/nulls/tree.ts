@@ -88,7 +88,8 @@ export const functionName = (call: Fields): string => namesOf(call.funcname).at(
 /** All nodes of a kind, at any depth, without looking into those of the kind `except`. */
 export function nodesIn(tree: unknown, kind: string, except?: string, found: Fields[] = []): Fields[] {
   if (typeof tree !== 'object' || tree === null) return found;
-  for (const [key, child] of Object.entries(tree)) {
+  for (const key in tree) {
+    const child = (tree as Tree)[key] as Fields;
     // The table that a statement writes to is not wrapped as a node.
     if (key === kind || (kind === 'RangeVar' && key === 'relation' && child.relname)) found.push(child);
     if (key !== except) nodesIn(child, kind, except, found);
