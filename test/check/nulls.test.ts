@@ -56,6 +56,7 @@ const NULLABLE = [
   `INSERT INTO users (full_name) VALUES ('a') RETURNING email`,
   `UPDATE users SET nick = 'a' RETURNING email`,
   'DELETE FROM users RETURNING email',
+  `INSERT INTO users (full_name) VALUES ('a') ON CONFLICT DO NOTHING RETURNING email`,
 ];
 
 const NEVER_NULL = [

@@ -91,6 +91,13 @@ export class Declared {
     return only && more.length === 0 ? this.#of(checker.getReturnTypeOfSignature(only)) : undefined;
   }
 
+  /** The `T` of a `Promise<T>` or a `T[]`. */
+  get typeArgument(): Declared | undefined {
+    const isGeneric = this.symbol?.name === 'Promise' || this.symbol?.name === 'Array';
+    const [first] = isGeneric ? this.#adapter.checker.getTypeArguments(this.#type) : [];
+    return first && this.#of(first);
+  }
+
   has(kind: Member['kind']): boolean {
     return this.members.some((member) => member.kind === kind);
   }

@@ -200,7 +200,7 @@ class Reader {
     const given = (node.cols ?? node.targetList)?.map((each) => each.ResTarget?.name as string | undefined);
     const keepsNull = ({ name, hasDefault, tiedTo }: CatalogColumn): boolean => {
       if (kind === 'DeleteStmt') return true;
-      if (table.rewrites || node.onConflictClause || tiedTo.length > 0 || (given?.includes(name) ?? node.selectStmt)) {
+      if (table.rewrites || tiedTo.length > 0 || (given?.includes(name) ?? node.selectStmt)) {
         return false;
       }
       return kind === 'UpdateStmt' || !hasDefault;

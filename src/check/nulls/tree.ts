@@ -44,7 +44,7 @@ export interface Fields {
   readonly relation: Fields;
   readonly withClause?: Fields;
   readonly selectStmt?: Tree;
-  readonly onConflictClause?: Fields;
+
   readonly returningClause?: { readonly exprs?: readonly Tree[] };
   readonly returningList?: readonly Tree[];
   readonly fields: readonly Tree[];

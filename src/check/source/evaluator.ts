@@ -6,7 +6,7 @@ import { returnedBy } from './function-body.js';
 import { libraryFunction, libraryName } from './library.js';
 import { callMethod } from './methods.js';
 import { isMutated, isReassigned } from './mutation.js';
-import { concat, literalText, madeBy, type Traced } from './traced.js';
+import { concat, literalText, madeBy, retrace, type Traced } from './traced.js';
 import { type Evaluation, type Lazy, ready, type Scope, UNDEFINED, type Value } from './value.js';
 
 /** Gives the value of a call or a tagged template of pgstruct, if it has one that matters. */
@@ -20,6 +20,13 @@ const CONSTANTS: Readonly<Record<string, boolean | null>> = {
   TrueKeyword: true,
   FalseKeyword: false,
   NullKeyword: null,
+};
+
+const COMPARISONS: Readonly<Record<string, (a: number, b: number) => boolean>> = {
+  GreaterThanToken: (a, b) => a > b,
+  GreaterThanEqualsToken: (a, b) => a >= b,
+  LessThanToken: (a, b) => a < b,
+  LessThanEqualsToken: (a, b) => a <= b,
 };
 
 const constant = (value: number | boolean | null): Value => ({ kind: 'constant', value });
@@ -69,7 +76,7 @@ export class Evaluator implements Evaluation {
       scope.set(parameter, rest ?? args[at] ?? fallback);
     }
     const returned = returnedBy(this.program, node.body, {
-      holds: (condition) => this.#holds(this.lazy(condition, scope)),
+      holds: (condition) => this.holds(this.lazy(condition, scope)),
       equals: (left, right) => this.#equals(this.lazy(left, scope), this.lazy(right, scope), true),
     });
     return returned && this.lazy(returned, scope);
@@ -113,10 +120,10 @@ export class Evaluator implements Evaluation {
       case 'ExpressionWithTypeArguments':
         return lazy(node.expression).value();
       case 'ConditionalExpression':
-        return this.#branch(lazy(this.#holds(lazy(node.condition)) ? node.whenTrue : node.whenFalse));
+        return this.#branch(lazy(this.holds(lazy(node.condition)) ? node.whenTrue : node.whenFalse));
       case 'PrefixUnaryExpression':
         if (this.program.kind(node.operator) !== 'ExclamationToken') return undefined;
-        return constant(!this.#holds(lazy(node.operand)));
+        return constant(!this.holds(lazy(node.operand)));
       case 'BinaryExpression':
         return this.#binary(node, scope);
       case 'ArrayLiteralExpression': {
@@ -166,7 +173,7 @@ export class Evaluator implements Evaluation {
     return { kind: 'text', text: concat(texts) };
   }
 
-  #holds(condition: Lazy): boolean {
+  holds(condition: Lazy): boolean {
     const value = condition.value();
     if (value.kind === 'unknown') return this.choices.choose(value.key, [true, false]);
     return Boolean((primitiveOf(value) ?? { value }).value);
@@ -185,12 +192,19 @@ export class Evaluator implements Evaluation {
     const operator = this.program.kind(node.operatorToken);
     const equality = /^(Equals|Exclamation)Equals(Equals)?Token$/.exec(operator);
     if (equality) return constant(this.#equals(left, right, equality[2] !== undefined) === (equality[1] === 'Equals'));
+    const compare = COMPARISONS[operator];
+    if (compare) {
+      const [a, b] = [left.value(), right.value()];
+      return a.kind === 'constant' && b.kind === 'constant'
+        ? constant(compare(Number(a.value), Number(b.value)))
+        : undefined;
+    }
     if (operator === 'PlusToken') {
       const isText = this.program.typeOf(node).members.every(({ kind }) => kind === 'string');
       return isText ? this.#concat([left, right]) : undefined;
     }
-    if (operator === 'AmpersandAmpersandToken') return this.#branch(this.#holds(left) ? right : left);
-    if (operator === 'BarBarToken') return this.#holds(left) ? this.#branch(left, node) : this.#branch(right);
+    if (operator === 'AmpersandAmpersandToken') return this.#branch(this.holds(left) ? right : left);
+    if (operator === 'BarBarToken') return this.holds(left) ? this.#branch(left, node) : this.#branch(right);
     if (operator !== 'QuestionQuestionToken') return undefined;
     return this.#equals(left, ready(node, UNDEFINED), false) ? this.#branch(right) : this.#branch(left, node);
   }
@@ -295,6 +309,8 @@ export class Evaluator implements Evaluation {
     if (owner.kind === 'library') return { kind: 'library', name: `${owner.name}.${key}` };
     if (owner.kind === 'unknown') return { kind: 'unknown', node, key: `${owner.key}.${key}` };
     if (owner.kind === 'object') return owner.properties.get(key)?.value() ?? UNDEFINED;
+    if (owner.kind === 'fragment' && key === 'text')
+      return { kind: 'text', text: retrace(owner.pattern, owner.fragment.text) };
     if (owner.kind !== 'array' || owner.sample) return undefined;
     return key === 'length' ? constant(owner.items.length) : owner.items[Number(key)]?.value();
   }

@@ -38,7 +38,7 @@ function parameter(evaluation: Evaluation, node: Node, type: Declared | undefine
 function itemOf(evaluation: Evaluation, lazy: Lazy): Item {
   const { program } = evaluation;
   const type = program.typeOf(lazy.node);
-  if (!type.has('any') && !type.members.some(isFragment)) return parameter(evaluation, lazy.node, type);
+  if (!lazy.made && !type.has('any') && !type.members.some(isFragment)) return parameter(evaluation, lazy.node, type);
   const value = lazy.value();
   if (value.kind === 'fragment') return { given: value.fragment, pattern: value.pattern };
   if (value.kind !== 'unknown')

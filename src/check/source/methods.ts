@@ -27,6 +27,9 @@ export function callMethod(evaluation: Evaluation, owner: Lazy, node: Node, [fir
   if (method === 'join') {
     return known && joined(evaluation, known, first?.value() ?? { kind: 'text', text: madeBy(node, ',') });
   }
+  if (method === 'filter' && first?.node.text === 'Boolean') {
+    return known && { kind: 'array', items: known.filter((item) => evaluation.holds(item)) };
+  }
   const callback = method === 'map' ? first?.value() : undefined;
   if (callback?.kind !== 'function') return undefined;
   const unknown = (name: Node): Lazy => ready(name, { kind: 'unknown', node: name, key: `item ${name.getStart()}` });

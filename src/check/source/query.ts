@@ -2,7 +2,7 @@
 import { type Class, mappingOf } from '../../decorators/index.js';
 import { type BoundSql, bindSql, type Form, instancesOf, type Match, RECORDS, VALUES } from '../../scan/index.js';
 import { numberParameters } from '../../sql/index.js';
-import type { Declared, Node } from '../compiler/index.js';
+import type { Declared, Node, Program } from '../compiler/index.js';
 import { Unknowable } from '../report.js';
 import { type Choices, explore } from './choices.js';
 import type { Classes } from './classes.js';
@@ -58,15 +58,27 @@ function queryOf({ node, name }: Call, classes: Classes, evaluation: Evaluation)
   const plainForm = { value: VALUES, record: RECORDS, none: undefined, class: undefined }[FORMS[name]];
   const form = target ? attempt(() => formOf(evaluation, classes.named(target), target.node, options)) : plainForm;
   if (form instanceof Refusal) throw form;
-  const typeArgument = target ? undefined : node.typeArguments?.[0];
+
   return {
     sql: sent === text.text ? text : retrace(markNamed(text), sent),
     sqlNode: sqlArg.node,
     bound,
     paramsNode,
     form,
-    declared: typeArgument && program.typeNamedBy(typeArgument),
+    declared: target || name === 'exec' ? undefined : rowTypeOf(program, node, name),
   };
+}
+
+/** The type argument as it is written, or as the compiler takes it from the declared type that the result goes to. */
+function rowTypeOf(program: Program, call: Node, name: Call['name']): Declared | undefined {
+  const written = call.typeArguments?.[0];
+  if (written) return program.typeNamedBy(written);
+  let { parent } = call;
+  while (program.is(parent, 'AwaitExpression', 'ParenthesizedExpression')) parent = parent.parent;
+  // As an argument, it would take its type from whichever overload comes first.
+  if (!program.is(parent, 'ReturnStatement', 'ArrowFunction', 'VariableDeclaration', 'AsExpression')) return undefined;
+  const result = program.typeOf(call).typeArgument;
+  return name === 'selectValue' ? result : result?.typeArgument;
 }
 
 /** Absent where it is not known. */
@@ -85,7 +97,7 @@ function sqlOf(evaluation: Evaluation, classes: Classes, lazy: Lazy): { text: Tr
 
 function paramsOf(evaluation: Evaluation, classes: Classes, lazy: Lazy): Params {
   const { program } = evaluation;
-  const argument = ({ node }: Lazy): Argument => new Argument(node, program.typeOf(node));
+  const argument = ({ node, made }: Lazy): Argument => new Argument(node, made ? undefined : program.typeOf(node));
   const value = lazy.value();
   if (value.kind === 'constant' && value.value === undefined) return { given: undefined };
   if (value.kind === 'array') return value.sample ? undefined : { given: value.items.map(argument) };

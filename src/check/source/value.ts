@@ -24,6 +24,8 @@ export type Value =
 /** An expression that is worked out only if it matters. */
 export interface Lazy {
   readonly node: Node;
+  /** Set where `node` only tells where the value was made, and has another type. */
+  readonly made?: boolean;
   value(): Value;
 }
 
@@ -37,6 +39,8 @@ export interface Evaluation {
   lazy(node: Node, scope?: Scope): Lazy;
   /** Like `value()`, but an unknown value whose type is a union of literals becomes one of them. */
   settle(lazy: Lazy, certain?: boolean): Value;
+  /** Whether it is truthy on this way. */
+  holds(condition: Lazy): boolean;
   /** What a function returns for these arguments. */
   call(callee: Value, args: readonly Lazy[]): Lazy | undefined;
 }
@@ -54,7 +58,7 @@ export class Argument {
 
 export const UNDEFINED: Value = { kind: 'constant', value: undefined };
 
-export const ready = (node: Node, value: Value): Lazy => ({ node, value: () => value });
+export const ready = (node: Node, value: Value): Lazy => ({ node, made: true, value: () => value });
 
 /** An expression as a message quotes it. */
 export function excerpt(node: Node): string {
