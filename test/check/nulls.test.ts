@@ -97,6 +97,7 @@ const NEVER_NULL = [
   'SELECT email FROM users INTERSECT SELECT name FROM teams',
   'SELECT email FROM reachable',
   'SELECT id FROM members',
+  'SELECT full_name FROM teams t LEFT JOIN users u ON u.id = t.id WHERE t.id IN (SELECT author_id FROM posts)',
   'SELECT email FROM users WHERE false',
   `SELECT max(x) FROM (SELECT email x FROM users UNION ALL SELECT '') s`,
   `SELECT email FROM users UNION ALL SELECT '' ORDER BY 1 LIMIT 1`,

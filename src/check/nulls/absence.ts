@@ -30,7 +30,16 @@ function hasMatch(part: Part, model: Model): boolean {
   return links.some((link) => {
     const inside = cellsIn(link).filter(({ source }) => source.within.includes(part));
     const sure = outsideCells(part, link).flatMap((cell) => equalCells(cell, model));
-    return sure.some(({ column }) => inside.some((cell) => column.references.includes(keyOf(cell))));
+    // A subquery may compare the key with any column that it names.
+    const isCompared = model.filters.some(
+      ({ expr }) => expr !== link && cellsIn(expr).some((cell) => sure.includes(cell)),
+    );
+    const { tables, names } = model.unseen;
+    const unseen = isCompared
+      ? [...tables.values()].flatMap(({ columns }) => columns.filter(({ name }) => names.has(name)))
+      : [];
+    const keys = [...sure.map(({ column }) => column), ...unseen];
+    return keys.some(({ references }) => inside.some((cell) => references.includes(keyOf(cell))));
   });
 }
 

@@ -66,7 +66,7 @@ export interface Model {
   readonly parts: Part[];
   readonly filters: Filter[];
   /** The tables, by OID, and the names of columns that occur in subqueries that were not followed. */
-  readonly unseen: { readonly tables: Set<number>; readonly names: Set<string> };
+  readonly unseen: { readonly tables: Map<number, CatalogTable>; readonly names: Set<string> };
 }
 
 export const opaque = (args: readonly Expr[] = []): Expr => ({ kind: 'opaque', args });

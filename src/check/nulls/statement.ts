@@ -44,7 +44,7 @@ function outerSide(from: From, part: Part): From {
 }
 
 class Reader {
-  readonly model: Model = { sources: [], parts: [], filters: [], unseen: { tables: new Set(), names: new Set() } };
+  readonly model: Model = { sources: [], parts: [], filters: [], unseen: { tables: new Map(), names: new Set() } };
   readonly #catalog: Catalog;
   #queries = 0;
 
@@ -119,7 +119,7 @@ class Reader {
     const { tables, names } = this.model.unseen;
     for (const range of nodesIn(tree, 'RangeVar')) {
       const table = this.#catalog.table(range);
-      if (table) tables.add(table.oid);
+      if (table) tables.set(table.oid, table);
       for (const inner of [scope.ctes.get(range.relname)?.query, table?.view]) {
         if (inner && !visited.has(inner)) this.#skip(inner, scope, visited.add(inner));
       }
