@@ -121,6 +121,8 @@ test('a column that is reported does come out NULL, for generated queries on gen
   const shown = new Set<string>();
   const client = await db.pool.connect();
   try {
+    // Without statistics these tiny tables look large enough to compile each query for.
+    await client.query('SET jit = off');
     const tried = new Map(queries.map((query, at) => [query, `q${at}`]));
     await client.query(
       [...tried]
