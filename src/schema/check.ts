@@ -48,7 +48,7 @@ export async function checkSchema(db: Db, classes: readonly Class[], options?: C
   return perform(db, { kind: 'other', name: 'checkSchema' }, options, async (session) => {
     const problems: SchemaProblem[] = [];
     for (const target of new Set<Class>(classes)) {
-      const findings = await checkClass(session, target).catch(asFindings);
+      const findings = await checkClass(session, target);
       problems.push(...findings.map((finding) => ({ ...finding, className: target.name })));
     }
     return problems;
@@ -60,13 +60,18 @@ function asFindings(error: unknown): Finding[] {
   return [{ code: 'INVALID_MAPPING', message: error.message, ...(error.field && { field: error.field }) }];
 }
 
-async function checkClass(session: Session, target: Class): Promise<Finding[]> {
+/** What `checkSchema` finds for one class. `find` is for a caller that remembers tables. */
+export function checkClass(session: Session, target: Class, find = findTable): Promise<Finding[]> {
+  return compareWithTable(session, target, find).catch(asFindings);
+}
+
+async function compareWithTable(session: Session, target: Class, find: typeof findTable): Promise<Finding[]> {
   const mapping = mappingOf(target);
   for (const join of mapping.joins) mappingOf(join.target());
   if (mapping.table === undefined) {
     return [{ code: 'MISSING_TABLE', message: `${mapping.name} has no table to be checked against. Add @Table.` }];
   }
-  const table = await findTable(session, mapping.table);
+  const table = await find(session, mapping.table);
   if (table === undefined) {
     return [
       { code: 'MISSING_TABLE', message: `${mapping.name}: ${await missingTableMessage(session, mapping.table)}` },
