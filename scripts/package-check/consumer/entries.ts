@@ -1,10 +1,11 @@
 // Brings every entry's declarations before the compiler.
 import * as core from 'pgstruct';
+import * as load from 'pgstruct/load';
 import * as migrate from 'pgstruct/migrate';
 import * as postgis from 'pgstruct/postgis';
 import * as testing from 'pgstruct/testing';
 
-export { migrate, postgis, testing };
+export { load, migrate, postgis, testing };
 
 // A library that emits declarations must be able to name whatever it infers from ours.
 declare const db: core.Db;
@@ -16,6 +17,7 @@ export const inferred = async () => {
   const [status] = await migrate.migrationStatus(db);
   return {
     counts: await core.copyUpsert('items', db, []),
+    loaded: await load.loadFile(Item, db, 'items.csv', { columns: { Nr: 'id' }, returning: true }),
     returned,
     outcomes: returned.outcomes,
     deleted: await core.bulkDelete(Item, db, [], { returning: true }),
