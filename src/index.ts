@@ -8,7 +8,17 @@ export type {
   WriteOptions,
   WriteResult,
 } from './bulk/index.js';
-export { buildInsert, buildUpsert, bulkDelete, bulkInsert, bulkUpdate, bulkUpsert, insert } from './bulk/index.js';
+export {
+  buildInsert,
+  buildUpsert,
+  bulkDelete,
+  bulkInsert,
+  bulkUpdate,
+  bulkUpsert,
+  insert,
+  update,
+  upsert,
+} from './bulk/index.js';
 export type { CallOptions, Db, TraceEvent } from './connection/index.js';
 export { isConnectionError, isRetryable, isUniqueViolation, logTraces } from './connection/index.js';
 export { copyInsert, copyUpsert } from './copy/index.js';

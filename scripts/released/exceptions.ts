@@ -53,4 +53,10 @@ export const EXCEPTIONS: readonly Exception[] = [
     kind: 'internal detail',
     reason: 'A file that mixes the two kinds of statement still fails and leaves nothing, but before it runs.',
   },
+  {
+    file: 'test/testing/mock/queries.test.ts',
+    test: /operation: "upsert" .* is refused$/,
+    kind: 'internal detail',
+    reason: 'Its example of a name that is no write call has become one.',
+  },
 ];

@@ -1,6 +1,4 @@
-import { tableLabel } from '../catalog/index.js';
 import { type Db, perform, type Session, type WriteOperation } from '../connection/index.js';
-import { WriteError } from '../errors.js';
 import { callOf, isCollection, iterableRows, requestFor, type WriteRequest } from './request.js';
 import { arrayRows, CapturedRows } from './rows/rows.js';
 import { type AnyResult, emptyResult } from './run/tally.js';
@@ -11,11 +9,10 @@ import type {
   DeleteResult,
   InsertOptions,
   Returning,
-  Row,
+  RowList,
   Target,
   UpdateOptions,
   UpsertOptions,
-  WriteOptions,
   WriteResult,
 } from './types.js';
 
@@ -51,35 +48,11 @@ async function bulk<R>(name: WriteOperation, target: unknown, db: Db, input: unk
   return result as R;
 }
 
-/** Inserts one row and gives it as it was stored, with its defaults and generated values. */
-export async function insert<T extends object = Columns>(
-  target: Target<T>,
-  db: Db,
-  row: Row<NoInfer<T>>,
-  options?: Pick<WriteOptions, 'table' | 'overrideIdentity' | 'signal' | 'timeout' | 'prepare'>,
-): Promise<T> {
-  const checked = requestFor('insert', target, options);
-  const request = { ...checked, options: { ...checked.options, returning: true } };
-  const storedRow = ({ rows }: AnyResult): T => {
-    if (rows?.[0]) return rows[0] as T;
-    throw new WriteError(
-      'ROW_SKIPPED',
-      `A trigger or rule on "${tableLabel(request.table)}" skipped the row, so there is none to give back.\n` +
-        'Use bulkInsert, which counts it as skipped.',
-      { rowIndex: 0 },
-    );
-  };
-  const { signal, timeout } = request.options;
-  return perform(db, callOf(request, [row]), { signal, timeout }, async (session) =>
-    storedRow(await write(session, request, arrayRows([row]), storedRow)),
-  );
-}
-
 /** Inserts any number of rows, all or none. A field that is `undefined` gets its column's default. */
 export function bulkInsert<T extends object = Columns, const R extends Returning<T> = undefined>(
   target: Target<T>,
   db: Db,
-  rows: Iterable<Row<NoInfer<T>>>,
+  rows: RowList<NoInfer<T>>,
   options?: InsertOptions<NoInfer<T>, R>,
 ): Promise<WriteResult<T, R>> {
   return bulk('bulkInsert', target, db, rows, options);
@@ -92,7 +65,7 @@ export function bulkInsert<T extends object = Columns, const R extends Returning
 export function bulkUpsert<T extends object = Columns, const R extends Returning<T> = undefined>(
   target: Target<T>,
   db: Db,
-  rows: Iterable<Row<NoInfer<T>>>,
+  rows: RowList<NoInfer<T>>,
   options?: UpsertOptions<NoInfer<T>, R>,
 ): Promise<WriteResult<T, R>> {
   return bulk('bulkUpsert', target, db, rows, options);
@@ -102,7 +75,7 @@ export function bulkUpsert<T extends object = Columns, const R extends Returning
 export function bulkUpdate<T extends object = Columns, const R extends Returning<T> = undefined>(
   target: Target<T>,
   db: Db,
-  rows: Iterable<Row<NoInfer<T>>>,
+  rows: RowList<NoInfer<T>>,
   options?: UpdateOptions<NoInfer<T>, R>,
 ): Promise<WriteResult<T, R>> {
   return bulk('bulkUpdate', target, db, rows, options);
@@ -112,7 +85,7 @@ export function bulkUpdate<T extends object = Columns, const R extends Returning
 export function bulkDelete<T extends object = Columns, const R extends Returning<T> = undefined>(
   target: Target<T>,
   db: Db,
-  rows: Iterable<Row<NoInfer<T>>>,
+  rows: RowList<NoInfer<T>>,
   options?: DeleteOptions<NoInfer<T>, R>,
 ): Promise<DeleteResult<T, R>> {
   return bulk('bulkDelete', target, db, rows, options);

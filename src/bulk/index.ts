@@ -1,5 +1,6 @@
 export { type BuiltStatement, buildInsert, buildUpsert } from './build/statements.js';
-export { bulkDelete, bulkInsert, bulkUpdate, bulkUpsert, insert } from './calls.js';
+export { bulkDelete, bulkInsert, bulkUpdate, bulkUpsert } from './calls.js';
+export { insert, update, upsert } from './one-row.js';
 export { isDivisible, type SentField, type WritePlan } from './plan/plan.js';
 export { callOf, isCollection, requestFor, type WriteRequest } from './request.js';
 export { cellError } from './rows/cell-error.js';

@@ -53,10 +53,13 @@ function operation(action: Action, ...without: (keyof WriteOptions)[]) {
 }
 
 const UPDATING = ['update', 'skipUnchanged'] as const;
+const FOR_MANY = ['duplicates', 'returning', 'onProgress'] as const;
 const RUNNING = ['onProgress', 'signal', 'timeout', 'prepare'] as const;
 
 const OPERATIONS: Record<Operation, ReturnType<typeof operation>> = {
-  insert: operation('insert', ...UPDATING, 'key', 'keyWhere', 'onConflict', 'duplicates', 'returning', 'onProgress'),
+  insert: operation('insert', ...UPDATING, ...FOR_MANY, 'key', 'keyWhere', 'onConflict'),
+  update: operation('update', ...FOR_MANY, 'onConflict', 'overrideIdentity'),
+  upsert: operation('upsert', ...FOR_MANY, 'onConflict'),
   bulkInsert: operation('insert', ...UPDATING),
   copyInsert: operation('insert', ...UPDATING),
   buildInsert: operation('insert', ...UPDATING, ...RUNNING, 'duplicates'),

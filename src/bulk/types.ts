@@ -18,12 +18,30 @@ type Cell<V> = unknown extends V
       ? V
       : V extends readonly (infer Element)[]
         ? readonly Cell<Element>[]
-        : V | Row<V>;
+        : V | Part<V>;
 
-/** An instance of `T`, or a plain object with any of its fields. A field left out is `undefined`. */
-export type Row<T> = string extends keyof T
+/** An object inside a row. It may be JSON, which stores a value as the kind that it is. */
+type Part<T> = string extends keyof T
   ? object
   : { readonly [K in FieldName<T>]?: Cell<T[K]> | typeof JSON_NULL | undefined };
+
+/** What else a column takes: a field of type `string` may be a `numeric`, and the server reads a timestamp's text. */
+type Alternative<V> = string extends V
+  ? number | bigint
+  : V extends Date
+    ? string
+    : V extends readonly (infer Element)[]
+      ? readonly (Cell<Element> | Alternative<Element>)[]
+      : never;
+
+// A name of its own keeps the compiler's messages short.
+type RowOf<T> = { readonly [K in FieldName<T>]?: Cell<T[K]> | Alternative<T[K]> | typeof JSON_NULL | undefined };
+
+/** An instance of `T`, or a plain object with any of its fields. A field left out is `undefined`. */
+export type Row<T> = string extends keyof T ? object : RowOf<T>;
+
+/** With the array named, the compiler reports a wrong field where it stands. */
+export type RowList<T> = readonly Row<T>[] | Iterable<Row<T>>;
 
 /** A field's name, or the dotted path of one that is embedded. */
 export type FieldPath<T> = string extends keyof T
@@ -103,6 +121,17 @@ export type UpsertOptions<T, R extends Returning<T>> = Without<T, R, 'onConflict
 
 /** The options that mean something to an update. */
 export type UpdateOptions<T, R extends Returning<T>> = Without<T, R, 'onConflict' | 'overrideIdentity'>;
+
+type ForMany = 'duplicates' | 'returning' | 'onProgress';
+
+/** The options of `insert`. */
+export type InsertOneOptions = Pick<WriteOptions, 'table' | 'overrideIdentity' | 'signal' | 'timeout' | 'prepare'>;
+
+/** The options of `update`. */
+export type UpdateOneOptions<T> = Omit<UpdateOptions<T, undefined>, ForMany>;
+
+/** The options of `upsert`. */
+export type UpsertOneOptions<T> = Omit<UpsertOptions<T, undefined>, ForMany>;
 
 /** The options that mean something to a delete. */
 export type DeleteOptions<T, R extends Returning<T>> = Omit<UpdateOptions<T, R>, 'update' | 'skipUnchanged'>;

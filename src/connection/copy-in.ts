@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { from as copyFrom } from 'pg-copy-streams';
-import { checkMessageSize, failCopy, type JsClient } from '../wire/index.js';
+import { checkMessageSize, failCopy, inSpan, type JsClient, startSpan, submit } from '../wire/index.js';
 import { sqlState } from './error-kinds.js';
 import type { Session } from './session.js';
 
@@ -19,11 +19,12 @@ export type Producer = (send: SendChunk, ended: AbortSignal) => Promise<void>;
  */
 export async function copyIn(session: Session, text: string, produce: Producer): Promise<number> {
   await session.requireSetting('client_encoding');
-  return session.withClient(
+  const endSpan = startSpan(session.connection.direct, text);
+  const copying = session.withClient<{ rowCount: number }>(
     (client) =>
       new Promise((resolve, reject) => {
         const stream = copyFrom(text);
-        client.query(stream);
+        submit(client, stream);
         const ended = new AbortController();
         let finishing = false;
 
@@ -47,7 +48,7 @@ export async function copyIn(session: Session, text: string, produce: Producer):
         });
         stream.on('finish', () => {
           session.signal?.removeEventListener('abort', onAbort);
-          resolve(stream.rowCount);
+          resolve({ rowCount: stream.rowCount });
         });
 
         const send: SendChunk = async (chunk) => {
@@ -65,4 +66,5 @@ export async function copyIn(session: Session, text: string, produce: Producer):
         }, giveUp);
       }),
   );
+  return (await (endSpan ? inSpan(endSpan, copying) : copying)).rowCount;
 }

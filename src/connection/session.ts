@@ -11,6 +11,7 @@ import {
   plainQuery,
   Request,
   refuseOldPg,
+  startSpan,
   type TextResult,
   uniqueName,
   type WireValue,
@@ -277,7 +278,15 @@ export class Session {
     const answers = statements.map(
       ({ text, values }) => [request.parse(text).bind({ values }).describe('P'), request.execute()] as const,
     );
-    await this.exchange((wire) => wire.send(request.sync()));
+    const spans = statements.map(({ text, values }) => startSpan(this.connection.direct, text, values));
+    try {
+      await this.exchange((wire) => wire.send(request.sync()));
+    } catch (error) {
+      // The server skips what follows a statement that fails.
+      for (const [at, end] of spans.entries()) end?.(answers[at]?.[1].command ? null : error, answers[at]?.[1]);
+      throw error;
+    }
+    for (const [at, end] of spans.entries()) end?.(null, answers[at]?.[1]);
     return answers.map(([{ columns }, { command, rowCount, rows }]) => ({ command, rowCount, columns, rows }));
   }
 }

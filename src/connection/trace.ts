@@ -52,8 +52,7 @@ function base(start: number, ending: Ending): TraceBase {
   return { durationMs, errorCode: codeOf(ending.error) ?? 'ERROR' };
 }
 
-function countsOf(operation: WriteOperation, result: unknown): Record<string, number> {
-  if (operation === 'insert') return { inserted: 1, updated: 0, skipped: 0 };
+function countsOf(result: unknown): Record<string, number> {
   return Object.fromEntries(Object.entries(result ?? {}).filter(([, value]) => typeof value === 'number'));
 }
 
@@ -75,7 +74,7 @@ export function traceCall(call: Call, since?: number): EndTrace | undefined {
       const { operation } = call;
       const table = [call.table.schema, call.table.name].filter(Boolean).join('.');
       return (ending) => {
-        const counts = 'error' in ending ? {} : { counts: countsOf(operation, ending.result) };
+        const counts = 'error' in ending ? {} : { counts: countsOf(ending.result) };
         writes.publish({ kind: 'write', operation, table, ...counts, ...base(start, ending) });
       };
     }

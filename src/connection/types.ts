@@ -17,7 +17,15 @@ export interface CallOptions {
 }
 
 export type WriteOperation =
-  'insert' | 'bulkInsert' | 'bulkUpsert' | 'bulkUpdate' | 'bulkDelete' | 'copyInsert' | 'copyUpsert';
+  | 'insert'
+  | 'update'
+  | 'upsert'
+  | 'bulkInsert'
+  | 'bulkUpsert'
+  | 'bulkUpdate'
+  | 'bulkDelete'
+  | 'copyInsert'
+  | 'copyUpsert';
 
 /** A result as pg gives it, with values already parsed. */
 export interface ParsedResult {

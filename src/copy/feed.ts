@@ -8,7 +8,7 @@ const IDLE_POLL_MS = 10;
 const PATIENCE = 8;
 
 /** The rows of a COPY: an iterable, an async iterable or an object stream. */
-export type CopySource<Row> = Iterable<Row> | AsyncIterable<Row>;
+export type CopySource<Row> = readonly Row[] | Iterable<Row> | AsyncIterable<Row>;
 
 interface NodeStream {
   destroy(): void;

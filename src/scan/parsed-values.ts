@@ -4,6 +4,7 @@ import {
   type Decoder,
   decoderFor,
   encoderFor,
+  isDate,
   type PgType,
   type Scanner,
   ValueError,
@@ -55,8 +56,8 @@ function leafConverter(type: PgType, decoder: Decoder, scanned: boolean, utc: bo
     }
     if (typeof value === 'string') return decoder.text(value);
     if (name === 'numeric') throw lost('rounded it to a number');
-    if (name === 'date' && (value instanceof Date || typeof value === 'number')) {
-      const local = value instanceof Date && value.getTime() % DAY_MS !== 0;
+    if (name === 'date' && (isDate(value) || typeof value === 'number')) {
+      const local = isDate(value) && value.getTime() % DAY_MS !== 0;
       const day = local ? new Date(Math.floor(localAsUtc(value).getTime() / DAY_MS) * DAY_MS) : value;
       return decoder.text(asText(day));
     }
@@ -64,7 +65,7 @@ function leafConverter(type: PgType, decoder: Decoder, scanned: boolean, utc: bo
       return decoder.text(typeof value === 'boolean' ? (value ? 't' : 'f') : asText(value));
     }
     if (scanned) throw lost('not kept the text that the scanner needs');
-    if (name !== 'timestamp' || !(value instanceof Date) || utc) return value;
+    if (name !== 'timestamp' || !isDate(value) || utc) return value;
     if (followsSkippedTime(value)) throw lost('read it in a local zone, where two timestamps give this time');
     return localAsUtc(value);
   };

@@ -98,12 +98,12 @@ export async function selectFirst<T extends object>(
     | undefined;
 }
 
-/** The one value of a result with exactly one column and one row. `V` is your word for it, and is not checked. */
+/** The one value of a result with exactly one column and one row. `V` is your word for it, which only `pgstruct check --project` checks. */
 export async function selectValue<V = unknown>(db: Db, sql: Sql, params?: Params, options?: CallOptions): Promise<V> {
   return (await read(VALUES, ONE, db, bindSql(sql, params, options), options)) as V;
 }
 
-/** The values of a result with exactly one column. `V` is your word for them, and is not checked. */
+/** The values of a result with exactly one column. `V` is your word for them, which only `pgstruct check --project` checks. */
 export async function selectColumn<V = unknown>(
   db: Db,
   sql: Sql,
@@ -113,7 +113,7 @@ export async function selectColumn<V = unknown>(
   return (await read(VALUES, ALL, db, bindSql(sql, params, options), options)) as V[];
 }
 
-/** A plain object for each row, keyed by column name. `R` is your word for its shape, and is not checked. */
+/** A plain object for each row, keyed by column name. `R` is your word for its shape, which only `pgstruct check --project` checks. */
 export async function selectRecords<R extends object = Record<string, unknown>>(
   db: Db,
   sql: Sql,

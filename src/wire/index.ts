@@ -40,4 +40,4 @@ export {
   uniqueName,
   type WireValue,
 } from './request.js';
-export { type EndSpan, inSpan, startSpan } from './spans.js';
+export { type EndSpan, inSpan, startSpan, submit } from './spans.js';

@@ -44,6 +44,10 @@ export interface WritePlan {
   readonly returning: readonly Field[] | undefined;
   /** Groups of updated fields. To set any of a group may fire a trigger, even if the value stays as it is. */
   readonly watched: readonly (readonly SentField[])[];
+  /** Whether an update also returns the stored row that it has nothing to set in. */
+  readonly returnsUnchanged: boolean;
+  /** A condition that each returned row `t` must meet, or its statement fails. */
+  readonly readable?: string | undefined;
   readonly read: CellReader;
 }
 
@@ -116,6 +120,7 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
   const { returning } = options;
   return {
     action,
+    returnsUnchanged: request.operation === 'update',
     owner,
     table,
     tableSql: quoteTable(table),

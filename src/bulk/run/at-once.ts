@@ -52,6 +52,18 @@ function remember(plan: WritePlan, key: string, make: () => Statements): Stateme
   return statements;
 }
 
+/** Whether it is a write of one row that can only fail on this side by that row being unreadable. */
+function canVouch({ operation }: WriteRequest, { table }: WritePlan): boolean {
+  if (operation !== 'update' && operation !== 'upsert') return operation === 'insert';
+  // A trigger may skip an upsert's row, and what else it did must then be undone.
+  return (
+    table.kind !== 'view' &&
+    !table.hasRules &&
+    !table.remote &&
+    (operation === 'update' || !(table.hasTriggers || table.rowSecurity))
+  );
+}
+
 /** Gives `undefined` where the write must look at the table first. */
 export function prepareAtOnce(session: Session, request: WriteRequest, rows: Rows): Ready | undefined {
   if (!session.direct || rows.length > SHORT.rows) return undefined;
@@ -65,7 +77,7 @@ export function prepareAtOnce(session: Session, request: WriteRequest, rows: Row
     const source = encodeChunk(plan, rows, { from: 0, to: rows.length, maxBytes: SHORT.bytes, binary: true, shapes });
     if (source.to < rows.length || !shapes.fitOneStatement) return undefined;
 
-    const readable = operation === 'insert' && isLatest ? readableRowSql(plan, mapping) : undefined;
+    const readable = canVouch(request, plan) && isLatest ? readableRowSql(plan, mapping) : undefined;
     // A COPY call of any length can be aborted until it commits.
     const isAbortable = operation === 'copyInsert' || operation === 'copyUpsert';
     const holdsCommit = !readable && (!isLatest || isAbortable || Boolean(plan.returning ?? options.onProgress));
@@ -73,7 +85,10 @@ export function prepareAtOnce(session: Session, request: WriteRequest, rows: Row
       const blank = { ...source, values: NO_VALUES };
       return {
         guard: guardSql(request, trusted, partsFor(plan, shapes), holdsCommit),
-        steps: readable ? [vouchedInsertStep(plan, blank, readable)] : stepsFor(plan, blank, 'propose'),
+        steps:
+          readable && operation === 'insert'
+            ? [vouchedInsertStep(plan, blank, readable)]
+            : stepsFor(readable ? { ...plan, readable } : plan, blank, 'propose'),
       };
     };
     const key = `${isolation} ${holdsCommit} ${shapes.first} ${source.sql}`;

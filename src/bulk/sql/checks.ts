@@ -49,7 +49,7 @@ export function checksFor(plan: WritePlan, key: Key, source: Source, rows: strin
     });
   }
   // A delete may take many rows for one key, unless each is to be returned at its input row's index.
-  if (!key.unique && (change || (returning && action !== 'update'))) {
+  if (!key.unique && (change || plan.returnsUnchanged || (returning && action !== 'update'))) {
     checks.push(check('several matches', `SELECT s.${ORDINAL}, 0 ${matched} GROUP BY 1 HAVING count(*) > 1`, source));
   }
   const unread = fields.filter((field) => source.shapes.some(field, UNREAD));

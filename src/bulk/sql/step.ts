@@ -1,6 +1,7 @@
 import type { Statement } from '../../connection/index.js';
 import { quoteIdentifier } from '../../sql/index.js';
 import type { WritePlan } from '../plan/plan.js';
+import { raiseSql } from './raise.js';
 import { ORDINAL } from './source.js';
 
 /** What happened to a row. One that was only `found` is returned, and counts as skipped. */
@@ -19,7 +20,10 @@ export interface Step extends Statement {
 
 /** The returned columns of the stored row `t`, each after a comma. */
 export function returnedSql(plan: WritePlan): string {
-  return (plan.returning ?? []).map(({ column }, i) => `, t.${quoteIdentifier(column.name)} AS "#out${i}"`).join('');
+  const columns = (plan.returning ?? []).map(({ column }, i) => `, t.${quoteIdentifier(column.name)} AS "#out${i}"`);
+  const vouched =
+    plan.readable && `, CASE WHEN (${plan.readable}) IS FALSE THEN ${raiseSql('unreadable')} END AS "#readable"`;
+  return columns.join('') + (vouched ?? '');
 }
 
 /** The column in which a branch of a statement tells each row's event. */

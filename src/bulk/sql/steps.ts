@@ -1,4 +1,5 @@
 // All the statements that write one source. None needs the answer to another, so they share a round trip.
+
 import type { TableInfo } from '../../catalog/index.js';
 import type { Key } from '../plan/key.js';
 import { mindsDuplicates, takesTurns, type WritePlan } from '../plan/plan.js';
@@ -7,7 +8,7 @@ import { insertSteps } from './insert.js';
 import { keyedSql, losersSql, winnersSql } from './key.js';
 import { ORDINAL, type Source } from './source.js';
 import type { Step } from './step.js';
-import { changeFor, deleteStep, lockStep, updateStep } from './update.js';
+import { changeFor, deleteStep, foundStep, lockStep, updateStep } from './update.js';
 import { lookUpStep, mayPropose, proposeStep } from './upsert.js';
 
 /**
@@ -81,6 +82,7 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
   if (action === 'upsert') steps.push(lookUpStep(upsert, form === 'merge'));
   else if (action === 'delete') steps.push(deleteStep(plan, key, source, rows));
   else if (change) steps.push(updateStep(plan, key, source, rows, change));
+  if (plan.returnsUnchanged && (!change || options.skipUnchanged)) steps.push(foundStep(plan, key, source, rows));
   return steps;
 }
 

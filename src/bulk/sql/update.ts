@@ -107,6 +107,12 @@ export function updateStep(plan: WritePlan, key: Key, { shapes, values }: Source
   return { text, values, gives: 'events' };
 }
 
+/** Gives the stored rows, for an update that may have had nothing to set in them. */
+export function foundStep(plan: WritePlan, key: Key, { values }: Source, rows: string): Step {
+  const text = `SELECT s.${ORDINAL}${returnedSql(plan)} FROM (${rows}) s JOIN ${plan.tableSql} t ON ${matchSql(key)}`;
+  return { text, values, gives: 'found' };
+}
+
 /** The statement of a delete. */
 export function deleteStep(plan: WritePlan, key: Key, { values }: Source, rows: string): Step {
   const text = `DELETE FROM ${plan.tableSql} AS t USING (${rows}) s WHERE ${matchSql(key)}`;

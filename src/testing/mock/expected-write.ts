@@ -14,6 +14,8 @@ type Returns = Parameters<WriteExpectation['returns']>[0];
 /** What each operation can do to a row, the usual thing first. A deleted row counts as updated here. */
 const OUTCOMES: Record<WriteOperation, readonly [Outcome, ...Outcome[]]> = {
   insert: ['inserted'],
+  update: ['updated'],
+  upsert: ['inserted', 'updated'],
   bulkInsert: ['inserted'],
   copyInsert: ['inserted'],
   bulkUpsert: ['inserted', 'updated'],
@@ -42,7 +44,7 @@ function tableOf(target: Class | string): TableName | undefined {
   throw invalidArgument("expectWrite takes a class or a table's name first.");
 }
 
-/** An expected `insert`, bulk call or COPY. */
+/** An expected write of any kind. */
 export class ExpectedWrite extends Expected implements WriteExpectation {
   readonly received: Record<string, unknown>[] = [];
   readonly #target: Class | string;
@@ -104,8 +106,7 @@ export class ExpectedWrite extends Expected implements WriteExpectation {
         : returnedRow(call.target, fields, stored[index] ?? {}),
     );
     if (call.operation === 'bulkDelete') return { ...counts, rows };
-    if (call.operation !== 'insert') return { ...counts, rows, outcomes };
-    if (rows[0]) return rows[0];
+    if (rows[0] || (call.operation !== 'insert' && call.operation !== 'upsert')) return { ...counts, rows, outcomes };
     throw new WriteError('ROW_SKIPPED', 'The mock skipped the row, so there is none to give back.', { rowIndex: 0 });
   }
 

@@ -303,7 +303,7 @@ test.each([
   (db) => db.expectQuery('q').times(0),
   (db) => db.expectLock().returns('yes'),
   (db) => db.expectWrite(),
-  (db) => db.expectWrite('t', { operation: 'upsert' }),
+  (db) => db.expectWrite('t', { operation: 'merge' }),
   (db) => db.expectWrite('t', [{ id: 1 }]),
   (db) => db.expectWrite('t').returns({ id: 1 }),
   () => createMock({ order: false }),
