@@ -87,7 +87,7 @@ describe.each([{}, { addSqlCommenterCommentToQueries: true }])('with the setting
     ['bulkInsert', (db, n) => bulkInsert('log', db, [{ n }]), /INSERT INTO .*"log"/],
     ['bulkUpsert', (db, n) => bulkUpsert('log', db, [{ n }]), /INSERT INTO .*"log"/],
     ['copyInsert', (db, n) => copyInsert('log', db, many(n)), /^COPY /],
-    ['copyUpsert', (db, n) => copyUpsert('log', db, many(n)), /^COPY /],
+    ['copyUpsert', (db, n) => copyUpsert('log', db, many(n)), /(?:^|; )COPY /],
   ])('%s shows the statement that writes, and its error', async (_, write, pattern) => {
     const one = poolOfOne(url);
     for (const n of [1, 2, 3]) {
