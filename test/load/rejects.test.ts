@@ -56,7 +56,7 @@ test.for(['insert', 'upsert'] as const)('every kind of bad record is a reject wi
   }
   expect(rejects[1].error.message).toBe('Line 6: the record has too few cells: 2, and the header 4.');
   expect(rejects[3].error.message).toMatch(/^Line 11, column "day": the day or the month.*\n.*dateOrder/);
-  expect(rejects[3].row).toMatchObject({ name: 'f', day: '01/02/2024' });
+  expect(rejects[3].row).toEqual({ id: 6, name: 'f', price: '6' });
 });
 
 test('all count for maxRejected', async () => {

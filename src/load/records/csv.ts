@@ -87,7 +87,7 @@ export class CsvRecords implements Records {
     this.#width = header.findLastIndex((name) => name !== '') + 1;
     this.#unnamed = unnamed;
     const leading = this.#columns.findIndex(({ index, field }, at) => index !== at || !field.isKey);
-    this.#leading = Math.max(0, leading);
+    this.#leading = leading < 0 ? this.#columns.length : leading;
     this.#quickRow = generatedRow(this.#columns);
     scanner.nulls = nulls;
     scanner.trims = this.#width > 1 && scanner.spaced >= this.#width - 1;
@@ -161,18 +161,19 @@ export class CsvRecords implements Records {
     const column = this.#columns.find(({ index }) => index === broken);
     const quoteFault = broken < 0 ? undefined : new Fault(afterQuote(), column?.field);
     const misfit = this.#misfit(cells) ?? (column ? undefined : quoteFault);
-    const trusted = lastLine > line || count <= this.#leading ? 0 : this.#leading;
+    // With nothing after it, a key may be cut short. With nothing but the key in the header, it may hold the delimiter.
+    const isKeyWhole = lastLine === line && Math.min(count, this.#width) > this.#leading;
+    const trusted = isKeyWhole ? this.#leading : 0;
     this.fault = quoteFault ?? misfit;
     const row = {};
     for (const { index, header, field, read } of this.#columns) {
-      let value: unknown = index === broken ? quoteFault : index < trusted ? undefined : misfit;
+      if (index === broken || (misfit && index >= trusted)) continue;
       try {
-        value ??= read(cells[index] as string | null);
+        setField(row, field, read(cells[index] as string | null));
       } catch (error) {
-        value = faultOf(error, field, header, line);
-        this.fault ??= value as Fault;
+        const fault = faultOf(error, field, header, line);
+        this.fault ??= fault;
       }
-      setField(row, field, value);
     }
     return row;
   }

@@ -53,7 +53,6 @@ export class JsonRecords implements Records {
       return row;
     }
     this.fault = Fault.ofRecord('the line is not a JSON object', 'JSON Lines has one whole object on each line.');
-    for (const field of this.#destination.fields) if (field.isRead) setField(row, field, this.fault);
     return row;
   }
 
@@ -84,14 +83,13 @@ export class JsonRecords implements Records {
       }
       if (value instanceof Fault) this.fault ??= value;
       this.#seenOn.set(field, line);
-      setField(row, field, value);
+      setField(row, field, value instanceof Fault ? undefined : value);
     }
   }
 
   #emptyEmbedded(row: object, json: string, header: string): void {
-    const value = json === 'null' ? null : Fault.ofRecord(`"${header}" is not an object`);
-    this.fault ??= value ?? undefined;
-    for (const field of this.#destination.embeddedIn(header)) setField(row, field, value);
+    if (json === 'null') for (const field of this.#destination.embeddedIn(header)) setField(row, field, null);
+    else this.fault ??= Fault.ofRecord(`${JSON.stringify(header)} is not an object`);
   }
 
   #member(header: string): Member {

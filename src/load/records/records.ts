@@ -7,7 +7,7 @@ import type { Field } from '../destination.js';
 import { lineError, place } from '../errors.js';
 import type { Scanner } from './scanner.js';
 
-/** Why a record is refused. As a cell, it stands for a value that could not be read. */
+/** Why a record is refused. */
 export class Fault {
   readonly error: ValueError;
   /** Absent if the record as a whole is at fault. */
@@ -30,7 +30,7 @@ export interface Records {
   readonly headerEnd: number;
   /** The fields that the header names, or else the records so far. */
   readonly given: readonly Field[];
-  /** The first fault of the row that was last given. */
+  /** The first fault of the row that was last given, which then has only the fields that were read for certain. */
   readonly fault: Fault | undefined;
   /** The next row, or `undefined` when the scanner has no more for now. Throws if the file cannot be read on. */
   next(): object | undefined;
