@@ -8,6 +8,7 @@ import { firstStatement, isPreparable } from './kind.js';
 
 const INTEGER_TYPES = [20, 21, 23];
 const PLAIN_INTEGER = /^(?:0|-?[1-9]\d*)$/;
+const CLOSERS: Readonly<Record<string, string>> = { search: 'set', cycle: 'using' };
 
 /** What to parse. */
 export interface ParameterCheck {
@@ -19,11 +20,17 @@ export interface ParameterCheck {
 function afterWithList(statement: string): number {
   let depth = 0;
   let last = '';
+  /** In a SEARCH or CYCLE clause, the word before its last. */
+  let closer: string | undefined;
+  let mayEnd = false;
   for (const token of /^with\b/i.test(statement) ? tokenize(statement) : []) {
     if (isBlank(token)) continue;
-    if (depth === 0 && last === ')' && !/^(?:,|as|search|cycle)$/i.test(token.text)) return token.offset;
-    depth += Number(token.text === '(') - Number(token.text === ')');
-    last = token.text;
+    const text = token.text.toLowerCase();
+    if (mayEnd && !/^(?:,|as|search|cycle)$/.test(text)) return token.offset;
+    if (mayEnd) closer = CLOSERS[text];
+    depth += Number(text === '(') - Number(text === ')');
+    mayEnd = depth === 0 && (closer ? last === closer : text === ')');
+    last = text;
   }
   return 0;
 }

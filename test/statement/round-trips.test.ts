@@ -45,6 +45,18 @@ const CALLS = {
     2,
     (id) => expect(id).toBe(1),
   ],
+  'a WITH that has SEARCH and CYCLE': [
+    (db) =>
+      selectValue(
+        db,
+        `WITH RECURSIVE a (n) AS (SELECT 1 UNION ALL SELECT n FROM a) SEARCH DEPTH FIRST BY n SET place CYCLE n SET seen USING path,
+          b (n) AS (SELECT 1 UNION SELECT n FROM b WHERE false) SEARCH BREADTH FIRST BY n SET place
+        SELECT count(*) FROM a, b WHERE $1 <> ''`,
+        ['x'],
+      ),
+    2,
+    (count) => expect(count).toBe(2),
+  ],
   'a write': [
     (db) => exec(db, 'UPDATE posts SET author_id = $1 WHERE id = 1', [1]),
     2,
