@@ -43,7 +43,12 @@ export function parameterCheck(text: string, types: readonly PgType[]): Paramete
   if (!isPreparable(text) || 2 * types.length > MAX_PARAMETERS) return undefined;
   const statement = firstStatement(text);
   const start = afterWithList(statement);
-  const comparisons = types.map((_, at) => `ARRAY[$${at + 1}] = ARRAY[$${types.length + at + 1}]`);
+  const comparisons = types.map((type, at) => {
+    const [inferred, remembered] = [`$${at + 1}`, `$${types.length + at + 1}`];
+    const same = `ARRAY[${inferred}] = ARRAY[${remembered}]`;
+    // An array of arrays has the type of an array of their elements, so that alone would take text[] for text.
+    return type.kind === 'array' ? `${same} AND COALESCE(${inferred}, ${remembered}) IS NULL` : same;
+  });
   return {
     text: `${start ? `${statement.slice(0, start)},` : 'WITH'} pgstruct_types AS (${statement.slice(start)}) SELECT WHERE ${comparisons.join(' AND ')}`,
     oids: [...types.map(() => 0), ...types.map(({ oid }) => oid)],

@@ -191,6 +191,15 @@ describe.each(Object.entries(ROUTES))('a type that the server would take by a ca
     }
   });
 
+  test('is not used for a column of its element type, if it is an array', async () => {
+    const { db, options } = await open(url);
+    const write = (value) => selectValue(db, 'UPDATE things SET b = $1 RETURNING b', [value], options);
+    await pool.query('ALTER TABLE things ALTER b TYPE text[] USING NULL');
+    for (let run = 0; run < 3; run++) await write(['x']);
+    await pool.query('ALTER TABLE things ALTER b TYPE text');
+    expect(await write('{ x , y }')).toBe('{ x , y }');
+  });
+
   test('is not used after an ALTER, by any of the calls that are made together', async () => {
     const { db, options } = await open(url);
     const write = () => selectValue(db, 'UPDATE things SET a = $1 RETURNING a', ['007'], options);
