@@ -1,4 +1,5 @@
 // Objects of other libraries that know their own text, taken as pg takes them.
+import { byteaText } from './bytea.js';
 import { isDate, timestampText } from './datetime.js';
 import { builtinName } from './pg-type.js';
 import { storable } from './strings.js';
@@ -17,9 +18,19 @@ function prepare(value: unknown): unknown {
   if (value === null || value === undefined) return null;
   if (isDate(value)) return timestampText(value);
   if (typeof value !== 'object') return String(value);
+  if (ArrayBuffer.isView(value)) return Buffer.from(value.buffer, value.byteOffset, value.byteLength);
+  if (Array.isArray(value)) return `{${Array.from(value, itemText)}}`;
   return typeof (value as Foreign).toPostgres === 'function'
     ? prepare((value as Foreign).toPostgres?.(prepare))
     : JSON.stringify(value);
+}
+
+function itemText(item: unknown): string {
+  const prepared = prepare(item);
+  if (prepared === null) return 'NULL';
+  if (Array.isArray(item)) return prepared as string;
+  const text = Buffer.isBuffer(prepared) ? byteaText(prepared) : (prepared as string);
+  return `"${text.replace(/[\\"]/g, '\\$&')}"`;
 }
 
 function callOwn(method: 'toPostgres' | 'toJSON', value: Foreign): unknown {

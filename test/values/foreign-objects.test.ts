@@ -27,6 +27,10 @@ test.each([
   ['timestamptz', saying(saying(new Date(5)))],
   ['int[]', saying('{1,2}')],
   ['point[]', [saying('(1,2)'), null]],
+  ['bytea', { toPostgres: (prepare) => prepare(Uint8Array.of(0, 255)) }],
+  ['int[]', { toPostgres: (prepare) => prepare([[1, null]]) }],
+  ['bytea[]', { toPostgres: (prepare) => prepare([Buffer.of(0, 255)]) }],
+  ['text', { toPostgres: (prepare) => prepare(['a"\\', { b: 1 }, saying(2), undefined]) }],
   ['tstzrange', { toPostgres: (prepare) => `["${prepare(new Date(5))}",)` }],
 ])('a %s is stored as pg stores it (%#)', async (type, value) => {
   const byPg = await pool.query({
