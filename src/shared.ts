@@ -13,6 +13,13 @@ export function sharedMap<Key extends object, Value>(name: string): WeakMap<Key,
   return maps.get(name) as WeakMap<Key, Value>;
 }
 
+/** What the first copy to ask has offered under this name. */
+export function sharedValue<Value>(name: string, offered: Value): Value {
+  const holder = sharedMap<object, Value>(name);
+  if (!holder.has(realm)) holder.set(realm, offered);
+  return holder.get(realm) as Value;
+}
+
 /** Makes `instanceof` hold for the instances of every copy's class of this name. Subclasses are not affected. */
 export function shareClass(target: abstract new (...args: never[]) => object, name: string): void {
   const brand = Symbol.for(`pgstruct.${name}`);

@@ -1,7 +1,8 @@
 // A Date holds milliseconds and a timestamp microseconds. The rest stays with the Date that was read, out of sight.
+import { sharedValue } from '../shared.js';
 import { PrivateFields } from './private-fields.js';
 
-class Microseconds extends PrivateFields {
+class OwnMicroseconds extends PrivateFields {
   readonly #time: number;
   readonly #rest: number;
 
@@ -15,6 +16,9 @@ class Microseconds extends PrivateFields {
     return #rest in date && date.#time === time ? date.#rest : 0;
   }
 }
+
+// Only the class that has set a private field can read it.
+const Microseconds = sharedValue('microseconds', OwnMicroseconds);
 
 /** An ordinary Date at `time`, which remembers `rest` further microseconds. */
 export function preciseDate(time: number, rest: number): Date {

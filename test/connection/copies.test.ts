@@ -44,3 +44,9 @@ test('instanceof holds for errors, and for no other class than it should', async
   expect(classes.map((each) => new Mine() instanceof each)).toEqual([true, true, true, false, true]);
   expect([null, 'x', new Error()].some((value) => value instanceof ours.PgStructError)).toBe(false);
 });
+
+test('a Date that one has read keeps its microseconds when the other writes it', async () => {
+  const at = "'2024-03-10 02:30:00.123456Z'::timestamptz";
+  const date = await theirs.selectValue(pool, `SELECT ${at}`);
+  expect(await ours.selectValue(pool, `SELECT ${at} = $1`, [date])).toBe(true);
+});
