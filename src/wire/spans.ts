@@ -20,7 +20,14 @@ export function startSpan(
   values?: readonly unknown[],
 ): EndSpan | undefined {
   if (client === undefined || !wrappedBy(client.query)) return undefined;
-  const standIn = Object.create(client, { _queryQueue: { value: [] }, _pulseQueryQueue: { value: ignore } });
+  const standIn = Object.create(client, {
+    _queryQueue: { value: [] },
+    _pulseQueryQueue: { value: ignore },
+    // pg's timer would end the span with an error that the statement has not had.
+    connectionParameters: {
+      value: Object.create(client.connectionParameters ?? null, { query_timeout: { value: 0 } }),
+    },
+  });
   const config = { text, values, submit: refuse, handleError: ignore };
   return (client.query as unknown as Query).call(standIn, config, ignore)?.callback;
 }

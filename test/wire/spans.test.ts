@@ -1,4 +1,5 @@
 import { createRequire } from 'node:module';
+import { setTimeout } from 'node:timers/promises';
 import { context, SpanStatusCode } from '@opentelemetry/api';
 import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
 import { PgInstrumentation } from '@opentelemetry/instrumentation-pg';
@@ -74,6 +75,15 @@ describe.each([{}, { addSqlCommenterCommentToQueries: true }])('with the setting
     const sql = 'SELECT 1 / (5 - n) AS n FROM generate_series(1, 9) n';
     const spans = await spansOf(() => failureOf(collect(stream(Item, poolOfOne(url), sql, [], { batchSize: 2 }))));
     expect(spans).toMatchObject([{ sql, error: 'division by zero' }, { sql: 'ROLLBACK' }]);
+  });
+
+  test("a stream that outlasts pg's query_timeout, which is for each fetch, has no error", async () => {
+    const sql = 'SELECT n FROM generate_series(1, 2) n';
+    const one = poolOfOne(url, { query_timeout: 1000 });
+    const spans = await spansOf(async () => {
+      for await (const _row of stream(Item, one, sql, [], { batchSize: 1 })) await setTimeout(600);
+    });
+    expect(spans[0]).toMatchObject({ sql, error: undefined });
   });
 
   test('a transaction shows its statements in order', async () => {
