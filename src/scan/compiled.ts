@@ -9,16 +9,15 @@ export type CompiledQuery =
 
 /** The text and values of another library's query; `undefined` for anything else. */
 export function readCompiled(query: unknown): { text: string; values: readonly unknown[] } | undefined {
-  const { sql, parameters, params, bindings, toNative } = Object(query) as Record<string, unknown>;
-  const values = parameters ?? params ?? bindings;
-  if (typeof sql === 'string' && Array.isArray(values)) {
-    // Until then, Knex's placeholders are question marks.
-    return typeof toNative === 'function' ? readCompiled(toNative.call(query)) : { text: sql, values };
-  }
+  // First, because Knex's raw() has `sql` and `bindings` too.
   if (!isPlainObject(query) && ['compile', 'toSQL'].some((method) => method in Object(query))) {
     throw invalidArgument(
       "This is a query builder. Pass what Kysely's compile(), or Drizzle's or Knex's toSQL(), gives.",
     );
   }
-  return undefined;
+  const { sql, parameters, params, bindings, toNative } = Object(query) as Record<string, unknown>;
+  const values = parameters ?? params ?? bindings;
+  if (typeof sql !== 'string' || !Array.isArray(values)) return undefined;
+  // Until then, Knex's placeholders are question marks.
+  return typeof toNative === 'function' ? readCompiled(toNative.call(query)) : { text: sql, values };
 }

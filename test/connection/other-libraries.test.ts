@@ -78,7 +78,8 @@ describe('compiled queries', () => {
   });
 
   test('a builder that has not been compiled is refused, and so are further parameters', async () => {
-    for (const builder of [kysely.selectFrom('docs').selectAll(), orm.select().from(docs), knex('docs')]) {
+    const raw = knex.raw('SELECT * FROM docs WHERE id = ?', [1]);
+    for (const builder of [kysely.selectFrom('docs').selectAll(), orm.select().from(docs), knex('docs'), raw]) {
       await expect(select(Doc, pool, builder)).rejects.toThrow('This is a query builder');
     }
     await expect(exec(pool, { sql: 'SELECT $1', params: [1] }, [2])).rejects.toThrow('values of its own');
@@ -113,4 +114,10 @@ describe.each([
     await recipes[name](start, (tx) => expect(load(tx)).rejects.toThrow(refusal));
     expect(await stored()).toEqual([]);
   });
+});
+
+test("TypeORM's query runners and repositories are refused with the way to the recipe too", async () => {
+  for (const handle of [source.createQueryRunner(), source.getRepository('docs')]) {
+    await expect(exec(handle, 'SELECT 1')).rejects.toThrow('recipe for TypeORM');
+  }
 });
