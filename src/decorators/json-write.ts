@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { isMap, isSet } from 'node:util/types';
 import { instanceToPlain } from 'class-transformer';
 import { isPlainObject } from '../options.js';
 import { isDate, ValueError } from '../values/index.js';
@@ -54,14 +55,15 @@ function prepared(value: unknown, declared: Class | undefined, walk: Walk): unkn
 }
 
 function preparedObject(value: object, declared: Class | undefined, walk: Walk): unknown {
-  if (Array.isArray(value) || value instanceof Set) {
+  if (Array.isArray(value) || value instanceof Set || isSet(value)) {
     const items: unknown[] = [...value];
     const ready = items.map((item) => prepared(item, declared, walk));
     // class-transformer closes the holes of an array, which would shift what follows.
     const same = ready.every((item, index) => Object.is(item, items[index]) && item !== undefined);
-    return same ? value : Array.isArray(value) ? ready : new Set(ready);
+    if (Array.isArray(value)) return same ? value : ready;
+    return same && value instanceof Set ? value : new Set(ready);
   }
-  if (value instanceof Map) {
+  if (value instanceof Map || isMap(value)) {
     walk.needsRestoring ||= [...value.keys()].some(isReserved);
     return new Map([...value].map(([key, item]) => [escapeKey(key), prepared(item, declared, walk)]));
   }

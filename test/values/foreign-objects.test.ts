@@ -80,3 +80,14 @@ test('a Date and bytes of another realm are as local ones', async () => {
   const at = '1970-01-01T00:00:01.234Z';
   expect(await selectValue(pool, 'SELECT meta FROM notes')).toEqual({ at, all: [at] });
 });
+
+test('and so are a Map and a Set in a JSON class', async () => {
+  class Meta {
+    byName;
+    all;
+  }
+  class Holder {
+    @Json(() => Meta) meta = runInNewContext('({ byName: new Map([["a", 1]]), all: new Set([2]) })');
+  }
+  expect(await selectValue(pool, 'SELECT @meta::jsonb', new Holder())).toEqual({ byName: { a: 1 }, all: [2] });
+});
