@@ -27,6 +27,10 @@ test.each([
   ['timestamptz', saying(saying(new Date(5)))],
   ['int[]', saying('{1,2}')],
   ['point[]', [saying('(1,2)'), null]],
+  ['bytea', { toPostgres: (prepare) => prepare(Uint8Array.of(0, 255)) }],
+  ['int[]', { toPostgres: (prepare) => prepare([[1, null]]) }],
+  ['bytea[]', { toPostgres: (prepare) => prepare([Buffer.of(0, 255)]) }],
+  ['text', { toPostgres: (prepare) => prepare(['a"\\', { b: 1 }, saying(2), undefined]) }],
   ['tstzrange', { toPostgres: (prepare) => `["${prepare(new Date(5))}",)` }],
 ])('a %s is stored as pg stores it (%#)', async (type, value) => {
   const byPg = await pool.query({
@@ -75,4 +79,15 @@ test('a Date and bytes of another realm are as local ones', async () => {
   await insert(Note, pool, { meta: runInNewContext('({ at: new Date(1234), all: [new Date(1234)] })') });
   const at = '1970-01-01T00:00:01.234Z';
   expect(await selectValue(pool, 'SELECT meta FROM notes')).toEqual({ at, all: [at] });
+});
+
+test('and so are a Map and a Set in a JSON class', async () => {
+  class Meta {
+    byName;
+    all;
+  }
+  class Holder {
+    @Json(() => Meta) meta = runInNewContext('({ byName: new Map([["a", 1]]), all: new Set([2]) })');
+  }
+  expect(await selectValue(pool, 'SELECT @meta::jsonb', new Holder())).toEqual({ byName: { a: 1 }, all: [2] });
 });
