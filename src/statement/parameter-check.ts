@@ -8,6 +8,7 @@ import { firstStatement, isPreparable } from './kind.js';
 
 const INTEGER_TYPES = [20, 21, 23];
 const PLAIN_INTEGER = /^(?:0|-?[1-9]\d*)$/;
+const CLOSERS: Readonly<Record<string, string>> = { search: 'set', cycle: 'using' };
 
 /** What to parse. */
 export interface ParameterCheck {
@@ -19,11 +20,17 @@ export interface ParameterCheck {
 function afterWithList(statement: string): number {
   let depth = 0;
   let last = '';
+  /** In a SEARCH or CYCLE clause, the word before its last. */
+  let closer: string | undefined;
+  let mayEnd = false;
   for (const token of /^with\b/i.test(statement) ? tokenize(statement) : []) {
     if (isBlank(token)) continue;
-    if (depth === 0 && last === ')' && !/^(?:,|as|search|cycle)$/i.test(token.text)) return token.offset;
-    depth += Number(token.text === '(') - Number(token.text === ')');
-    last = token.text;
+    const text = token.text.toLowerCase();
+    if (mayEnd && !/^(?:,|as|search|cycle)$/.test(text)) return token.offset;
+    if (mayEnd) closer = CLOSERS[text];
+    depth += Number(text === '(') - Number(text === ')');
+    mayEnd = depth === 0 && (closer ? last === closer : text === ')');
+    last = text;
   }
   return 0;
 }
@@ -36,7 +43,12 @@ export function parameterCheck(text: string, types: readonly PgType[]): Paramete
   if (!isPreparable(text) || 2 * types.length > MAX_PARAMETERS) return undefined;
   const statement = firstStatement(text);
   const start = afterWithList(statement);
-  const comparisons = types.map((_, at) => `ARRAY[$${at + 1}] = ARRAY[$${types.length + at + 1}]`);
+  const comparisons = types.map((type, at) => {
+    const [inferred, remembered] = [`$${at + 1}`, `$${types.length + at + 1}`];
+    const same = `ARRAY[${inferred}] = ARRAY[${remembered}]`;
+    // An array of arrays has the type of an array of their elements, so that alone would take text[] for text.
+    return type.kind === 'array' ? `${same} AND COALESCE(${inferred}, ${remembered}) IS NULL` : same;
+  });
   return {
     text: `${start ? `${statement.slice(0, start)},` : 'WITH'} pgstruct_types AS (${statement.slice(start)}) SELECT WHERE ${comparisons.join(' AND ')}`,
     oids: [...types.map(() => 0), ...types.map(({ oid }) => oid)],
