@@ -65,6 +65,22 @@ describe.each([
   ])('case %#', (write, row, options, outcome, stored) =>
     expectEachTime((db) => write(Item, db, row, options), outcome, stored),
   );
+
+  test.each([update, upsert])('%o gives the row that a trigger leaves as it is', async (write) => {
+    await pool.query(
+      'CREATE TRIGGER same BEFORE UPDATE ON items FOR EACH ROW EXECUTE FUNCTION suppress_redundant_updates_trigger()',
+    );
+    await expectEachTime((db) => write(Item, db, { id: 1, name: 'a' }), item(1, 'a', 5), UNTOUCHED);
+    await expectEachTime((db) => write(Item, db, { id: 1, name: 'b' }), item(1, 'b', 5), [[1, 'b', '5']]);
+  });
+
+  test('an update that finds no row undoes what a trigger did', async () => {
+    await pool.query(`
+      CREATE OR REPLACE FUNCTION note() RETURNS trigger LANGUAGE plpgsql
+        AS 'BEGIN INSERT INTO items VALUES (9); RETURN NULL; END';
+      CREATE TRIGGER note BEFORE UPDATE ON items EXECUTE FUNCTION note()`);
+    await expectEachTime((db) => update(Item, db, { id: 2, name: 'b' }), 'NO_ROWS', UNTOUCHED);
+  });
 });
 
 test('a key that matches two rows is an error, also with nothing to set', async () => {

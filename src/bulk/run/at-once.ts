@@ -55,13 +55,9 @@ function remember(plan: WritePlan, key: string, make: () => Statements): Stateme
 /** Whether it is a write of one row that can only fail on this side by that row being unreadable. */
 function canVouch({ operation }: WriteRequest, { table }: WritePlan): boolean {
   if (operation !== 'update' && operation !== 'upsert') return operation === 'insert';
-  // A trigger may skip an upsert's row, and what else it did must then be undone.
-  return (
-    table.kind !== 'view' &&
-    !table.hasRules &&
-    !table.remote &&
-    (operation === 'update' || !(table.hasTriggers || table.rowSecurity))
-  );
+  // A write that gives no row is an error, and what a trigger did meanwhile must then be undone.
+  if (table.kind === 'view' || table.hasRules || table.remote || table.hasTriggers) return false;
+  return operation === 'update' || !table.rowSecurity;
 }
 
 /** Gives `undefined` where the write must look at the table first. */

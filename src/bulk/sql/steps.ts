@@ -82,7 +82,9 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
   if (action === 'upsert') steps.push(lookUpStep(upsert, form === 'merge'));
   else if (action === 'delete') steps.push(deleteStep(plan, key, source, rows));
   else if (change) steps.push(updateStep(plan, key, source, rows, change));
-  if (plan.returnsUnchanged && (!change || options.skipUnchanged)) steps.push(foundStep(plan, key, source, rows));
+  // A row that a policy keeps from being updated counts as not found.
+  const mayBeLeft = !change || options.skipUnchanged || (table.hasTriggers && !table.rowSecurity);
+  if (plan.returnsUnchanged && mayBeLeft) steps.push(foundStep(plan, key, source, rows));
   return steps;
 }
 
