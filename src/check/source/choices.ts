@@ -31,10 +31,10 @@ export class Choices {
   }
 }
 
-/** Runs `work` for each way through the choices that it makes. */
-export function explore<T>(work: (choices: Choices) => T): T[] {
+/** Runs `work` for each way through the choices that it makes, apart from those that are `given`. */
+export function explore<T>(work: (choices: Choices) => T, given = new Map<string, number>()): T[] {
   const results: T[] = [];
-  const pending = [new Map<string, number>()];
+  const pending = [given];
   for (const fixed of pending) {
     if (pending.length > MAX_WAYS) return [...cover(work, false), ...cover(work, true)];
     const choices = new Choices(fixed);

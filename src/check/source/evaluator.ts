@@ -56,9 +56,13 @@ export class Evaluator implements Evaluation {
     const value = lazy.value();
     if (value.kind !== 'unknown') return value;
     // The type where it is used may be narrower than where it came from, or wider.
+    const literalsOf = (node: Node) =>
+      this.program.typeOf(node).members.map((member) => 'literal' in member && member.literal);
     for (const node of [lazy.node, value.node]) {
-      const literals = this.program.typeOf(node).members.map((member) => 'literal' in member && member.literal);
-      if (literals.length > MAX_LITERALS || literals.includes(false)) continue;
+      const all = literalsOf(node);
+      if (all.length > MAX_LITERALS || all.includes(false)) continue;
+      const origin = literalsOf(value.node);
+      const literals = origin.every((each) => all.includes(each)) ? origin : all;
       const literal = this.choices.choose(`${value.key} of ${JSON.stringify(literals)}`, literals, certain);
       return typeof literal === 'string' ? { kind: 'text', text: madeBy(node, literal) } : constant(literal as number);
     }
@@ -73,11 +77,13 @@ export class Evaluator implements Evaluation {
     for (const [at, parameter] of node.parameters.entries()) {
       const rest = parameter.dotDotDotToken && ready(parameter, { kind: 'array', items: args.slice(at) });
       const fallback = parameter.initializer ? this.lazy(parameter.initializer, scope) : ready(parameter, UNDEFINED);
-      scope.set(parameter, rest ?? args[at] ?? fallback);
+      const given = args[at];
+      const isLeftOut = !given || (parameter.initializer && given.value() === UNDEFINED);
+      scope.set(parameter, rest ?? (isLeftOut ? fallback : given));
     }
     const returned = returnedBy(this.program, node.body, {
       holds: (condition) => this.holds(this.lazy(condition, scope)),
-      equals: (left, right) => this.#equals(this.lazy(left, scope), this.lazy(right, scope), true),
+      equals: (left, right) => this.equals(this.lazy(left, scope), this.lazy(right, scope), true),
     });
     return returned && this.lazy(returned, scope);
   }
@@ -179,7 +185,7 @@ export class Evaluator implements Evaluation {
     return Boolean((primitiveOf(value) ?? { value }).value);
   }
 
-  #equals(left: Lazy, right: Lazy, strictly: boolean): boolean {
+  equals(left: Lazy, right: Lazy, strictly: boolean): boolean {
     const sides = [left, right].map((side) => this.settle(side));
     const [a, b] = sides.map((side) => (side.kind === 'unknown' ? undefined : (primitiveOf(side) ?? { value: side })));
     if (a && b) return strictly ? a.value === b.value : (a.value ?? null) === (b.value ?? null);
@@ -191,7 +197,7 @@ export class Evaluator implements Evaluation {
     const [left, right] = [this.lazy(node.left, scope), this.lazy(node.right, scope)];
     const operator = this.program.kind(node.operatorToken);
     const equality = /^(Equals|Exclamation)Equals(Equals)?Token$/.exec(operator);
-    if (equality) return constant(this.#equals(left, right, equality[2] !== undefined) === (equality[1] === 'Equals'));
+    if (equality) return constant(this.equals(left, right, equality[2] !== undefined) === (equality[1] === 'Equals'));
     const compare = COMPARISONS[operator];
     if (compare) {
       const [a, b] = [left.value(), right.value()];
@@ -206,7 +212,7 @@ export class Evaluator implements Evaluation {
     if (operator === 'AmpersandAmpersandToken') return this.#branch(this.holds(left) ? right : left);
     if (operator === 'BarBarToken') return this.holds(left) ? this.#branch(left, node) : this.#branch(right);
     if (operator !== 'QuestionQuestionToken') return undefined;
-    return this.#equals(left, ready(node, UNDEFINED), false) ? this.#branch(right) : this.#branch(left, node);
+    return this.equals(left, ready(node, UNDEFINED), false) ? this.#branch(right) : this.#branch(left, node);
   }
 
   #spread(nodes: readonly Node[], scope: Scope): Lazy[] | undefined {

@@ -7,6 +7,7 @@ import { Unknowable } from '../report.js';
 import { type Choices, explore } from './choices.js';
 import type { Classes } from './classes.js';
 import { type Call, FORMS } from './find.js';
+import { isReached } from './guards.js';
 import { dataOf, textOfFragment } from './library-calls.js';
 import { attempt, Refusal, refusedAt } from './refusal.js';
 import { markNamed, retrace, type Traced } from './traced.js';
@@ -32,7 +33,10 @@ export interface Way {
 
 /** Works a call out, once for each way through its conditions. */
 export function waysOf(call: Call, classes: Classes): Way[] {
-  return explore((choices) => ({ choices, query: attempt(() => queryOf(call, classes, classes.evaluation(choices))) }));
+  const evaluation = (choices: Choices): Evaluation => classes.evaluation(choices);
+  const ways = explore((choices) => ({ choices, query: attempt(() => queryOf(call, classes, evaluation(choices))) }));
+  const reached = ways.filter(({ choices }) => isReached(call.node, choices, evaluation));
+  return reached.length > 0 ? reached : ways;
 }
 
 function queryOf({ node, name }: Call, classes: Classes, evaluation: Evaluation): Query {

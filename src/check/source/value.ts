@@ -41,6 +41,8 @@ export interface Evaluation {
   settle(lazy: Lazy, certain?: boolean): Value;
   /** Whether it is truthy on this way. */
   holds(condition: Lazy): boolean;
+  /** Whether `===` is true of them on this way, or with `strictly` off, `==`. */
+  equals(left: Lazy, right: Lazy, strictly: boolean): boolean;
   /** What a function returns for these arguments. */
   call(callee: Value, args: readonly Lazy[]): Lazy | undefined;
 }
