@@ -35,10 +35,11 @@ export function hiddenFields(target: Class, classes: Classes): ClassFinding[] {
   if (source === undefined || source.decoratedOnly) return [];
   const levels = levelsOf(source);
   const statesOf = (name: string) => levels.flatMap(({ fields }) => fields.get(name)?.state ?? []);
-  const hidden = [...new Set(levels.flatMap(({ fields }) => [...fields.keys()]))].filter(
-    (name) => statesOf(name).includes('hidden') && !statesOf(name).includes('value'),
-  );
-  if (hidden.length === 0) return [];
+  const names = [...new Set(levels.flatMap(({ fields }) => [...fields.keys()]))];
+  const isSeen = (name: string): boolean => statesOf(name).includes('value');
+  const hidden = names.filter((name) => statesOf(name).includes('hidden') && !isSeen(name));
+  // Parameters are found on the instance that is given, once its class has any field at all.
+  if (hidden.length === 0 || (classes.holdsParameters(target) && names.some(isSeen))) return [];
   const message =
     `new ${target.name}() will not have ${hidden.join(', ')}, because the tsconfig leaves out fields without an initializer. ` +
     'Turn on useDefineForClassFields, or decorate every column and set decoratedOnly: true in @Table.';

@@ -28,12 +28,16 @@ test.each(compilers)('TypeScript %s: reports what is marked in the cases, and no
 });
 
 const HIDDEN = `
-  import { Column, Json, Table } from 'pgstruct';
+  import { Column, exec, Json, Table } from 'pgstruct';
   class Theme { color!: string; }
   @Table('users') export class User { fullName = ''; @Json(() => Theme) theme = new Theme(); }
   @Table('teams') export class «INVALID_MAPPING»Team { @Column() id = 0; name!: string; }
   @Table('teams') export class Started { id = 0; name = ''; }
-  @Table('teams', { decoratedOnly: true }) export class Decorated { @Column() id!: number; @Column() name!: string; x!: 1; }`;
+  @Table('teams', { decoratedOnly: true }) export class Decorated { @Column() id!: number; @Column() name!: string; x!: 1; }
+  class Search { limit = 20; name?: string; }
+  export const search = (params: Search) => exec(null!, 'SELECT FROM teams WHERE name = @name LIMIT @limit', params);
+  class «INVALID_MAPPING»Key { id!: number; }
+  export const remove = (key: Key) => exec(null!, 'DELETE FROM teams WHERE id = @id', key);`;
 
 test.each(['5', '7'] as const)('TypeScript %s: finds the fields that an old target hides', async (compiler) => {
   const compilerOptions = { target: 'ES2020', experimentalDecorators: true };

@@ -1,4 +1,4 @@
-import type { Adapter, TsSymbol, TsType } from './types.js';
+import type { Adapter, Node, TsSymbol, TsType } from './types.js';
 
 /** One alternative of a type, by what its values are at run time. `any` also stands for what cannot be told. */
 export type Member =
@@ -108,6 +108,12 @@ export class Declared {
       this.#properties.set(name, this.#of(this.#adapter.checker.getTypeOfSymbol(symbol)));
     }
     return this.#properties.get(name);
+  }
+
+  /** Where a property is declared. For a mapped type such as `Readonly<T>`, that is in `T`. */
+  declarationsOf(name: string): readonly Node[] {
+    const symbol = this.#symbolsByName().get(name);
+    return symbol ? this.#adapter.declarationsOf(symbol) : [];
   }
 
   isAssignableTo(other: Declared): boolean {

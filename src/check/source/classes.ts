@@ -53,6 +53,7 @@ export class Classes {
   readonly #program: Program;
   readonly #evaluation: Evaluation;
   readonly #standIns = new Map<Node, Class | Error>();
+  readonly #holders = new Map<Node, Class>();
   readonly #sources = new Map<Class, ClassSource>();
   readonly #scanned = new Map<Scanner<unknown>, Declared | undefined>();
   /** The options that `mapClass` is called with, by class. */
@@ -99,6 +100,18 @@ export class Classes {
     const found = this.#standIns.get(node);
     if (found instanceof Error) throw found;
     return found as Class;
+  }
+
+  /** A stand-in of its own for a class whose instance holds a call's parameters. */
+  forParameters(node: Node): Class {
+    const target = this.#holders.get(node) ?? this.#build(node);
+    this.#holders.set(node, target);
+    return target;
+  }
+
+  /** Whether a stand-in is one of `forParameters`. */
+  holdsParameters(target: Class): boolean {
+    return this.#holders.get(this.sourceOf(target)?.node as Node) === target;
   }
 
   /** Whether a class or one of its bases has pgstruct's `@Table` or `mapClass`. Most classes are no concern of ours. */

@@ -3,6 +3,7 @@ import { type Class, mappingOf } from '../../decorators/index.js';
 import { Fields, type Fragment, PARAMETER, sql, Template, Wildcard } from '../../wildcard/index.js';
 import type { Declared, Member, Node } from '../compiler/index.js';
 import type { LibraryCall } from './evaluator.js';
+import { typeOfSent } from './mutation.js';
 import { refusedAt } from './refusal.js';
 import { concat, literalText, madeBy, retrace, type Traced } from './traced.js';
 import { Argument, type Evaluation, excerpt, type Lazy, ready, unknowable, type Value } from './value.js';
@@ -38,7 +39,9 @@ function parameter(evaluation: Evaluation, node: Node, type: Declared | undefine
 function itemOf(evaluation: Evaluation, lazy: Lazy): Item {
   const { program } = evaluation;
   const type = program.typeOf(lazy.node);
-  if (!lazy.made && !type.has('any') && !type.members.some(isFragment)) return parameter(evaluation, lazy.node, type);
+  if (!lazy.made && !type.has('any') && !type.members.some(isFragment)) {
+    return { given: new Argument(lazy.node, typeOfSent(program, lazy.node)), pattern: madeBy(lazy.node, PARAMETER) };
+  }
   const value = lazy.value();
   if (value.kind === 'fragment') return { given: value.fragment, pattern: value.pattern };
   if (value.kind !== 'unknown')

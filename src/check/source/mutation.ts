@@ -1,5 +1,5 @@
 // `const` fixes a name, and not what is in an array or an object.
-import { type Node, type Program, type SourceFile, walk } from '../compiler/index.js';
+import { type Declared, type Node, type Program, type SourceFile, walk } from '../compiler/index.js';
 import { libraryName } from './library.js';
 
 const MUTATORS = /^(?:push|pop|shift|unshift|splice|sort|reverse|fill|copyWithin)$/;
@@ -82,4 +82,11 @@ export function isMutated(program: Program, declaration: Node, use: Node): boole
 /** Whether a variable or a parameter is given another value anywhere. */
 export function isReassigned(program: Program, declaration: Node): boolean {
   return someUse(program, declaration, declaration.name, (node) => isWritten(program, node));
+}
+
+/** The type of a value that is sent. The compiler takes a variable for `undefined` though a callback has set it since. */
+export function typeOfSent(program: Program, node: Node): Declared | undefined {
+  const type = program.typeOf(node);
+  if (type.values.length > 0 || !program.is(node, 'Identifier')) return type;
+  return program.declarationsOf(node).some((each) => isReassigned(program, each)) ? undefined : type;
 }

@@ -9,6 +9,7 @@ import type { Classes } from './classes.js';
 import { type Call, FORMS } from './find.js';
 import { isReached } from './guards.js';
 import { dataOf, textOfFragment } from './library-calls.js';
+import { isMutated, typeOfSent } from './mutation.js';
 import { attempt, Refusal, refusedAt } from './refusal.js';
 import { markNamed, retrace, type Traced } from './traced.js';
 import { Argument, type Evaluation, type Lazy, unknowable } from './value.js';
@@ -101,21 +102,59 @@ function sqlOf(evaluation: Evaluation, classes: Classes, lazy: Lazy): { text: Tr
 
 function paramsOf(evaluation: Evaluation, classes: Classes, lazy: Lazy): Params {
   const { program } = evaluation;
-  const argument = ({ node, made }: Lazy): Argument => new Argument(node, made ? undefined : program.typeOf(node));
+  const argument = ({ node, made }: Lazy): Argument => new Argument(node, made ? undefined : typeOfSent(program, node));
   const value = lazy.value();
   if (value.kind === 'constant' && value.value === undefined) return { given: undefined };
   if (value.kind === 'array') return value.sample ? undefined : { given: value.items.map(argument) };
   if (value.kind === 'object') {
     return { given: Object.fromEntries([...value.properties].map(([key, each]) => [key, argument(each)])) };
   }
-  const type = program.typeOf(lazy.node).object;
-  if (type === undefined || type.hasIndexSignature || type.keys.length === 0) return undefined;
+  const declared = program.typeOf(lazy.node);
+  const tuple = elementsOfTuple(declared);
+  if (tuple) return { given: tuple.map((element) => new Argument(lazy.node, element)) };
+  const type = declared.object;
+  if (type === undefined || namesNoKeys(type)) return undefined;
   const node = program.declarationsOfSymbol(type.symbol).find((each) => program.is(each, 'ClassDeclaration'));
   if (node === undefined) {
+    if (mayHoldMore(program, type)) return undefined;
     return { given: Object.fromEntries(type.keys.map((key) => [key, new Argument(lazy.node, type.property(key))])) };
   }
-  const instance = attempt(() => refusedAt(lazy.node, () => instanceOf(classes.standIn(node), type, lazy.node)));
+  const instance = attempt(() => refusedAt(lazy.node, () => instanceOf(classes.forParameters(node), type, lazy.node)));
   return instance instanceof Error ? undefined : { given: instance };
+}
+
+function elementsOfTuple(type: Declared): readonly Declared[] | undefined {
+  const [member, ...others] = type.members;
+  if (member?.kind !== 'array' || others.length > 0) return undefined;
+  const lengths = type.property('length')?.members ?? [];
+  const isFixed = lengths.length === 1 && lengths.every((each) => 'literal' in each);
+  return isFixed ? member.elements : undefined;
+}
+
+const namesNoKeys = (type: Declared): boolean => type.hasIndexSignature || type.keys.length === 0;
+
+/** Whether an object may have values under names that its type does not show. */
+function mayHoldMore(program: Program, type: Declared, seen: readonly Declared[] = []): boolean {
+  const [literal] = program.declarationsOfSymbol(type.symbol);
+  if (literal === undefined || !program.is(literal, 'ObjectLiteralExpression')) {
+    // A `Readonly<User>` may be an instance, with its scanners and the names of its columns.
+    const isField = (node: Node): boolean => program.is(node, 'PropertyDeclaration', 'Parameter');
+    return seen.length === 0 && type.keys.some((key) => type.declarationsOf(key).some(isField));
+  }
+  const { parent, properties } = literal;
+  if (program.is(parent, 'VariableDeclaration') && program.is(parent.name, 'Identifier')) {
+    if (isMutated(program, parent, parent.name)) return true;
+  }
+  // The type of a spread drops an index signature.
+  return [...properties]
+    .filter((each) => program.is(each, 'SpreadAssignment'))
+    .flatMap(({ expression }) => program.typeOf(expression).members)
+    .some(
+      (member) =>
+        member.kind === 'object' &&
+        !seen.includes(member.type) &&
+        (namesNoKeys(member.type) || mayHoldMore(program, member.type, [...seen, member.type])),
+    );
 }
 
 /** An instance of a stand-in with an `Argument` in each field, also in those of embedded objects. */
