@@ -125,7 +125,12 @@ export class Comparison {
   #isUnfiltered(expr: Expr): boolean {
     const cell = bare(expr);
     if (cell.kind !== 'cell' || cell.column.checked) return false;
-    return !this.#around.model?.filters.some((filter) => cellsIn(filter.expr).includes(cell));
+    const { model } = this.#around;
+    // Another mention of the table may be of the very same row.
+    if (model?.unseen.tables.has(cell.source.table.oid) && model.unseen.names.has(cell.column.name)) return false;
+    const isSame = ({ source, column }: typeof cell): boolean =>
+      source.table.oid === cell.source.table.oid && column.name === cell.column.name;
+    return !model?.filters.some((filter) => cellsIn(filter.expr).some(isSame));
   }
 
   #column(level: Level, index: number, declared: Declared, path: string, anyLabel: boolean | undefined): void {

@@ -6,6 +6,7 @@ import type { Declared, Member } from './compiler/index.js';
 import type { Classes } from './source/index.js';
 
 const MAX_JSON_DEPTH = 6;
+const MAX_OVERLAP_DEPTH = 3;
 
 /** A value of each kind, to see whether an interface such as `{ length: number }` describes it. */
 const SAMPLES: Readonly<Record<string, unknown>> = {
@@ -17,6 +18,9 @@ const SAMPLES: Readonly<Record<string, unknown>> = {
   Buffer: Buffer.alloc(0),
   array: [],
 };
+
+/** Members that the compiler's libraries declare for those values, and that this runtime may lack. */
+const NOT_EVERYWHERE = /^(?:getVarDate|toTemporalInstant|(?:to|setFrom)(?:Base64|Hex))$/;
 
 /** What the comparison of types needs to know. */
 export interface Knowledge {
@@ -44,18 +48,34 @@ function holds(member: Member, kind: string): boolean {
   const { requiredKeys, keys, hasIndexSignature } = member.type;
   const sample = Object(SAMPLES[kind]);
   // An iterable has symbols among its keys.
-  if (requiredKeys.length > 0) return requiredKeys.every((key) => key in sample || key.startsWith('__@'));
+  if (requiredKeys.length > 0)
+    return requiredKeys.every((key) => key in sample || key.startsWith('__@') || NOT_EVERYWHERE.test(key));
   return keys.length === 0 && (!hasIndexSignature || typeof SAMPLES[kind] === 'object');
 }
 
 /** Whether some value could be of both types. */
-export function overlaps(a: Declared, b: Declared): boolean {
-  if (a.has('any') || b.has('any') || a.values.length === 0) return true;
+export function overlaps(a: Declared, b: Declared, depth = 0): boolean {
+  if (a.has('any') || b.has('any') || a.values.length === 0 || depth > MAX_OVERLAP_DEPTH) return true;
+  // The compiler assigns neither `Box<T>` to `Box<string>` nor an interface to a `Record`.
+  const provides = (x: Declared, y: Declared): boolean =>
+    y.requiredKeys.length > 0 &&
+    y.requiredKeys.every((key) => {
+      const given = x.property(key);
+      return given ? overlaps(given, y.property(key) as Declared, depth + 1) : x.hasIndexSignature && !y.hasMethods;
+    });
   const meet = (x: Member, y: Member): boolean => {
     if (x.kind === 'object' && y.kind === 'object')
-      return x.type.isAssignableTo(y.type) || y.type.isAssignableTo(x.type);
+      return (
+        x.type.isAssignableTo(y.type) ||
+        y.type.isAssignableTo(x.type) ||
+        (x.type.symbol !== undefined && x.type.symbol === y.type.symbol && x.type.requiredKeys.length === 0) ||
+        provides(x.type, y.type) ||
+        provides(y.type, x.type)
+      );
     if (x.kind !== 'array' || y.kind !== 'array') return holds(x, y.kind) || holds(y, x.kind);
-    return x.elements.length === 0 || x.elements.some((one) => y.elements.some((other) => overlaps(one, other)));
+    return (
+      x.elements.length === 0 || x.elements.some((one) => y.elements.some((other) => overlaps(one, other, depth + 1)))
+    );
   };
   return a.values.some((x) => b.values.some((y) => meet(x, y)));
 }
@@ -68,7 +88,7 @@ function notJson(declared: Declared, path: string, seen: readonly Declared[] = [
     if (member.kind === 'array') return member.elements.map((each) => notJson(each, `${path}[]`, inner)).find(Boolean);
     if (member.kind !== 'object') return /^(?:Date|Buffer|bigint)$/.test(member.kind) ? [path, declared] : undefined;
     const { type } = member;
-    if (type.hasMethods) return /^(?:Object|Iterable)$/.test(type.symbol?.name ?? '') ? undefined : [path, declared];
+    if (type.hasMethods) return holds(member, 'array') || holds(member, 'string') ? undefined : [path, declared];
     return type.requiredKeys
       .map((key) => notJson(type.property(key) as Declared, `${path}.${key}`, inner))
       .find(Boolean);

@@ -67,6 +67,8 @@ test('checks JavaScript that requires the package', async () => {
     class Team { constructor() { this.key = 0; this.name = ''; } }
     mapClass(Team, { table: 'teams', fields: { key: Column('id') } });
     exports.a = (db) => select(Team, db, sql\`SELECT \${sql.wildcard(Team)} FROM teams\`);
-    exports.b = (db) => «UNKNOWN_COLUMN»select(Team, db, 'SELECT * FROM teams');`;
+    exports.b = (db) => «UNKNOWN_COLUMN»select(Team, db, 'SELECT * FROM teams');
+    class Reset { constructor() { this.reset(); } reset() { this.id = 0; } }
+    exports.c = (db) => «?»select(Reset, db, 'SELECT id FROM teams');`;
   await (await create({ 'a.cjs': source }, { compilerOptions: { allowJs: true } })).expectMarks();
 });

@@ -1,5 +1,5 @@
 // What a class's own body puts on a new instance.
-import { type Node, type Program, walk } from '../compiler/index.js';
+import { type Declared, type Node, type Program, walk } from '../compiler/index.js';
 
 export interface Field {
   readonly node: Node;
@@ -67,4 +67,22 @@ export function fieldsOf(program: Program, owner: Node): Map<string, Field> {
     fields.set(left.name.text, field);
   });
   return fields;
+}
+
+/** Whether a constructor leaves it to other code to set properties that are no fields of the class. */
+export function setsUnseenFields(
+  program: Program,
+  owner: Node,
+  type: Declared,
+  known: (key: string) => boolean,
+): boolean {
+  let handsOn = false;
+  for (const { body } of owner.members.filter((member) => program.is(member, 'Constructor') && member.body)) {
+    walk(body as Node, (node) => {
+      if (!program.is(node, 'CallExpression')) return;
+      handsOn ||= [node.expression.expression, ...node.arguments].some((each) => program.is(each, 'ThisKeyword'));
+    });
+  }
+  const isMethod = (key: string): boolean => type.property(key)?.has('function') ?? false;
+  return handsOn && type.keys.some((key) => /^(?!__[@#])[^#]/.test(key) && !known(key) && !isMethod(key));
 }

@@ -14,7 +14,7 @@ import type { Scanner } from '../../values/index.js';
 import { type Declared, type Node, type Program, sourceOf } from '../compiler/index.js';
 import { Unknowable } from '../report.js';
 import { Choices } from './choices.js';
-import { baseOf, decoratorsOf, type Field, fieldsOf } from './class-fields.js';
+import { baseOf, decoratorsOf, type Field, fieldsOf, setsUnseenFields } from './class-fields.js';
 import { Evaluator } from './evaluator.js';
 import { dataOf, libraryCalls } from './library-calls.js';
 import { attempt, refusedAt } from './refusal.js';
@@ -165,6 +165,9 @@ export class Classes {
     const base = this.#sources.get(Base);
     const declared = program.typeOf(node);
     const type = program.is(node, 'ClassExpression') ? (declared.property('prototype') ?? declared) : declared;
+    if (setsUnseenFields(program, node, type, (key) => fields.has(key) || base?.type.property(key) !== undefined)) {
+      throw new Unknowable(`The fields that the constructor of ${name} sets are known only at run time.`);
+    }
     const source = { node, type, fields, base, decoratedOnly: base?.decoratedOnly ?? false };
     this.#sources.set(target, source);
 
