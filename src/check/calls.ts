@@ -4,6 +4,7 @@ import type { Session } from '../connection/index.js';
 import { outline, splitStatements } from '../sql/index.js';
 import { isPreparable } from '../statement/index.js';
 import { checkSqlText } from '../wire/index.js';
+import type { Created } from './created.js';
 import { type Answer, describeAll, typesByOid } from './describe.js';
 import { Catalog, type Parse, readStatement } from './nulls/index.js';
 import { parameterFaults } from './parameters.js';
@@ -27,8 +28,9 @@ import { type Finding, type Outcome, verdictOn } from './verdict.js';
 
 const SYNTAX_ERROR = '42601';
 const NO_PRIVILEGE = '42501';
-const UNDEFINED_TABLE = '42P01';
+export const UNDEFINED_TABLE = '42P01';
 const UNDEFINED_COLUMN = '42703';
+const UNDEFINED_OBJECT = '42704';
 
 /** What the checks of one program share. */
 export interface Setting extends Knowledge {
@@ -37,8 +39,7 @@ export interface Setting extends Knowledge {
   /** The tables, by OID, whose constraints may keep labels of an enum out. */
   readonly fewerLabels: ReadonlySet<number>;
   readonly strictNullChecks: boolean;
-  /** The names, in lower case, of the tables that the program's own SQL creates. */
-  readonly created: ReadonlySet<string>;
+  readonly created: Created;
 }
 
 type Judged = Omit<Outcome, 'choices'>;
@@ -60,11 +61,14 @@ function judgeRefusal(error: DatabaseError, sql: Traced, fallback: Place, way: W
   const { code = '', hint } = error;
   const message = hint ? `${error.message}. ${hint}` : error.message;
   const offset = offsetOf(error, sql.text);
-  const name = /^(?:(?:"[^"]*"|[\w$]+)\.)?"?([\w$]+)/.exec(sql.text.slice(offset))?.[1]?.toLowerCase() ?? '';
+  const name = /^'?(?:(?:"[^"]*"|[\w$]+)\.)?"?([\w$]+)/.exec(sql.text.slice(offset))?.[1];
   const { guess } = way.choices;
   if (code === NO_PRIVILEGE) return { findings: [], gap: `The role may not see it: ${message}` };
-  if (code === UNDEFINED_TABLE && setting.created.has(name)) {
-    return { findings: [], gap: `The program creates the table ${name} itself.` };
+  const created = setting.created.explain(code, name);
+  if (created) return { findings: [], gap: created };
+  // A setting such as `app.tenant` exists once it has been set.
+  if (code === UNDEFINED_OBJECT && /^show \w+ \./.test(outline(sql.text, 3))) {
+    return { findings: [], gap: 'Its setting depends on the session.' };
   }
   if (guess && code !== UNDEFINED_TABLE && code !== UNDEFINED_COLUMN) {
     return { findings: [], gap: `${guess}, and with one value the server says: ${message}` };

@@ -3,6 +3,7 @@ import { type Class, tableDeclaredBy } from '../decorators/index.js';
 import { withOwnTable } from '../schema/index.js';
 import { checkCalls, findingOf, type Setting } from './calls.js';
 import { findTsconfig, type Node, openProgram, type Program } from './compiler/index.js';
+import { Created } from './created.js';
 import { readEnums, tablesWithFewerLabels } from './describe.js';
 import { loadParser } from './nulls/index.js';
 import { requirePackages } from './packages.js';
@@ -12,8 +13,6 @@ import { type ClassFinding, checkTable, hiddenFields } from './tables.js';
 import type { Finding } from './verdict.js';
 
 const SILENCED = 'It has a pgstruct-ignore comment.';
-const CREATE =
-  /\b(?:create\s+(?:\w+\s+){0,3}?(?:table|view)(?:\s+if\s+not\s+exists)?|into\s+temp\w*(?:\s+table)?)\s+(?:"?\w+"?\.)?"?(\w+)/gi;
 
 const byPosition = (a: Position, b: Position): number =>
   a.file === b.file ? a.line - b.line || a.column - b.column : a.file < b.file ? -1 : 1;
@@ -62,12 +61,8 @@ class ProjectCheck {
   ) {
     const found = find(program, ({ fileName }) => this.#done.has(fileName));
     const classes = new Classes(program, found.mapClassCalls);
-    const withCalls = new Set(found.calls.map(({ node }) => node.getSourceFile()));
-    const created = [...withCalls].flatMap(({ text }) =>
-      [...text.matchAll(CREATE)].map(([, name]) => `${name}`.toLowerCase()),
-    );
     const { strictNullChecks } = program;
-    const setting = { ...shared, classes, strictNullChecks, created: new Set(created) };
+    const setting = { ...shared, classes, strictNullChecks, created: new Created(program.files) };
     if (!strictNullChecks && found.calls.length > 0) {
       this.report.warnings.push(`NULLs are not checked, because strictNullChecks is off in ${tsconfig}.`);
     }

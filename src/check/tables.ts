@@ -3,7 +3,7 @@ import { findTable, type TableInfo } from '../catalog/index.js';
 import { type Class, type Mapping, mappingOf } from '../decorators/index.js';
 import { instancesOf } from '../scan/index.js';
 import { checkClass } from '../schema/index.js';
-import type { Setting } from './calls.js';
+import { type Setting, UNDEFINED_TABLE } from './calls.js';
 import type { Node } from './compiler/index.js';
 import { Unknowable } from './report.js';
 import { Comparison, type Fault } from './result.js';
@@ -70,8 +70,8 @@ export async function checkTable(target: Class, setting: Setting): Promise<Class
   if (table === undefined || faults.some(({ code }) => code === 'INVALID_MAPPING')) {
     const mapping = attempt(() => refusedAt(source.node, () => mappingOf(target)));
     const name = mapping instanceof Error ? '' : mapping.table?.name;
-    if (table === undefined && setting.created.has(name?.toLowerCase() ?? ''))
-      throw new Unknowable(`The program creates the table ${name} itself.`);
+    const created = table === undefined && setting.created.explain(UNDEFINED_TABLE, name);
+    if (created) throw new Unknowable(created);
   } else {
     const isNew = ({ field }: Fault): boolean =>
       !faults.some((each) => each.code === 'TYPE_MISMATCH' && each.field === field);
