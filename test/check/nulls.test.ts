@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { beforeAll, expect, test } from 'vitest';
-import { SEED, useDatabase } from '../support/database.js';
+import { SEED, serverVersion, useDatabase } from '../support/database.js';
 import { GENERATED_SCHEMA, generatedData, generatedQuery } from './generated.js';
 import { readCase, useProjects } from './project.js';
 
@@ -110,6 +110,12 @@ const NEVER_NULL = [
   `INSERT INTO users (full_name, email) VALUES ('a', 'b') RETURNING email`,
   `UPDATE users SET email = 'a' RETURNING email`,
 ];
+if (serverVersion >= 160000) {
+  NEVER_NULL.push(
+    `SELECT (SELECT coalesce(JSON_ARRAYAGG(title), '[]') FROM posts WHERE author_id = u.id) FROM users u`,
+    `SELECT (SELECT coalesce(JSON_OBJECTAGG(id: title), '{}') FROM posts WHERE author_id = u.id) FROM users u`,
+  );
+}
 
 test('reports the NULLs that can be shown, and none that the query or the schema rules out', async () => {
   expect(await reported([...NULLABLE, ...NEVER_NULL])).toEqual(NULLABLE);

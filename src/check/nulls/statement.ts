@@ -146,7 +146,11 @@ class Reader {
     const calls = nodesIn(node.targetList, 'FuncCall', 'SubLink').filter(({ over }) => !over);
     const input = this.#piece(() => this.#input(NO_FROM, node.fromClause, node.whereClause, outer));
     const hasSets = nodesIn(node.groupClause, 'GroupingSet').length > 0;
-    const aggregates = node.havingClause || calls.some((call) => this.#catalog.kindOf(call) === 'aggregate');
+    // JSON_ARRAYAGG and JSON_OBJECTAGG have syntax of their own.
+    const hasJson = ['JsonArrayAgg', 'JsonObjectAgg'].some(
+      (kind) => nodesIn(node.targetList, kind, 'SubLink').length > 0,
+    );
+    const aggregates = node.havingClause || hasJson || calls.some((call) => this.#catalog.kindOf(call) === 'aggregate');
     // Without GROUP BY, aggregates give a row even where the conditions leave none.
     const isTotal = hasSets || (aggregates && !node.groupClause);
     const from = isTotal ? outerSide(input.rows, input.enclose('an aggregate over no rows is NULL', [])) : input.rows;
