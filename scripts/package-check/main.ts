@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { startServer } from '../../test/support/server.js';
 import { entries, root, run, tool } from '../checkout.js';
-import { checkCommand } from './command.js';
+import { checkCommand, checkProjectCheck } from './command.js';
 import { checkCompilers } from './compilers.js';
 import { checkNestJs } from './nestjs.js';
 import { check, Project, type Site } from './project.js';
@@ -29,6 +29,7 @@ try {
   await checkCompilers(site, project);
   await check('install the other runtimes', installRuntimes);
   await checkRuntimes(site, project);
+  await check('check --project, without and with its packages', () => checkProjectCheck(project));
   await check('pg 8.11: the errors name the version needed', () => {
     project.install('--legacy-peer-deps', 'pg@8.11.5');
     project.run('node', 'old-pg.mjs');
