@@ -5,7 +5,7 @@ import type { Choices } from './choices.js';
 import { returnedBy } from './function-body.js';
 import { libraryFunction, libraryName } from './library.js';
 import { callMethod } from './methods.js';
-import { isMutated, isReassigned } from './mutation.js';
+import { changesItself, isMutated, isReassigned } from './mutation.js';
 import { concat, literalText, madeBy, retrace, type Traced } from './traced.js';
 import { type Evaluation, type Lazy, ready, type Scope, UNDEFINED, type Value } from './value.js';
 
@@ -137,7 +137,7 @@ export class Evaluator implements Evaluation {
         return items && { kind: 'array', items };
       }
       case 'ObjectLiteralExpression':
-        return this.#object(node, scope);
+        return changesItself(this.program, node) ? undefined : this.#object(node, scope);
       case 'ArrowFunction':
       case 'FunctionExpression':
       case 'MethodDeclaration':
@@ -274,7 +274,7 @@ export class Evaluator implements Evaluation {
         return declaration.initializer && this.#evaluate(declaration.initializer, TOP);
       case 'PropertyDeclaration': {
         const isFixed = isFinal() && program.hasModifier(declaration, 'ReadonlyKeyword') && declaration.initializer;
-        const value = isFixed ? this.#evaluate(isFixed, TOP) : undefined;
+        const value = isFixed && !isReassigned(program, declaration) ? this.#evaluate(isFixed, TOP) : undefined;
         return value?.kind === 'array' || value?.kind === 'object' ? undefined : value;
       }
       case 'Parameter':

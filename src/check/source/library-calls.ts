@@ -1,12 +1,12 @@
 // Calls of `sql`, `Wildcard` and the like are made for real, with stand-ins for the classes and the values.
 import { type Class, mappingOf } from '../../decorators/index.js';
 import { Fields, type Fragment, PARAMETER, sql, Template, Wildcard } from '../../wildcard/index.js';
-import type { Declared, Member, Node } from '../compiler/index.js';
+import type { Declared, Node } from '../compiler/index.js';
 import type { LibraryCall } from './evaluator.js';
 import { typeOfSent } from './mutation.js';
 import { refusedAt } from './refusal.js';
 import { concat, literalText, madeBy, retrace, type Traced } from './traced.js';
-import { Argument, type Evaluation, excerpt, type Lazy, ready, unknowable, type Value } from './value.js';
+import { Argument, type Evaluation, excerpt, isFragment, type Lazy, ready, unknowable, type Value } from './value.js';
 
 type FragmentValue = Extract<Value, { kind: 'fragment' }>;
 
@@ -20,9 +20,6 @@ export function dataOf(evaluation: Evaluation, lazy: Lazy | undefined): unknown 
   if (value.kind !== 'object') throw unknowable(lazy.node, value);
   return Object.fromEntries([...value.properties].map(([key, item]) => [key, dataOf(evaluation, item)]));
 }
-
-const isFragment = (member: Member): boolean =>
-  member.kind === 'object' && ['text', 'values'].every((key) => member.type.keys.includes(key));
 
 /** A fragment or a parameter, as the library takes it and as it shows in the pattern. */
 interface Item {

@@ -1,6 +1,7 @@
 // `const` fixes a name, and not what is in an array or an object.
 import { type Declared, type Node, type Program, type SourceFile, walk } from '../compiler/index.js';
 import { libraryName } from './library.js';
+import { isFragment } from './value.js';
 
 const MUTATORS = /^(?:push|pop|shift|unshift|splice|sort|reverse|fill|copyWithin)$/;
 const TRANSPARENT = ['ParenthesizedExpression', 'AsExpression', 'SatisfiesExpression', 'NonNullExpression'];
@@ -15,7 +16,7 @@ function usesIn(program: Program, file: SourceFile, name: string): readonly Node
   if (names === undefined) {
     const found = new Map<string, Node[]>();
     walk(file, (node) => {
-      if (!program.is(node, 'Identifier')) return;
+      if (!program.is(node, 'Identifier', 'PrivateIdentifier')) return;
       if (!found.get(node.text)?.push(node)) found.set(node.text, [node]);
     });
     names = found;
@@ -47,20 +48,46 @@ function onlyReads(program: Program, callee: Node): boolean {
   return [owner, callee.name ?? callee].some((name) => libraryName(program, program.declarationsOf(name)));
 }
 
+/** Whether the parent of an expression may be that very value, or a new array with it inside. */
+function passesOn(program: Program, node: Node): boolean {
+  const { parent } = node;
+  if (program.is(parent, 'ConditionalExpression')) return parent.condition !== node;
+  if (program.is(parent, 'BinaryExpression'))
+    return program.is(parent.operatorToken, 'QuestionQuestionToken', 'BarBarToken');
+  return program.is(parent, ...TRANSPARENT, 'ArrayLiteralExpression');
+}
+
+/** Whether a part of a value has contents of its own that can be changed. */
+const isContainer = (type: Declared): boolean =>
+  type.values.some((member) => member.kind === 'array' || (member.kind === 'object' && !isFragment(member)));
+
 function mayChange(program: Program, use: Node): boolean {
   let node = use;
-  let whole = true;
-  while (program.is(node.parent, ...TRANSPARENT, ...ACCESS) && node.parent.expression === node) {
+  let part: Node | undefined;
+  while (passesOn(program, node) || (program.is(node.parent, ...ACCESS) && node.parent.expression === node)) {
     node = node.parent;
-    if (program.is(node, ...ACCESS)) whole = false;
+    if (program.is(node, ...ACCESS)) part = node;
     if (program.is(node, 'PropertyAccessExpression') && MUTATORS.test(node.name.text)) return true;
   }
-  if (isWritten(program, node)) return true;
+  return isWritten(program, node) || (isHandedOn(program, node) && (!part || isContainer(program.typeOf(part))));
+}
+
+function isPatternMutated(program: Program, pattern: Node): boolean {
+  return pattern.elements.some((element) => {
+    const { name } = element;
+    if (name === undefined) return false;
+    return program.is(name, 'Identifier')
+      ? isContainer(program.typeOf(name)) && isMutated(program, element, name)
+      : isPatternMutated(program, name);
+  });
+}
+
+function isHandedOn(program: Program, node: Node): boolean {
   const { parent } = node;
-  if (!whole) return false;
-  if (program.is(parent, 'CallExpression')) return !onlyReads(program, parent.expression);
+  if (program.is(parent, 'CallExpression')) return parent.expression !== node && !onlyReads(program, parent.expression);
   if (program.is(parent, 'BinaryExpression')) return assigns(program, parent.operatorToken);
-  if (program.is(parent, 'VariableDeclaration') && !program.is(parent.name, 'Identifier')) return false;
+  if (program.is(parent, 'VariableDeclaration') && !program.is(parent.name, 'Identifier'))
+    return isPatternMutated(program, parent.name);
   if (!program.is(parent, ...HANDED_ON)) return false;
   // An option of one of pgstruct's calls, as in `{ pick: FIELDS }`, is only read.
   const call = parent.parent.parent;
@@ -79,9 +106,24 @@ export function isMutated(program: Program, declaration: Node, use: Node): boole
   return someUse(program, declaration, use, (node) => mayChange(program, node));
 }
 
-/** Whether a variable or a parameter is given another value anywhere. */
+/** Whether the methods of an object literal may change it. */
+export function changesItself(program: Program, literal: Node): boolean {
+  let changes = false;
+  for (const method of literal.properties.filter((each) => program.is(each, 'MethodDeclaration', 'SetAccessor'))) {
+    walk(method, (node) => {
+      changes ||= program.is(node, 'ThisKeyword') && mayChange(program, node);
+    });
+  }
+  return changes;
+}
+
+/** Whether a variable, a parameter or a field is given another value anywhere. */
 export function isReassigned(program: Program, declaration: Node): boolean {
-  return someUse(program, declaration, declaration.name, (node) => isWritten(program, node));
+  const isMember = (name: Node): boolean =>
+    program.is(name.parent, 'PropertyAccessExpression') && name.parent.name === name;
+  return someUse(program, declaration, declaration.name, (name) =>
+    isWritten(program, isMember(name) ? name.parent : name),
+  );
 }
 
 /** The type of a value that is sent. The compiler takes a variable for `undefined` though a callback has set it since. */

@@ -1,6 +1,6 @@
 // What an expression is known to be without running it.
 import type { Fragment } from '../../wildcard/index.js';
-import { type Declared, type Node, type Program, sourceOf } from '../compiler/index.js';
+import { type Declared, type Member, type Node, type Program, sourceOf } from '../compiler/index.js';
 import { Unknowable } from '../report.js';
 import type { Choices } from './choices.js';
 import type { Traced } from './traced.js';
@@ -61,6 +61,9 @@ export class Argument {
 export const UNDEFINED: Value = { kind: 'constant', value: undefined };
 
 export const ready = (node: Node, value: Value): Lazy => ({ node, made: true, value: () => value });
+
+export const isFragment = (member: Member): boolean =>
+  member.kind === 'object' && ['text', 'values'].every((key) => member.type.keys.includes(key));
 
 /** An expression as a message quotes it. */
 export function excerpt(node: Node): string {
