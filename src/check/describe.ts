@@ -58,11 +58,12 @@ export async function readEnums(session: Session): Promise<Map<number, string[]>
   return new Map(rows.map(([oid, labels]) => [Number(oid), JSON.parse(labels as string)]));
 }
 
-/** The tables with a CHECK constraint on a column of an enum, which may keep some labels out. */
+/** What may keep some labels of an enum out: a view, a partition, a policy, or a CHECK constraint on its column. */
 export async function tablesWithFewerLabels(session: Session): Promise<Set<number>> {
   const { rows } = await session.query(`
     SELECT conrelid FROM pg_catalog.pg_constraint
     JOIN pg_catalog.pg_attribute ON attrelid = conrelid AND attnum = ANY (conkey)
-    WHERE contype = 'c' AND atttypid IN (SELECT enumtypid FROM pg_catalog.pg_enum)`);
+    WHERE contype = 'c' AND atttypid IN (SELECT enumtypid FROM pg_catalog.pg_enum)
+    UNION SELECT oid FROM pg_catalog.pg_class WHERE relkind IN ('v', 'm') OR relispartition OR relrowsecurity`);
   return new Set(rows.map(([oid]) => Number(oid)));
 }

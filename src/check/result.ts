@@ -89,9 +89,11 @@ export class Comparison {
   }
 
   #object(level: Level, plan: ObjectPlan, prefix: string, record?: Declared): void {
-    const type = record ?? (plan.target && this.#around.classes.sourceOf(plan.target)?.type);
+    const source = plan.target && this.#around.classes.sourceOf(plan.target);
     for (const [key, inner] of plan.properties) {
-      const declared = type?.property(key);
+      const declared = record
+        ? (record.property(key) ?? record.indexed)
+        : (source?.setters.get(key) ?? source?.type.property(key));
       const path = prefix + key;
       if (typeof inner === 'number') {
         if (declared) this.#column(level, inner, declared, path, this.#around.anyLabel?.(plan.target, key));

@@ -79,6 +79,16 @@ export class Declared {
     return this.#adapter.checker.getIndexInfosOfType(this.#type).length > 0;
   }
 
+  /** The `V` of a `Record<string, V>`. */
+  get indexed(): Declared | undefined {
+    const { checker, enums } = this.#adapter;
+    const info = checker
+      .getIndexInfosOfType(this.#type)
+      .find(({ keyType }) => keyType.flags === enums.TypeFlags.String);
+    const type = info?.valueType ?? info?.type;
+    return type && this.#of(type);
+  }
+
   /** Whether an object that is only data could not be of this type. */
   get hasMethods(): boolean {
     return this.requiredKeys.some((key) => this.property(key)?.members.every(({ kind }) => kind === 'function'));

@@ -73,7 +73,8 @@ export interface Checker {
   getTypeFromTypeNode(node: Node): TsType;
   getTypeOfSymbol(symbol: TsSymbol): TsType;
   getPropertiesOfType(type: TsType): readonly TsSymbol[];
-  getIndexInfosOfType(type: TsType): readonly unknown[];
+  /** Version 7 has `valueType` in place of `type`. */
+  getIndexInfosOfType(type: TsType): readonly { keyType: TsType; type?: TsType; valueType?: TsType }[];
   getSignaturesOfType(type: TsType, kind: number): readonly object[];
   getReturnTypeOfSignature(signature: object): TsType;
   getBaseConstraintOfType(type: TsType): TsType | undefined;

@@ -10,7 +10,7 @@ export interface CatalogColumn {
   readonly hasDefault: boolean;
   /** Whether nothing that is known keeps NULL out of it. */
   nullable: boolean;
-  /** Whether a CHECK constraint limits its values. */
+  /** Whether a CHECK constraint limits its values, or for an enum a partition's bounds or a policy may. */
   readonly checked: boolean;
   /** The columns whose values decide, by a CHECK constraint, whether this one may be NULL. */
   readonly tiedTo: string[];
@@ -45,7 +45,7 @@ SELECT wanted.name, json_build_object(
     SELECT json_build_object(
       'name', attname, 'typeOid', atttypid::int8, 'isArray', t.typcategory = 'A', 'tiedTo', '{}'::text[],
       'hasDefault', atthasdef OR t.typdefault IS NOT NULL,
-      'checked', t.typtype = 'd'
+      'checked', t.typtype = 'd' OR t.typtype = 'e' AND (c.relispartition OR c.relrowsecurity)
         OR EXISTS (SELECT FROM pg_constraint WHERE conrelid = c.oid AND contype = 'c' AND attnum = ANY (conkey)),
       'nullable', NOT attnotnull AND attgenerated = '' AND c.relkind IN ('r', 'p') AND c.oid >= 16384
         AND NOT EXISTS (SELECT FROM pg_partitioned_table WHERE attnum = ANY (partattrs)

@@ -31,6 +31,8 @@ export interface ClassSource {
   readonly type: Declared;
   /** Its own, without those of its base. */
   readonly fields: ReadonlyMap<string, Field>;
+  /** What its setters take, also those of its base. That may be more than the getters give. */
+  readonly setters: ReadonlyMap<string, Declared>;
   readonly base: ClassSource | undefined;
   decoratedOnly: boolean;
 }
@@ -168,7 +170,11 @@ export class Classes {
     if (setsUnseenFields(program, node, type, (key) => fields.has(key) || base?.type.property(key) !== undefined)) {
       throw new Unknowable(`The fields that the constructor of ${name} sets are known only at run time.`);
     }
-    const source = { node, type, fields, base, decoratedOnly: base?.decoratedOnly ?? false };
+    const setters = new Map([...(base?.setters ?? [])].filter(([key]) => !fields.has(key)));
+    for (const { name, parameters } of node.members.filter((member) => program.is(member, 'SetAccessor'))) {
+      if (parameters[0]) setters.set(name.text, program.typeOf(parameters[0].name));
+    }
+    const source = { node, type, fields, setters, base, decoratedOnly: base?.decoratedOnly ?? false };
     this.#sources.set(target, source);
 
     const given = (lazy: Lazy): unknown => {

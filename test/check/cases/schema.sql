@@ -39,3 +39,6 @@ CREATE TABLE jobs (
 );
 CREATE VIEW members AS SELECT u.id, u.email, t.name AS team FROM users u LEFT JOIN teams t ON t.id = u.team_id;
 CREATE VIEW reachable AS SELECT id, email FROM users WHERE email IS NOT NULL;
+CREATE VIEW cheerful AS SELECT id, mood FROM users WHERE mood <> 'sad';
+CREATE TABLE events (mood mood NOT NULL) PARTITION BY LIST (mood);
+CREATE TABLE good_events PARTITION OF events FOR VALUES IN ('ok', 'happy');
