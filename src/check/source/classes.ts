@@ -14,7 +14,7 @@ import type { Scanner } from '../../values/index.js';
 import { type Declared, type Node, type Program, sourceOf } from '../compiler/index.js';
 import { Unknowable } from '../report.js';
 import { Choices } from './choices.js';
-import { baseOf, decoratorsOf, type Field, fieldsOf } from './class-fields.js';
+import { baseOf, decoratorsOf, type Field, fieldsOf, setsUnseenFields } from './class-fields.js';
 import { Evaluator } from './evaluator.js';
 import { dataOf, libraryCalls } from './library-calls.js';
 import { attempt, refusedAt } from './refusal.js';
@@ -31,6 +31,8 @@ export interface ClassSource {
   readonly type: Declared;
   /** Its own, without those of its base. */
   readonly fields: ReadonlyMap<string, Field>;
+  /** What its setters take, also those of its base. That may be more than the getters give. */
+  readonly setters: ReadonlyMap<string, Declared>;
   readonly base: ClassSource | undefined;
   decoratedOnly: boolean;
 }
@@ -53,6 +55,7 @@ export class Classes {
   readonly #program: Program;
   readonly #evaluation: Evaluation;
   readonly #standIns = new Map<Node, Class | Error>();
+  readonly #holders = new Map<Node, Class>();
   readonly #sources = new Map<Class, ClassSource>();
   readonly #scanned = new Map<Scanner<unknown>, Declared | undefined>();
   /** The options that `mapClass` is called with, by class. */
@@ -99,6 +102,18 @@ export class Classes {
     const found = this.#standIns.get(node);
     if (found instanceof Error) throw found;
     return found as Class;
+  }
+
+  /** A stand-in of its own for a class whose instance holds a call's parameters. */
+  forParameters(node: Node): Class {
+    const target = this.#holders.get(node) ?? this.#build(node);
+    this.#holders.set(node, target);
+    return target;
+  }
+
+  /** Whether a stand-in is one of `forParameters`. */
+  holdsParameters(target: Class): boolean {
+    return this.#holders.get(this.sourceOf(target)?.node as Node) === target;
   }
 
   /** Whether a class or one of its bases has pgstruct's `@Table` or `mapClass`. Most classes are no concern of ours. */
@@ -152,7 +167,14 @@ export class Classes {
     const base = this.#sources.get(Base);
     const declared = program.typeOf(node);
     const type = program.is(node, 'ClassExpression') ? (declared.property('prototype') ?? declared) : declared;
-    const source = { node, type, fields, base, decoratedOnly: base?.decoratedOnly ?? false };
+    if (setsUnseenFields(program, node, type, (key) => fields.has(key) || base?.type.property(key) !== undefined)) {
+      throw new Unknowable(`The fields that the constructor of ${name} sets are known only at run time.`);
+    }
+    const setters = new Map([...(base?.setters ?? [])].filter(([key]) => !fields.has(key)));
+    for (const { name, parameters } of node.members.filter((member) => program.is(member, 'SetAccessor'))) {
+      if (parameters[0]) setters.set(name.text, program.typeOf(parameters[0].name));
+    }
+    const source = { node, type, fields, setters, base, decoratedOnly: base?.decoratedOnly ?? false };
     this.#sources.set(target, source);
 
     const given = (lazy: Lazy): unknown => {
