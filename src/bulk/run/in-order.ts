@@ -31,7 +31,7 @@ export function deservesSecondTry({ action }: WritePlan, error: unknown): boolea
   // ON CONFLICT also fails for what is wrong only with the row that it proposes.
   return action === 'upsert'
     ? dependsOnOrder(error) || isAboutARow(error)
-    : action === 'update' && dependsOnOrder(error);
+    : action !== 'insert' && dependsOnOrder(error);
 }
 
 /** Whether the key is stored, and the snapshot is too old to show it. ON CONFLICT says so by itself. */
@@ -98,6 +98,6 @@ async function writeHalving(job: Job, batch: Batch, range: Range): Promise<void>
 export async function writeInOrder(job: Job, batch: Batch): Promise<void> {
   await batch.settle(job);
   const { plan, tally } = job;
-  if (plan.action === 'upsert' || plan.action === 'update') await writeHalving(job, batch, batch);
+  if (plan.action !== 'insert') await writeHalving(job, batch, batch);
   else tally.absorb(await writeRange(job, batch, batch, 'look up'));
 }
