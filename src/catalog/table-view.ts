@@ -54,7 +54,10 @@ export async function throughView(
 
   const columns = view.columns.map((own) => {
     const column = { ...own, origin: under(own)?.origin ?? under(own)?.name };
-    if (column.defaultSql !== undefined || instead & ON_INSERT) return column;
+    if (instead & ON_INSERT) return column;
+    // An INSERT may name only one of the columns that show the same one beneath.
+    if (namesOf(under(column)?.name).length > 1) return { ...column, canCallDefault: false };
+    if (column.defaultSql !== undefined) return column;
     const origin = view.hasRules ? undefined : under(column);
     if (origin === undefined) return { ...column, canCallDefault: false };
     const { defaultSql, volatileDefault, canCallDefault } = origin;
