@@ -24,6 +24,8 @@ export interface Key {
   readonly indexed: boolean;
   /** Whether the statement that stores a key for the second time fails, here or in a table beneath. */
   readonly enforced: boolean;
+  /** The name of its constraint, if that is checked only at the commit. */
+  readonly deferred: string | undefined;
   /** The name of a `WITHOUT OVERLAPS` constraint, which `ON CONFLICT` takes only by name and only to do nothing. */
   readonly temporal: string | undefined;
 }
@@ -74,6 +76,7 @@ export function chooseKey(
     indexed:
       isIndexed && !hasHeirs && !table.remote && !(table.rowSecurity && fields.some(({ column }) => !column.leakproof)),
     enforced: index ? !index.deferred : table.remote || (table.uniqueBeneath ?? []).some(isKey),
+    deferred: index?.deferred ? index.name : undefined,
     temporal: index?.temporal ? index.name : undefined,
   };
   if (index === undefined) checkWithoutIndex(request, table, all, key, covering);

@@ -1,7 +1,8 @@
 // Runs a plan's statements on rows that have reached the server, as parameters or in a staging table.
 import { tableLabel } from '../../catalog/index.js';
-import type { Atomic, Session } from '../../connection/index.js';
+import { type Atomic, type Session, sqlState } from '../../connection/index.js';
 import { PgStructError } from '../../errors.js';
+import { quoteIdentifier } from '../../sql/index.js';
 import type { Settings } from '../plan/cache.js';
 import { takesTurns, type WritePlan } from '../plan/plan.js';
 import type { Source } from '../sql/source.js';
@@ -44,6 +45,25 @@ export function snapshotTooOld({ table }: WritePlan, cause?: unknown): PgStructE
   );
 }
 
+const UNDO = Symbol('undo');
+
+/** Whether a key that was just inserted may also be stored where the snapshot cannot see it. */
+async function mayBeStoredTwice(session: Session, { table, key }: WritePlan): Promise<boolean> {
+  if ((await session.query(OVERTAKEN_SQL)).rowCount === 0) return false;
+  if (key?.deferred === undefined) return true;
+  // A deferred constraint can tell for certain. Undoing its check leaves it deferred, and still to be checked.
+  const constraint = `${quoteIdentifier(table.schema)}.${quoteIdentifier(key.deferred)}`;
+  const outcome = await session
+    .atomically(async () => {
+      await session.script(`SET CONSTRAINTS ${constraint} IMMEDIATE`);
+      throw UNDO;
+    })
+    .catch((error: unknown) => error);
+  if (outcome === UNDO) return false;
+  if (sqlState(outcome)?.startsWith('23')) return true;
+  throw outcome;
+}
+
 /** Runs steps in one round trip, and gives what they report. A failure spoils the transaction. */
 export async function runSteps({ session, plan, settings }: Job, steps: readonly Step[]): Promise<Tally> {
   const results =
@@ -51,8 +71,7 @@ export async function runSteps({ session, plan, settings }: Job, steps: readonly
   const tally = new Tally(plan).add(steps, results);
   // Neither an index nor the server's own checks for SERIALIZABLE would notice a key that is now stored twice.
   const isBlind = settings.isolation === 'repeatable read' && takesTurns(plan) && !plan.key?.enforced;
-  if (isBlind && tally.counts.inserted > 0 && (await session.query(OVERTAKEN_SQL)).rowCount > 0)
-    throw snapshotTooOld(plan);
+  if (isBlind && tally.counts.inserted > 0 && (await mayBeStoredTwice(session, plan))) throw snapshotTooOld(plan);
   return tally;
 }
 
