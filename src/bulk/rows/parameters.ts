@@ -108,6 +108,23 @@ export interface Chunking {
   readonly losers?: ReadonlyMap<number, number> | undefined;
 }
 
+/** With more rows, the round trips of a second try cost little beside them. */
+const MAX_COMPARED_ROWS = 2000;
+
+/** Whether two of an upsert's rows spell their key alike. */
+function repeatsAKey({ action, key, fields }: WritePlan, rows: Rows, read: readonly unknown[][]): boolean {
+  if (action !== 'upsert' || read.length < 2 || rows.length > MAX_COMPARED_ROWS) return false;
+  const parts = fields
+    .filter((field) => key?.columns.some(({ column }) => column === field.column))
+    .map((field) => {
+      const { text } = rows.encoderOf(field);
+      return ({ [field.index]: cell }: unknown[]) => (typeof cell === 'object' && cell !== null ? text(cell) : cell);
+    });
+  const [only] = parts;
+  const keys = read.map(only && parts.length === 1 ? only : (cells) => parts.map((part) => part(cells)).join('\0'));
+  return new Set(keys).size < keys.length;
+}
+
 /** Encodes at least one row, and as many as fit. The source's `to` tells how far that got. */
 export function encodeChunk(plan: WritePlan, rows: Rows, chunking: Chunking): Source {
   const { from, maxBytes, binary, shapes, losers } = chunking;
@@ -164,5 +181,6 @@ export function encodeChunk(plan: WritePlan, rows: Rows, chunking: Chunking): So
   const list = `SELECT ${unnested.join(', ')}`;
   const needsCasts = selected.some((column) => column.includes(' AS '));
   const sql = needsCasts ? `SELECT ${selected.join(', ')} FROM (${list}) s` : list;
-  return { sql, values, from, to, count, shapes, distinct: losers !== undefined };
+  const distinct = losers !== undefined;
+  return { sql, values, from, to, count, shapes, distinct, repeats: !distinct && repeatsAKey(plan, rows, read) };
 }

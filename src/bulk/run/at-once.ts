@@ -76,7 +76,7 @@ export function prepareAtOnce(session: Session, request: WriteRequest, rows: Row
         steps: readable ? [vouchedInsertStep(plan, blank, readable)] : stepsFor(plan, blank, 'propose'),
       };
     };
-    const key = `${isolation} ${holdsCommit} ${shapes.first} ${source.sql}`;
+    const key = `${isolation} ${holdsCommit} ${source.repeats} ${shapes.first} ${source.sql}`;
     return { ...trusted, ...(shapes.uniform ? remember(plan, key, make) : make()), source, holdsCommit };
   } catch (error) {
     // The rows may fit the table as it is now.

@@ -28,6 +28,8 @@ export interface Source {
   readonly shapes: Shapes;
   /** Whether the rows that lose to a duplicate are gone. */
   readonly distinct: boolean;
+  /** Whether a key seems to be in it twice. That only chooses a statement: the server decides which keys are equal. */
+  readonly repeats?: boolean;
   /** The staging table, if it reads one. That gives its rows in no certain order. */
   readonly staging?: string | undefined;
 }

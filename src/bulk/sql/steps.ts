@@ -69,7 +69,7 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
     return [
       ...steps,
       ...checks,
-      proposeStep(mayRepeat && returning ? upsert : { ...upsert, rows: source.sql }, change),
+      proposeStep(mayRepeat && (returning || source.repeats) ? upsert : { ...upsert, rows: source.sql }, change),
     ];
   }
 
