@@ -112,7 +112,7 @@ export function matchSql(key: Key): string {
       continue;
     }
     // IS NOT DISTINCT FROM can be neither hashed nor looked up in an index. Arrays allow the first.
-    conditions.push(`ARRAY[${comparable}] = ARRAY[${given}${collate}]`);
+    if (!key.indexed) conditions.push(`ARRAY[${comparable}] = ARRAY[${given}${collate}]`);
     nullable.push([equal, `${stored} IS NULL AND ${given} IS NULL`]);
   }
   if (nullable.length > 0) {
