@@ -4,6 +4,7 @@ export type {
   DeleteResult,
   Outcome,
   Progress,
+  Reject,
   Row,
   WriteOptions,
   WriteResult,

@@ -1,9 +1,10 @@
 import type { Call, WriteOperation } from '../connection/index.js';
 import { type Mapping, mappingOf } from '../decorators/index.js';
 import { invalidArgument, MappingError } from '../errors.js';
-import { checkOptions, NAME, type Rule } from '../options.js';
+import { checkOptions, isPlainObject, NAME, type Rule } from '../options.js';
 import { parseTableName, type TableName } from '../sql/index.js';
 import { didYouMean } from '../suggest.js';
+import { isSql, withSqlAsText } from './sql-options.js';
 import type { WriteOptions } from './types.js';
 
 /** What a write does to the table, whichever way its rows travel. */
@@ -18,7 +19,10 @@ export interface WriteRequest {
   /** Absent when the table is given by name. */
   readonly mapping: Mapping | undefined;
   readonly table: TableName;
+  /** SQL in them is text, with the values of fragments in place. */
   readonly options: WriteOptions;
+  /** Whether a failure will be looked into by another write, so that this one gives up at the first. */
+  readonly tentative?: boolean;
 }
 
 const isNames = (value: unknown): value is string[] => Array.isArray(value) && value.every(NAME.accepts);
@@ -28,11 +32,30 @@ const oneOf = (...allowed: unknown[]): Rule => ({
 });
 const CHECKED_BY_PERFORM: Rule = { accepts: () => true, expected: '' };
 
+const COUNT: Rule = {
+  accepts: (value) => Number.isSafeInteger(value) && (value as number) >= 0,
+  expected: 'a whole number, 0 or more',
+};
+const CONDITION: Rule = { accepts: isSql, expected: 'a condition in SQL, as a string or a fragment' };
+
 const RULES: Record<keyof WriteOptions, Rule> = {
   table: NAME,
   key: { accepts: (value) => isNames(value) && value.length > 0, expected: 'an array of one or more field names' },
   keyWhere: { accepts: NAME.accepts, expected: 'a condition in SQL' },
   update: { accepts: isNames, expected: 'an array of field names' },
+  index: NAME,
+  set: {
+    accepts: (value) => isPlainObject(value) && Object.values(value).every((sql) => sql === undefined || isSql(sql)),
+    expected: 'an object that has SQL for each field, as a string or a fragment',
+  },
+  updateWhere: CONDITION,
+  advanceSequences: oneOf(true, false),
+  onReject: { accepts: (value) => typeof value === 'function', expected: 'a function' },
+  maxRejected: COUNT,
+  deleteMissing: {
+    accepts: (value) => typeof value === 'boolean' || isPlainObject(value),
+    expected: 'true, or { where, max }',
+  },
   onConflict: oneOf('ignore'),
   duplicates: oneOf('last', 'first', 'error'),
   skipUnchanged: oneOf(true, false),
@@ -47,17 +70,38 @@ const RULES: Record<keyof WriteOptions, Rule> = {
   prepare: CHECKED_BY_PERFORM,
 };
 
+/** The options that mean nothing to an action. */
+const IDLE: Record<Action, readonly (keyof WriteOptions)[]> = {
+  insert: ['set', 'updateWhere', 'deleteMissing'],
+  upsert: [],
+  update: ['index', 'advanceSequences', 'deleteMissing'],
+  delete: ['index', 'advanceSequences', 'deleteMissing', 'set', 'updateWhere'],
+};
+
 function operation(action: Action, ...without: (keyof WriteOptions)[]) {
-  const rules = Object.entries(RULES).filter(([name]) => !(without as string[]).includes(name));
+  const rules = Object.entries(RULES).filter(
+    ([name]) => ![...without, ...IDLE[action]].includes(name as keyof WriteOptions),
+  );
   return { action, rules: Object.fromEntries(rules) };
 }
 
 const UPDATING = ['update', 'skipUnchanged'] as const;
-const FOR_MANY = ['duplicates', 'returning', 'onProgress'] as const;
-const RUNNING = ['onProgress', 'signal', 'timeout', 'prepare'] as const;
+const LOADING = ['onReject', 'maxRejected', 'deleteMissing'] as const;
+const FOR_MANY = ['duplicates', 'returning', 'onProgress', ...LOADING] as const;
+const RUNNING = [
+  'onProgress',
+  'signal',
+  'timeout',
+  'prepare',
+  ...LOADING,
+  'index',
+  'set',
+  'updateWhere',
+  'advanceSequences',
+] as const;
 
 const OPERATIONS: Record<Operation, ReturnType<typeof operation>> = {
-  insert: operation('insert', ...UPDATING, ...FOR_MANY, 'key', 'keyWhere', 'onConflict'),
+  insert: operation('insert', ...UPDATING, ...FOR_MANY, 'key', 'keyWhere', 'index', 'onConflict'),
   update: operation('update', ...FOR_MANY, 'onConflict', 'overrideIdentity'),
   upsert: operation('upsert', ...FOR_MANY, 'onConflict'),
   bulkInsert: operation('insert', ...UPDATING),
@@ -86,10 +130,24 @@ export function requestFor(name: Operation, target: unknown, given: object | und
       `${mapping?.name} names no table.\nAdd @Table('name'), or pass the option table.`,
     );
   }
-  if (action === 'insert' && (options.key || options.keyWhere) && !options.onConflict && !options.duplicates) {
+  if (
+    action === 'insert' &&
+    (options.key || options.keyWhere || options.index) &&
+    !options.onConflict &&
+    !options.duplicates
+  ) {
     throw invalidArgument(`${name} has no use for a key without onConflict: 'ignore'. To update stored rows, upsert.`);
   }
-  return { operation: name, action, mapping, table, options };
+  if (options.index && (options.key || options.keyWhere)) {
+    throw invalidArgument(`${name} takes index in place of key and keyWhere, and not beside them.`);
+  }
+  if (options.maxRejected !== undefined && !options.onReject) {
+    throw invalidArgument(`${name} has no use for maxRejected without onReject.`);
+  }
+  if (typeof options.deleteMissing === 'object') {
+    checkOptions(`${name}: deleteMissing`, options.deleteMissing, { where: CONDITION, max: COUNT });
+  }
+  return { operation: name, action, mapping, table, options: withSqlAsText(options) };
 }
 
 /** The call as traces and the mock see it. */
@@ -101,6 +159,7 @@ export function callOf(request: WriteRequest, rows: Iterable<object> | AsyncIter
     target: request.mapping?.target,
     rows,
     returning: Boolean(request.options.returning),
+    options: request.options,
   };
 }
 

@@ -1,6 +1,7 @@
 import type { CallOptions } from '../connection/index.js';
 import type { Class, FieldName } from '../decorators/index.js';
 import type { JSON_NULL } from '../values/index.js';
+import type { Fragment } from '../wildcard/index.js';
 
 /** A class, or the name of a table whose rows are keyed by column name. */
 export type Target<T extends object> = Class<T> | string;
@@ -62,6 +63,22 @@ export interface Progress {
   readonly phase: 'sending' | 'merging' | 'done';
 }
 
+/** A row that was left out of a write, because its own data was refused. */
+export interface Reject<T = Columns> {
+  /** Its place in the input, from 0. */
+  readonly rowIndex: number;
+  /** The row itself. One that the server refused after a stream had moved on is made anew from what was sent. */
+  readonly row: Row<T>;
+  /** The field at fault, where that is one. */
+  readonly field: string | undefined;
+  /** A `WriteError`, or pg's `DatabaseError`. */
+  readonly error: Error & { readonly code?: string | undefined; readonly field?: string | undefined };
+}
+
+/** `true`, or the stored rows that may go and how many of them. */
+export type DeleteMissing =
+  boolean | { readonly where?: string | Fragment | undefined; readonly max?: number | undefined } | undefined;
+
 /** Options of a write. `R` is the type of `returning`, which decides what the result holds. */
 export interface WriteOptions<T = Columns, R extends Returning<T> = Returning<T>> extends CallOptions {
   /** The table, instead of the one in `@Table`. */
@@ -70,11 +87,25 @@ export interface WriteOptions<T = Columns, R extends Returning<T> = Returning<T>
   readonly key?: readonly NoInfer<FieldPath<T>>[] | undefined;
   /** The predicate of a partial unique index. It is SQL, so keep user input out of it. */
   readonly keyWhere?: string | undefined;
+  /** A unique index or constraint, in place of `key` and `keyWhere`. It may be on expressions. */
+  readonly index?: string | undefined;
+  /** SQL for a field when its row is updated, as in `{ hits: 'stored.hits + excluded.hits' }`. */
+  readonly set?: { readonly [Name in NoInfer<FieldPath<T>>]?: string | Fragment | undefined } | undefined;
+  /** SQL over `stored` and `excluded`. A row for which it does not hold is not updated. */
+  readonly updateWhere?: string | Fragment | undefined;
+  /** Moves each serial or identity sequence past the values that the rows give. */
+  readonly advanceSequences?: boolean | undefined;
+  /** Gets each row whose own data is refused, and the others are stored. It is awaited; a throw undoes the write. */
+  readonly onReject?: ((reject: Reject<NoInfer<T>>) => unknown) | undefined;
+  /** With `onReject`: more rejects than this fail the call. */
+  readonly maxRejected?: number | undefined;
+  /** Makes an upsert delete the stored rows whose key is not in the input. */
+  readonly deleteMissing?: DeleteMissing;
   /** The fields that an upsert or update sets. The default is all but the key, the primary key and `insertOnly`. */
   readonly update?: readonly NoInfer<FieldPath<T>>[] | undefined;
   /** Makes an insert skip rows that conflict: on `key` if that is given, otherwise on any unique index. */
   readonly onConflict?: 'ignore' | undefined;
-  /** Which row wins when one key is in the input twice. The default is `'last'`. */
+  /** Which row wins when one key is in the input twice. The default is `'last'`, and with `set` it is `'error'`. */
   readonly duplicates?: 'last' | 'first' | 'error' | undefined;
   /** Leaves a row alone if its stored values are identical to the new ones. */
   readonly skipUnchanged?: boolean | undefined;
@@ -111,21 +142,44 @@ export type DeleteResult<T = Columns, R = undefined> = R extends false | undefin
   ? { deleted: number }
   : { deleted: number; rows: (Returned<T, R> | undefined)[] };
 
+/** What a write with `onReject` gives. `rejected` and the three other counts add up to the number of input rows. */
+export type RejectingResult<T = Columns, R = undefined> = R extends false | undefined
+  ? Counts & { rejected: number }
+  : Counts & { rejected: number; rows: (Returned<T, R> | undefined)[]; outcomes: (Outcome | 'rejected')[] };
+
+/** An upsert's result, with `deleted` if `D`, the type of `deleteMissing`, asks for that. */
+export type Synced<Result, D> = D extends false | undefined ? Result : Result & { deleted: number };
+
+/** Options that are sure to have `onReject`. */
+export interface Rejecting<T> {
+  readonly onReject: (reject: Reject<T>) => unknown;
+}
+
 type Without<T, R extends Returning<T>, Names extends keyof WriteOptions> = Omit<WriteOptions<T, R>, Names>;
 
+type Updating = 'update' | 'skipUnchanged' | 'set' | 'updateWhere';
+type Inserting = 'onConflict' | 'overrideIdentity' | 'index' | 'advanceSequences';
+
 /** The options that mean something to an insert. */
-export type InsertOptions<T, R extends Returning<T>> = Without<T, R, 'update' | 'skipUnchanged'>;
+export type InsertOptions<T, R extends Returning<T>> = Without<T, R, Updating | 'deleteMissing'>;
 
 /** The options that mean something to an upsert. */
-export type UpsertOptions<T, R extends Returning<T>> = Without<T, R, 'onConflict'>;
+export type UpsertOptions<T, R extends Returning<T>, D extends DeleteMissing = undefined> = Without<
+  T,
+  R,
+  'onConflict' | 'deleteMissing'
+> & { readonly deleteMissing?: D };
 
 /** The options that mean something to an update. */
-export type UpdateOptions<T, R extends Returning<T>> = Without<T, R, 'onConflict' | 'overrideIdentity'>;
+export type UpdateOptions<T, R extends Returning<T>> = Without<T, R, Inserting | 'deleteMissing'>;
 
-type ForMany = 'duplicates' | 'returning' | 'onProgress';
+type ForMany = 'duplicates' | 'returning' | 'onProgress' | 'onReject' | 'maxRejected' | 'deleteMissing';
 
 /** The options of `insert`. */
-export type InsertOneOptions = Pick<WriteOptions, 'table' | 'overrideIdentity' | 'signal' | 'timeout' | 'prepare'>;
+export type InsertOneOptions = Pick<
+  WriteOptions,
+  'table' | 'overrideIdentity' | 'advanceSequences' | 'signal' | 'timeout' | 'prepare'
+>;
 
 /** The options of `update`. */
 export type UpdateOneOptions<T> = Omit<UpdateOptions<T, undefined>, ForMany>;
@@ -134,4 +188,4 @@ export type UpdateOneOptions<T> = Omit<UpdateOptions<T, undefined>, ForMany>;
 export type UpsertOneOptions<T> = Omit<UpsertOptions<T, undefined>, ForMany>;
 
 /** The options that mean something to a delete. */
-export type DeleteOptions<T, R extends Returning<T>> = Omit<UpdateOptions<T, R>, 'update' | 'skipUnchanged'>;
+export type DeleteOptions<T, R extends Returning<T>> = Omit<UpdateOptions<T, R>, Updating>;

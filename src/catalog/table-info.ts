@@ -39,8 +39,12 @@ export interface TableColumn {
 export interface UniqueIndex {
   readonly name: string;
   readonly primary: boolean;
-  /** Without `INCLUDE` columns. An expression has no `name`. */
-  readonly columns: readonly { readonly name: string | undefined; readonly collation: string | undefined }[];
+  /** Without `INCLUDE` columns. An expression has `sql` and no `name`. */
+  readonly columns: readonly {
+    readonly name: string | undefined;
+    readonly sql?: string | undefined;
+    readonly collation: string | undefined;
+  }[];
   readonly predicateSql: string | undefined;
   readonly nullsNotDistinct: boolean;
   readonly deferrable: boolean;

@@ -65,8 +65,9 @@ SELECT (SELECT relname FROM pg_catalog.pg_class WHERE oid = i.indexrelid) AS nam
   array(
     SELECT json_build_object(
       'name', (SELECT attname FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum = k.number),
+      'sql', CASE WHEN k.number = 0 THEN pg_get_indexdef(i.indexrelid, k.at::int, false) END,
       'collation', ${collationSql('k.collated')})
-    FROM unnest(i.indkey[0:i.indnkeyatts - 1], i.indcollation) AS k (number, collated)
+    FROM unnest(i.indkey[0:i.indnkeyatts - 1], i.indcollation) WITH ORDINALITY AS k (number, collated, at)
   ) AS columns,
   pg_get_expr(i.indpred, c.oid) AS "predicateSql",
   coalesce((to_jsonb(i) ->> 'indnullsnotdistinct')::bool, false) AS "nullsNotDistinct",

@@ -29,7 +29,12 @@ const PARTS: Record<StampPart, (oid: string) => string> = {
   context: (oid: string) => `concat(${oid}::oid, ' ', current_user)`,
   table: (oid: string) => each(VERSION, 'pg_class', `oid = ${oid}`),
   columns: (oid: string) => each(VERSION, 'pg_attribute', `attrelid = ${oid} AND attnum > 0`),
-  indexes: (oid: string) => each(`${VERSION}, pg_get_expr(indpred, indrelid)`, 'pg_index', `indrelid = ${oid}`),
+  indexes: (oid: string) =>
+    each(
+      `${VERSION}, indexrelid::regclass, pg_get_expr(indexprs, indrelid), pg_get_expr(indpred, indrelid)`,
+      'pg_index',
+      `indrelid = ${oid}`,
+    ),
   // A table keeps `relhastriggers` when its last trigger is dropped, and the next one then leaves its row as it is.
   triggers: (oid: string) =>
     each(each(VERSION, 'pg_trigger', `tgrelid = ${oid}`), 'pg_class', `oid = ${oid} AND relhastriggers`),

@@ -52,6 +52,8 @@ export type Call =
       readonly target: Class | undefined;
       readonly rows: Iterable<object> | AsyncIterable<object>;
       readonly returning: boolean;
+      /** The call's `WriteOptions`, checked. */
+      readonly options: object;
     }
   | { readonly kind: 'begin' | 'commit' | 'rollback'; readonly nested: boolean }
   | { readonly kind: 'savepoint' | 'rollbackTo'; readonly name: string }

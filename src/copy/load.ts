@@ -4,17 +4,19 @@ import {
   type AnyResult,
   arrayRows,
   CapturedRows,
-  emptyResult,
   isDivisible,
   type Job,
   Staging,
   type WritePlan,
   type WriteRequest,
   write,
+  writeIfClean,
+  writeNothing,
 } from '../bulk/index.js';
 import type { Session } from '../connection/index.js';
 import { isBusy } from '../wire/index.js';
 import { Feed } from './feed.js';
+import { copyRejecting } from './rejecting.js';
 import { type Ahead, Sender } from './sender.js';
 
 /** A stream whose shape or format changes more often than this is cheaper to stage. */
@@ -81,16 +83,28 @@ async function copy(job: Job, feed: Feed, ahead?: Ahead): Promise<number> {
 }
 
 /** Carries out a COPY call on rows that are in memory, and so can be written again. */
-export async function loadArray(session: Session, request: WriteRequest, rows: readonly object[], short: number) {
+export async function loadArray(
+  session: Session,
+  request: WriteRequest,
+  rows: readonly object[],
+  short: number,
+): Promise<AnyResult> {
   session.requireDirect(request.operation);
-  if (rows.length === 0) return emptyResult(request);
-  if (rows.length <= short) return write(session, request, arrayRows(rows));
+  if (rows.length === 0) return writeNothing(session, request);
+  if (request.options.onReject) {
+    // A long upsert is staged either way.
+    const isWorthATry = rows.length <= short || request.action === 'insert';
+    const clean =
+      isWorthATry && (await writeIfClean(session, request, (plain) => loadArray(session, plain, rows, short)));
+    if (clean) return clean;
+  } else if (rows.length <= short) return write(session, request, arrayRows(rows));
   return write(session, request, {
     repeatable: true,
+    rows,
     load(job) {
       const feed = new Feed(request.operation, rows);
       feed.advance();
-      return copy(job, feed);
+      return job.rejects ? copyRejecting(job, feed) : copy(job, feed);
     },
   });
 }
@@ -106,13 +120,14 @@ export async function loadStream(
   const signals = signalsOf(session);
   const firstRow = feed.advance();
   if (firstRow) await feed.watch(firstRow, () => session.hasWaiters(), signals);
-  if (feed.done) return emptyResult(request);
+  if (feed.done) return writeNothing(session, request);
   if (firstRow) await feed.awaitIdle(() => isBusy(session.connection.js), signals);
 
   return write(session, request, {
     repeatable: false,
     threw: (error) => feed.threw(error),
     async load(job) {
+      if (job.rejects) return copyRejecting(job, feed);
       // A temporary table holds its locks until the transaction ends, and leaves dead rows in the catalog.
       const ahead = await readAhead(job, feed, short);
       return feed.done ? ahead.rows : copy(job, feed, ahead);

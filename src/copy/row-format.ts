@@ -22,7 +22,8 @@ const SIGNATURE = Buffer.from('PGCOPY\n\xff\r\n\0', 'latin1');
 /** A column without a binary form still takes NULLs. */
 const NEEDS_TEXT: NonNullable<Encoder['binary']> = () => false;
 
-function writeLead(out: ByteWriter, { rowIndex, shape }: Lead): void {
+/** Writes the lead in binary. */
+export function writeLead(out: ByteWriter, { rowIndex, shape }: Lead): void {
   out.int32(8);
   out.int32(Math.floor(rowIndex / 2 ** 32));
   out.int32(rowIndex);

@@ -16,7 +16,7 @@ import type { Feed } from './feed.js';
 import { binaryFormat, type Lead, type RowFormat, textFormat } from './row-format.js';
 
 /** One write per row would be four times slower, and larger chunks gain nothing. */
-const CHUNK_BYTES = 64 * 1024;
+export const CHUNK_BYTES = 64 * 1024;
 
 /** Where one COPY puts its rows. */
 interface Destination {

@@ -26,7 +26,8 @@ function fragment({ pattern, numbered }: Text, values: unknown[]): Fragment {
 
 const plain = (text: string): Fragment => fragment({ pattern: text, numbered: text }, []);
 
-function isFragment(value: unknown): value is Fragment {
+/** Whether the value was made by `sql`. */
+export function isFragment(value: unknown): value is Fragment {
   return typeof (value as Partial<Fragment> | null | undefined)?.[PATTERN] === 'string';
 }
 

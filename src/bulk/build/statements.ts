@@ -19,7 +19,18 @@ export interface BuiltStatement {
   values: unknown[];
 }
 
-type Running = 'onProgress' | 'signal' | 'timeout' | 'prepare';
+type Running =
+  | 'onProgress'
+  | 'signal'
+  | 'timeout'
+  | 'prepare'
+  | 'onReject'
+  | 'maxRejected'
+  | 'deleteMissing'
+  | 'index'
+  | 'set'
+  | 'updateWhere'
+  | 'advanceSequences';
 
 interface BuildField {
   readonly name: string;

@@ -1,5 +1,6 @@
-import { type TableColumn, type TableInfo, tableLabel, type UniqueIndex } from '../../catalog/index.js';
+import { columnsIn, type TableColumn, type TableInfo, tableLabel, type UniqueIndex } from '../../catalog/index.js';
 import { WriteError } from '../../errors.js';
+import { didYouMean } from '../../suggest.js';
 import type { WriteRequest } from '../request.js';
 
 interface KeyField {
@@ -11,6 +12,8 @@ interface KeyField {
 export interface Key {
   /** `collate` is the clause, with its leading space, under which the index compares the column. */
   readonly columns: readonly { readonly column: TableColumn; readonly collate: string }[];
+  /** The parts that are no plain columns, of an index that the option `index` names. */
+  readonly expressions: readonly { readonly sql: string; readonly collate: string }[];
   /** The fields' names, for messages. */
   readonly fields: readonly string[];
   /** Rows that do not meet it have no key. */
@@ -44,13 +47,18 @@ export function chooseKey(
   named: readonly KeyField[] | undefined,
 ): Key {
   const { keyWhere } = request.options;
-  const fields = named ?? primaryKeyFields(request, table, all);
+  const chosen = namedIndex(request, table);
+  const fields = chosen ? indexFields(request, chosen, all) : (named ?? primaryKeyFields(request, table, all));
+  const expressions = (chosen?.columns ?? []).flatMap(({ sql, collation }) =>
+    sql === undefined ? [] : { sql, collate: collation ? ` COLLATE ${collation}` : '' },
+  );
   const covering = table.uniqueIndexes.filter(
     ({ columns }) =>
-      columns.length === fields.length &&
-      fields.every(({ column }) => columns.some(({ name }) => name === column.name)),
+      columns.length === fields.length + expressions.length &&
+      fields.every(({ column }) => columns.some(({ name }) => name === column.name)) &&
+      expressions.every(({ sql }) => columns.some((each) => each.sql === sql)),
   );
-  const index = keyWhere === undefined ? wholeIndex(covering) : partialIndex(covering, keyWhere);
+  const index = chosen ?? (keyWhere === undefined ? wholeIndex(covering) : partialIndex(covering, keyWhere));
   const isKey = (names: readonly (string | null)[]) =>
     names.length === fields.length && fields.every(({ column }) => names.includes(column.name));
   const inserts = request.action === 'insert' || request.action === 'upsert';
@@ -65,7 +73,8 @@ export function chooseKey(
       const plain = collation === undefined || (collation === DEFAULT_COLLATION && collation === column.collation);
       return { column, collate: plain ? '' : ` COLLATE ${collation}` };
     }),
-    fields: fields.map(({ name }) => name),
+    expressions,
+    fields: [...fields, ...expressions.flatMap(({ sql }) => fieldsIn(table, all, sql))].map(({ name }) => name),
     // An insert's conflicts follow the index, even where `keyWhere` is narrower. An update or delete obeys the caller.
     predicateSql: (inserts ? index?.predicateSql : undefined) ?? keyWhere,
     nullsNotDistinct: index?.nullsNotDistinct ?? false,
@@ -78,6 +87,31 @@ export function chooseKey(
   };
   if (index === undefined) checkWithoutIndex(request, table, all, key, covering);
   return key;
+}
+
+function fieldsIn(table: TableInfo, all: readonly KeyField[], sql: string): KeyField[] {
+  return all.filter(({ column }) => columnsIn(table.columns, sql).includes(column));
+}
+
+function namedIndex({ options }: WriteRequest, table: TableInfo): UniqueIndex | undefined {
+  if (options.index === undefined) return undefined;
+  const index = table.uniqueIndexes.find(({ name }) => name === options.index);
+  if (index) return index;
+  const names = table.uniqueIndexes.map(({ name }) => name);
+  const others = names.length > 0 ? ` It has ${names.map((name) => `"${name}"`).join(', ')}.` : ' Use the option key.';
+  throw new WriteError(
+    'NO_UNIQUE_INDEX',
+    `"${tableLabel(table)}" has no unique index "${options.index}".${didYouMean(options.index, names) || others}`,
+  );
+}
+
+function indexFields({ mapping }: WriteRequest, index: UniqueIndex, all: readonly KeyField[]): KeyField[] {
+  return index.columns.flatMap(({ name }) => {
+    const field = all.find(({ column }) => column.name === name);
+    if (field || name === undefined) return field ?? [];
+    const message = `${mapping?.name} has no field for "${name}", which is in the index "${index.name}".\nAdd the field.`;
+    throw new WriteError('NO_KEY', message, { column: name });
+  });
 }
 
 function wholeIndex(covering: readonly UniqueIndex[]): UniqueIndex | undefined {
@@ -140,6 +174,17 @@ function checkWithoutIndex(
   if (partial)
     remedy = `The index "${partial.name}" is partial: pass keyWhere: ${JSON.stringify(partial.predicateSql)}.`;
   else if (covering.length > 0) remedy = 'Its index on them is whole: leave out keyWhere.';
+  else {
+    const computed = table.uniqueIndexes.find((index) => {
+      const used = index.columns.flatMap(
+        ({ name, sql }) => name ?? columnsIn(table.columns, sql ?? '').map((each) => each.name),
+      );
+      return index.columns.some(({ sql }) => sql) && key.columns.every(({ column }) => used.includes(column.name));
+    });
+    const parts = computed?.columns.map(({ name, sql }) => name ?? sql).join(', ');
+    if (computed)
+      remedy = `The index "${computed.name}" is on (${parts}): pass index: '${computed.name}' in place of key.`;
+  }
   const kind = options.keyWhere === undefined ? 'unique' : 'partial unique';
   throw new WriteError('NO_UNIQUE_INDEX', `"${tableLabel(table)}" has no ${kind} index on (${columns}).\n${remedy}`);
 }

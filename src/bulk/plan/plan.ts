@@ -1,4 +1,4 @@
-import { type TableColumn, type TableInfo, tableLabel } from '../../catalog/index.js';
+import { columnsIn, type TableColumn, type TableInfo, tableLabel } from '../../catalog/index.js';
 import { fieldEncoder, type MappedColumn, preserveHint, warnOfJsonText } from '../../decorators/index.js';
 import { WriteError } from '../../errors.js';
 import { quoteIdentifier, quoteTable } from '../../sql/index.js';
@@ -7,6 +7,7 @@ import { type Encoder, encoderFor } from '../../values/index.js';
 import { type Action, pickFields, type WriteRequest } from '../request.js';
 import { type CellReader, cellReader } from '../rows/cell-reader.js';
 import type { WriteOptions } from '../types.js';
+import { columnsRead } from './columns-read.js';
 import { chooseKey, type Key, primaryKeyOf } from './key.js';
 
 /** A field of the class together with its column. By table name, each column is its own field. */
@@ -25,10 +26,15 @@ export interface SentField extends Field {
   readonly encoder: Encoder;
   readonly inserted: boolean;
   readonly updated: boolean;
+  /** What an update gives it in place of its cell, by the option `set`. */
+  readonly setSql: string | undefined;
 }
 
 /** The options that shape a plan. */
-export type PlanOptions = Omit<WriteOptions, 'onProgress' | 'signal' | 'timeout' | 'prepare'>;
+export type PlanOptions = Omit<
+  WriteOptions,
+  'onProgress' | 'onReject' | 'maxRejected' | 'signal' | 'timeout' | 'prepare'
+>;
 
 /** How one class is written to one state of one table. It holds nothing of any rows, and serves every route. */
 export interface WritePlan {
@@ -55,6 +61,8 @@ export interface WritePlan {
 export function planOptions(request: WriteRequest): PlanOptions {
   const {
     onProgress: _onProgress,
+    onReject: _onReject,
+    maxRejected: _maxRejected,
     signal: _signal,
     timeout: _timeout,
     prepare: _prepare,
@@ -72,17 +80,30 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
   const pick = (option: string, names: readonly string[]) => pickFields(owner, option, names, all);
 
   const keyFields = options.key && pick('key', options.key);
-  const needsKey = action !== 'insert' || options.key || options.keyWhere || options.duplicates;
+  const needsKey = action !== 'insert' || options.key || options.keyWhere || options.index || options.duplicates;
   const key = needsKey ? chooseKey(request, table, all, keyFields) : undefined;
   const isKey = (field: Field) => key?.columns.some(({ column }) => column === field.column) ?? false;
 
   const inserts = action === 'insert' || action === 'upsert';
+  const setSql = new Map(
+    Object.entries(options.set ?? {}).flatMap(([name, sql]) =>
+      pick('set', [name]).map((field) => [field, sql as string]),
+    ),
+  );
+  for (const field of setSql.keys()) {
+    const why = isKey(field) ? 'part of the key' : whyNotUpdated(field);
+    if (why !== undefined) throw notUpdatable(owner, field.name, field.column.name, why, 'set');
+  }
+  const consulted = [...setSql.values(), options.updateWhere as string | undefined].flatMap((sql) =>
+    sql ? columnsRead(table, sql) : [],
+  );
   let updated: Field[] = [];
   if (action === 'upsert' || action === 'update') {
     const primaryKey = primaryKeyOf(table);
     updated = options.update
       ? pick('update', options.update)
       : all.filter((field) => !isKey(field) && !primaryKey.includes(field.column) && !whyNotUpdated(field));
+    updated = [...new Set([...updated, ...setSql.keys()])];
     checkUpdated(owner, action, updated);
   }
 
@@ -90,6 +111,7 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
   const isSent = (field: Field) =>
     (inserts && isWritable(field)) ||
     updated.includes(field) ||
+    (consulted.includes(field.column) && !field.column.generatedSql) ||
     (isKey(field) && !(action === 'insert' && field.column.generatedSql));
   const fields = all.filter(isSent).map((field, index): SentField => {
     const { column, mapped } = field;
@@ -105,6 +127,7 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
       encoder: mapped ? fieldEncoder(mapped, type, how) : encoderFor(type, how),
       inserted: inserts && isWritable(field),
       updated: updated.includes(field),
+      setSql: setSql.get(field),
     };
   });
 
@@ -113,7 +136,7 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
     fields,
     mapping,
     columns: mapping && action === 'delete' ? undefined : table.columns.map((column) => column.name),
-    replacing: options.update ? [] : fields.filter((field) => field.updated),
+    replacing: options.update ? [] : fields.filter((field) => field.updated && !field.setSql),
     required: inserts ? [] : fields.filter(isKey),
     refused: action === 'insert' ? fields.filter((field) => needsOverride(field, options)) : [],
   });
@@ -142,6 +165,16 @@ function watchedFields(table: TableInfo, fields: readonly SentField[]): SentFiel
     .filter((group) => group.length > 0);
 }
 
+/** The fields that a row's key is made of. */
+export function keyFieldsOf({ key, fields, table }: WritePlan): SentField[] {
+  const named = [
+    ...(key?.columns ?? []).map(({ column }) => column),
+    ...(key?.expressions ?? []).flatMap(({ sql }) => columnsIn(table.columns, sql)),
+  ];
+  const parts = named.flatMap((column) => [column, ...columnsIn(table.columns, column.generatedSql ?? '')]);
+  return fields.filter(({ column }) => parts.includes(column));
+}
+
 /** Whether it matters to the plan if a key is in the input twice. */
 export function mindsDuplicates({ action, options }: WritePlan): boolean {
   if (action === 'insert') return options.duplicates !== undefined;
@@ -151,7 +184,7 @@ export function mindsDuplicates({ action, options }: WritePlan): boolean {
 /** Whether the plan can take its rows a part at a time, with the same result as all at once. */
 export function isDivisible(plan: WritePlan): boolean {
   // A foreign key is checked at the end of each statement, and a row may refer to a later one.
-  return !mindsDuplicates(plan) && !plan.table.referencesItself;
+  return !mindsDuplicates(plan) && !plan.table.referencesItself && !plan.options.advanceSequences;
 }
 
 /** Whether the plan is an upsert on a key that no immediate index of its own guards, so that writers must take turns. */
@@ -203,7 +236,7 @@ function checkUpdated(owner: string, action: Action, updated: readonly Field[]):
 }
 
 /** The error for a field in the option `update` that is never updated. `why` follows "it is". */
-export function notUpdatable(owner: string, field: string, column: string, why: string): WriteError {
-  const message = `${owner}.${field} cannot be updated: it is ${why}.\nTake it out of the option update.`;
+export function notUpdatable(owner: string, field: string, column: string, why: string, option = 'update'): WriteError {
+  const message = `${owner}.${field} cannot be updated: it is ${why}.\nTake it out of the option ${option}.`;
   return new WriteError('NOT_UPDATABLE', message, { field, column });
 }

@@ -148,5 +148,5 @@ export class Shapes {
 
 /** Whether a row of this shape sets any of the fields. */
 export function setsAny(shape: string, fields: readonly SentField[]): boolean {
-  return fields.some(({ index }) => shape[index] === '1');
+  return fields.some(({ index, setSql }) => setSql !== undefined || shape[index] === '1');
 }

@@ -66,7 +66,7 @@ function canVouch({ operation }: WriteRequest, { table }: WritePlan): boolean {
 
 /** Gives `undefined` where the write must look at the table first. */
 export function prepareAtOnce(session: Session, request: WriteRequest, rows: Rows): Ready | undefined {
-  if (!session.direct || rows.length > SHORT.rows) return undefined;
+  if (!session.direct || rows.length > SHORT.rows || request.options.deleteMissing) return undefined;
   const { operation, mapping, options } = request;
   try {
     const trusted = trustedPlan(session, request);
@@ -101,13 +101,14 @@ export function prepareAtOnce(session: Session, request: WriteRequest, rows: Row
 }
 
 /** What the statements depend on. Each part costs the planning of a query. */
-function partsFor({ fields, key, table, returning }: WritePlan, shapes: Shapes): readonly StampPart[] {
+function partsFor({ fields, key, options, table, returning }: WritePlan, shapes: Shapes): readonly StampPart[] {
   const given = fields
     .filter((field) => shapes.every(field) && !field.column.generatedSql)
     .map((field) => field.column);
   const isKeyGiven = !key?.predicateSql && (key?.columns.every(({ column }) => given.includes(column)) ?? true);
   const namesUserType = given.some(({ type }) => elementType(type).schema !== 'pg_catalog');
-  if (!shapes.uniform || !isKeyGiven || namesUserType || table.kind === 'view') return STAMP_PARTS;
+  const printsMore = options.set || options.updateWhere || options.advanceSequences || key?.expressions.length;
+  if (!shapes.uniform || !isKeyGiven || printsMore || namesUserType || table.kind === 'view') return STAMP_PARTS;
   // One INSERT is the same whatever else the table has.
   if (key === undefined && returning === undefined) return ['context', 'columns'];
   return STAMP_PARTS.filter((part) => part !== 'printed' && (key !== undefined || part !== 'indexes'));

@@ -70,7 +70,7 @@ async function findRow(job: Job, error: ServerError, batch: Batch): Promise<numb
   if (isRaised(error) && (await meetsFault(writeNone))) return undefined;
   // This fails if the fault is a value that its type refuses, and then a loser's counts as well.
   await failureOf(session, () => batch.settle(job));
-  if (to - from === 1) return from;
+  if (to - from === 1 && !job.plan.options.deleteMissing) return from;
   while (to - from > 1) {
     const middle = from + Math.floor((to - from) / 2);
     if (await fails(middle)) to = middle;
@@ -109,7 +109,7 @@ const blamed = new WeakSet<object>();
  * already. This stores nothing, never throws, and looks into one error only once.
  */
 export async function blame(failed: Job, error: unknown, batch: Batch | undefined): Promise<void> {
-  if (!isAboutARow(error) || blamed.has(error)) return;
+  if (failed.tentative || failed.rejects || !isAboutARow(error) || blamed.has(error)) return;
   blamed.add(error);
   const { session, plan } = failed;
   const job = { ...failed, tally: new Tally(plan) };

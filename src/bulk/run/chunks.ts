@@ -42,7 +42,7 @@ export function chunkOf({ session, plan }: Job, rows: Rows, from: number, shapes
 /** Writes all rows, of which `first` is the first chunk, and tells the job's tally. */
 export async function writeChunks(job: Job, rows: Rows, first: Source): Promise<void> {
   const { session, plan, tally } = job;
-  const isWhole = first.to === rows.length;
+  const isWhole = first.to === rows.length && !plan.options.deleteMissing;
   if (isWhole || isDivisible(plan)) {
     const send = async (chunk: Source): Promise<void> => {
       if (chunk.shapes.fitOneStatement) tally.absorb(await writeSource(job, chunk, 'propose'));

@@ -35,7 +35,7 @@ export function deservesSecondTry({ action }: WritePlan, error: unknown): boolea
 }
 
 /** Whether the key is stored, and the snapshot is too old to show it. ON CONFLICT says so by itself. */
-async function isHiddenBySnapshot({ session, plan, settings }: Job, error: unknown): Promise<boolean> {
+export async function isHiddenBySnapshot({ session, plan, settings }: Job, error: unknown): Promise<boolean> {
   if (settings.isolation === READ_COMMITTED || !takesTurns(plan) || !/^23(505|P01)$/.test(sqlState(error) ?? ''))
     return false;
   const violated = await violatedColumns(session, plan.table, error as ServerError);
@@ -59,7 +59,8 @@ async function attempt(
     // ON CONFLICT has one list of columns to set.
     const written = await writeRange(job, batch, range, shapes.updateGroups().length > 1 ? 'look up' : form);
     let winners = 0;
-    for (let rowIndex = range.from; rowIndex < range.to; rowIndex++) if (!tally.losers.has(rowIndex)) winners++;
+    for (let rowIndex = range.from; rowIndex < range.to; rowIndex++)
+      if (!tally.losers.has(rowIndex) && !job.rejects?.has(rowIndex)) winners++;
     // A row that ran into a stored one and left it alone has nothing to return.
     if (plan.returning && written.returned < winners) throw unalignable(plan, range.from);
     return written;

@@ -4,6 +4,7 @@ import type { Atomic, Session } from '../../connection/index.js';
 import { PgStructError } from '../../errors.js';
 import type { Settings } from '../plan/cache.js';
 import { takesTurns, type WritePlan } from '../plan/plan.js';
+import type { Rejects } from '../rejects/rejects.js';
 import type { Source } from '../sql/source.js';
 import type { Step } from '../sql/step.js';
 import { stepsFor, type UpsertForm } from '../sql/steps.js';
@@ -20,6 +21,10 @@ export interface Job {
   /** Gains what is written. */
   readonly tally: Tally;
   readonly report: Report;
+  /** Present with `onReject`. */
+  readonly rejects?: Rejects | undefined;
+  /** As `WriteRequest.tentative`. */
+  readonly tentative?: boolean | undefined;
 }
 
 // The newest of our own transaction ids was drawn after the turn began, so the last turn's is below it.

@@ -4,6 +4,7 @@ import { WriteError } from '../../errors.js';
 import { needsOverride, type SentField, type WritePlan } from '../plan/plan.js';
 import { identityGiven } from '../rows/cell-reader.js';
 import { raisedBy } from '../sql/raise.js';
+import type { WriteOptions } from '../types.js';
 
 /** The error for `duplicates: 'error'`. `fields` are the key's. */
 export function duplicateKey(fields: readonly string[], rowIndex: number, first: number): WriteError {
@@ -12,6 +13,32 @@ export function duplicateKey(fields: readonly string[], rowIndex: number, first:
     `Row ${rowIndex} has the same key (${fields.join(', ')}) as row ${first}.\n` +
       `Remove one of them, or pass duplicates: 'last' or 'first'.`,
     { rowIndex, field: fields.length === 1 ? fields[0] : undefined },
+  );
+}
+
+/** The error for `deleteMissing` with `max`. */
+export function tooManyDeleted(count: number, max: number): WriteError {
+  return new WriteError(
+    'TOO_MANY_DELETED',
+    `deleteMissing would delete ${count} rows, and its max is ${max}.\nSee whether the input is complete, or raise max.`,
+  );
+}
+
+/** Throws unless a write with these options may have no rows. */
+export function checkEmptyInput({ deleteMissing }: WriteOptions): void {
+  if (!deleteMissing || (deleteMissing !== true && deleteMissing.max !== undefined)) return;
+  throw new WriteError(
+    'TOO_MANY_DELETED',
+    'The input is empty, so deleteMissing would delete every row within its reach.\nIf that is meant, give it a max.',
+  );
+}
+
+/** The error for a rejected row of which `deleteMissing` cannot tell the stored row. */
+export function keyUnreadable(rowIndex: number, cause: Error & { field?: string }): WriteError {
+  return new WriteError(
+    'MISSING_KEY',
+    `Row ${rowIndex} is refused and its key cannot be read, so deleteMissing cannot tell which stored row to keep.\n${cause.message}`,
+    { rowIndex, field: cause.field, cause },
   );
 }
 
@@ -46,6 +73,14 @@ export function refusalFor(plan: WritePlan, error: unknown): unknown {
   switch (reason) {
     case 'duplicate':
       return duplicateKey(key, rowIndex, detail);
+    case 'too many deleted':
+      return tooManyDeleted(detail, (options.deleteMissing as { max: number }).max);
+    case 'kept row deleted':
+      return new WriteError(
+        'TOO_MANY_DELETED',
+        `Deleting the missing rows of "${table}" would cascade to rows that are in the input.\n` +
+          'Upsert without deleteMissing first, so that they no longer refer to the missing ones.',
+      );
     case 'identity given':
       return identityGiven(owner, plan.fields.find((field) => needsOverride(field, options)) as SentField, rowIndex);
     case 'several matches':

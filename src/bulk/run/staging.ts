@@ -1,8 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { rollBack } from '../../connection/index.js';
 import { uniqueName } from '../../wire/index.js';
+import { withoutBadRows } from '../rejects/sift.js';
 import { Shapes } from '../rows/shapes.js';
-import { cellColumn, givenSql, ORDINAL, SHAPE, type Source } from '../sql/source.js';
+import { missingSteps } from '../sql/missing.js';
+import { cellColumn, givenSql, ORDINAL, SHAPE, type Source, textColumn } from '../sql/source.js';
 import type { Step } from '../sql/step.js';
 import { stepsFor, turnStep } from '../sql/steps.js';
 import { type Batch, findLosers } from './batch.js';
@@ -24,8 +26,10 @@ export class Staging implements Batch {
   readonly name = `pgstruct_staging_${randomBytes(6).toString('hex')}`;
   /** Quoted and qualified. */
   readonly sql = `pg_temp.${this.name}`;
-  /** The statement that makes it, with the columns `ORDINAL`, `SHAPE`, and then the plan's fields. */
+  /** The statement that makes it, with the columns `ORDINAL`, `SHAPE`, and then the plan's fields. With `onReject`, each is followed by its `textColumn`. */
   readonly createSql: string;
+  /** The statement that lets a part of it be found. It is safe to repeat. */
+  readonly indexSql = `CREATE INDEX IF NOT EXISTS ${this.name}_index ON ${this.sql} (${ORDINAL})`;
   /** It must learn of every row that the table gets. */
   readonly shapes: Shapes;
   readonly from: number;
@@ -39,7 +43,9 @@ export class Staging implements Batch {
     this.to = from;
     this.shapes = shapes;
     // No domains: their NOT NULL would refuse a cell that is only undefined.
-    const cells = job.plan.fields.map((field) => `, ${cellColumn(field)} ${field.column.base.sql}`);
+    const cells = job.plan.fields.map(
+      (field) => `, ${cellColumn(field)} ${field.column.base.sql}${job.rejects ? `, ${textColumn(field)} text` : ''}`,
+    );
     this.createSql = `CREATE TEMPORARY TABLE ${this.sql} (${ORDINAL} int8, ${SHAPE} text${cells.join('')}) ON COMMIT DROP`;
     job.unit.closing.push(`DROP TABLE ${this.sql}`);
   }
@@ -57,17 +63,33 @@ export class Staging implements Batch {
     const { session, unit } = job;
     this.to = to;
     job.report(to, 'merging');
+    const attempt = (checks: readonly Step[], persists: boolean) =>
+      retrying(session, { owned: unit.owned, fresh: false }, (inTurn) => this.#attempt(inTurn, checks, persists));
     try {
-      job.tally.absorb(await retrying(session, { owned: unit.owned, fresh: false }, (inTurn) => this.#attempt(inTurn)));
+      job.tally.absorb(await (job.rejects ? withoutBadRows(job, this, attempt) : attempt([], true)));
     } catch (error) {
       await blame(job, error, this);
       throw error;
     }
   }
 
+  /** The statement that takes the rejected rows out, if there are any. */
+  removalSteps(): Step[] {
+    const { rejects } = this.#job;
+    if (!rejects?.count) return [];
+    return [
+      { text: `DELETE FROM ${this.sql} WHERE get_bit($1::bytea, ${ORDINAL}) = 1`, values: [rejects.bitmap(this.to)] },
+    ];
+  }
+
+  /** What goes ahead of any write of the rows. A rejected row is still there when the missing ones are deleted. */
+  openingSteps(): Step[] {
+    return [...missingSteps(this.#job.plan, this.whole()), ...this.removalSteps()];
+  }
+
   async settle(job: Job): Promise<void> {
-    await job.session.query(`CREATE INDEX ON ${this.sql} (${ORDINAL})`);
-    await findLosers(job, this.#whole());
+    job.tally.absorb(await runSteps(job, [...this.openingSteps(), { text: this.indexSql }]));
+    await findLosers(job, this.whole());
   }
 
   async part({ session, plan }: Job, from: number, to: number): Promise<Source> {
@@ -75,7 +97,7 @@ export class Staging implements Batch {
     const cells = plan.fields.map((field) => `, ${cellColumn(field)}`).join('');
     const shape = `coalesce(${SHAPE}, '${this.shapes.first}')`;
     const sql = `SELECT ${ORDINAL}, ${shape} AS ${SHAPE}${cells} FROM ${this.sql} ${where}`;
-    const part = { ...this.#whole(), sql, from, to, count: to - from, distinct: true };
+    const part = { ...this.whole(), sql, from, to, count: to - from, distinct: true };
     if (this.shapes.uniform || to - from > MAX_LISTED_SHAPES) return part;
     const shapes = new Shapes(plan);
     const { rows } = await session.query(`SELECT ${ORDINAL}, ${shape} FROM ${this.sql} ${where} ORDER BY 1`);
@@ -92,7 +114,8 @@ export class Staging implements Batch {
     return plan.fields.map(({ index }) => (row[2 * index] === 't' ? row[2 * index + 1] : undefined));
   }
 
-  #whole(): Source {
+  /** All of its rows. */
+  whole(): Source {
     const { from, to, shapes, sql } = this;
     return {
       sql: `SELECT * FROM ${sql}`,
@@ -107,14 +130,16 @@ export class Staging implements Batch {
   }
 
   /** The table outlives a rollback to a savepoint that was made after it. The job's own end releases that. */
-  async #attempt(inTurn: boolean): Promise<Tally> {
+  async #attempt(inTurn: boolean, more: readonly Step[], persists: boolean): Promise<Tally> {
     const { session, plan, unit } = this.#job;
     const job = { ...this.#job, tally: new Tally(plan) };
     const turn = inTurn ? [turnStep(plan.table)] : [];
-    const checks = unit.owned ? [CHECK_DEFERRED] : [];
+    const checks = unit.owned ? [CHECK_DEFERRED] : more;
     if (this.shapes.fitOneStatement) {
       const savepoint = uniqueName();
-      const steps = [...turn, ...stepsFor(plan, this.#whole(), 'propose', job.settings.pages), ...checks];
+      const isEmpty = this.to - this.from === (job.rejects?.count ?? 0);
+      const writing = isEmpty ? [] : stepsFor(plan, this.whole(), 'propose', job.settings.pages);
+      const steps = [...turn, ...this.openingSteps(), ...writing, ...checks];
       const leads = session.canPipeline(steps);
       if (!leads) await session.begin(savepoint, '');
       try {
@@ -123,7 +148,7 @@ export class Staging implements Batch {
         // A cancel may have hit the SAVEPOINT itself, and the whole job is undone in any case.
         session.signal?.throwIfAborted();
         await rollBack(session.connection, session.signal, savepoint);
-        if (!deservesSecondTry(plan, error)) throw error;
+        if (!persists || job.tentative || !deservesSecondTry(plan, error)) throw error;
       }
     }
     await session.atomically(async () => {

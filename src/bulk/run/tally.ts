@@ -4,18 +4,25 @@ import { scanText } from '../../scan/index.js';
 import { hasTextFloats, type TypedColumn } from '../../statement/index.js';
 import type { TextResult, TextRow } from '../../wire/index.js';
 import type { WritePlan } from '../plan/plan.js';
+import type { Rejects } from '../rejects/rejects.js';
 import type { WriteRequest } from '../request.js';
 import type { RowEvent, Step } from '../sql/step.js';
 import type { Counts, Outcome } from '../types.js';
 import { unalignable } from './refusals.js';
 
 /** Any write's result, before the public types narrow it. */
-export type AnyResult = (Counts | { deleted: number }) & { rows?: (object | undefined)[]; outcomes?: Outcome[] };
+export type AnyResult = (Counts | { deleted: number }) & {
+  deleted?: number;
+  rejected?: number;
+  rows?: (object | undefined)[];
+  outcomes?: (Outcome | 'rejected')[];
+};
 
 /** The result of a write of no rows. */
 export function emptyResult({ action, options }: WriteRequest): AnyResult {
-  if (action === 'delete') return { deleted: 0, ...(options.returning ? { rows: [] } : {}) };
-  return { inserted: 0, updated: 0, skipped: 0, ...(options.returning ? { rows: [], outcomes: [] } : {}) };
+  const rejected = options.onReject && { rejected: 0 };
+  if (action === 'delete') return { deleted: 0, ...rejected, ...(options.returning ? { rows: [] } : {}) };
+  return { inserted: 0, updated: 0, skipped: 0, ...rejected, ...(options.returning ? { rows: [], outcomes: [] } : {}) };
 }
 
 /** The scan counts only the rows that came back, and the caller counts the input. */
@@ -55,6 +62,7 @@ export class Tally {
       if (gives === undefined) continue;
       const { rows, rowCount } = results[at] as TextResult;
       if (gives === 'losers') for (const [loser, winner] of rows) this.losers.set(Number(loser), Number(winner));
+      else if (gives === 'missing') this.counts.deleted += Number(rows[0]?.[0]);
       else if (this.#plan.returning)
         for (const row of rows) this.#addRow(gives === 'events' ? (row.at(-1) as RowEvent) : gives, row);
       else if (gives !== 'events') this.counts[gives] += rowCount;
@@ -76,14 +84,19 @@ export class Tally {
   }
 
   /** The result for `total` input rows. It throws if a returned value does not fit its field. */
-  finish(request: WriteRequest, total: number, floatDigits: string | undefined): AnyResult {
+  finish(request: WriteRequest, total: number, floatDigits: string | undefined, rejects?: Rejects): AnyResult {
     const { inserted, updated, deleted } = this.counts;
-    const { action, returning } = this.#plan;
-    const counts = action === 'delete' ? { deleted } : { inserted, updated, skipped: total - inserted - updated };
+    const { action, options, returning } = this.#plan;
+    const skipped = total - inserted - updated - (rejects?.count ?? 0);
+    const counts: AnyResult = action === 'delete' ? { deleted } : { inserted, updated, skipped };
+    if (rejects) counts.rejected = rejects.count;
+    if (options.deleteMissing) counts.deleted = deleted;
     if (returning === undefined) return counts;
 
     const stored = new Array<TextRow | undefined>(total).fill(undefined);
-    const outcomes = new Array<Outcome>(total).fill('skipped');
+    const outcomes = new Array<Outcome | 'rejected'>(total).fill('skipped');
+    if (rejects)
+      for (let rowIndex = 0; rowIndex < total; rowIndex++) if (rejects.has(rowIndex)) outcomes[rowIndex] = 'rejected';
     for (const [rowIndex, { event, cells }] of this.#stored) {
       if (!(rowIndex < total)) throw unalignable(this.#plan);
       stored[rowIndex] = cells;

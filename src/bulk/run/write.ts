@@ -2,8 +2,9 @@
 import type { Session } from '../../connection/index.js';
 import { withPlan } from '../plan/cache.js';
 import type { WritePlan } from '../plan/plan.js';
+import { Rejects } from '../rejects/rejects.js';
 import type { WriteRequest } from '../request.js';
-import type { Rows } from '../rows/rows.js';
+import { arrayRows, type Rows } from '../rows/rows.js';
 import type { Source } from '../sql/source.js';
 import { turnStep } from '../sql/steps.js';
 import { type Finish, prepareAtOnce, writeAtOnce } from './at-once.js';
@@ -13,8 +14,9 @@ import { chunkOf, writeChunks } from './chunks.js';
 import { deservesSecondTry, writeInOrder } from './in-order.js';
 import type { Job } from './job.js';
 import { progressTo, type Report } from './progress.js';
+import { checkEmptyInput } from './refusals.js';
 import { retrying } from './retry.js';
-import { type AnyResult, Tally } from './tally.js';
+import { type AnyResult, emptyResult, Tally } from './tally.js';
 
 /** Rows that cannot be read until the plan is sure. */
 export interface Loader {
@@ -22,6 +24,8 @@ export interface Loader {
   load(job: Job): Promise<Rows | number>;
   /** Whether it can `load` more than once. */
   readonly repeatable: boolean;
+  /** The input, if it is an array. */
+  readonly rows?: readonly unknown[];
   /** Whether an error came out of the source, and so says nothing of the write. */
   threw?(error: unknown): boolean;
 }
@@ -35,6 +39,7 @@ class Write {
   readonly #loader: Loader | undefined;
   readonly #check: Check | undefined;
   readonly #report: Report;
+  readonly #rejects: Rejects | undefined;
   #rows: Rows | undefined;
   #total = 0;
   /** The last try, if it got as far as a plan, and all of its rows, if they were one source. */
@@ -48,11 +53,12 @@ class Write {
     else this.#rows = input;
     this.#check = check;
     this.#report = progressTo(request.options.onProgress);
+    this.#rejects = request.options.onReject && new Rejects(session, request.options, this.#loader?.rows);
   }
 
   async run(): Promise<AnyResult> {
     const owned = (await this.#session.status()) === 'idle';
-    const isForeign = (error: unknown) => this.#loader?.threw?.(error) ?? false;
+    const isForeign = (error: unknown) => Boolean(this.#loader?.threw?.(error) || this.#rejects?.threw(error));
     // In the caller's transaction, a staging table has had all the tries that can help.
     const canRepeat = (error: unknown) =>
       !isForeign(error) && (this.#rows !== undefined || (owned && this.#loader?.repeatable === true));
@@ -96,7 +102,7 @@ class Write {
       if (typeof loaded !== 'number') {
         this.#rows = loaded;
         const first = chunkOf(job, loaded, 0);
-        if (first.to === loaded.length) this.#whole = first;
+        if (first.to === loaded.length && !plan.options.deleteMissing) this.#whole = first;
         await (inOrder && this.#whole
           ? writeInOrder(job, memoryBatch(loaded, first))
           : writeChunks(job, loaded, first));
@@ -107,13 +113,22 @@ class Write {
 
   #begin(plan: WritePlan, unit: Job['unit'], settings: Job['settings']): Job {
     this.#whole = undefined;
-    this.#job = { session: this.#session, plan, unit, settings, tally: new Tally(plan), report: this.#report };
+    this.#job = {
+      session: this.#session,
+      plan,
+      unit,
+      settings,
+      tally: new Tally(plan),
+      report: this.#report,
+      rejects: this.#rejects,
+      tentative: this.#request.tentative,
+    };
     return this.#job;
   }
 
   readonly #finish: Finish = (tally, floatDigits) => {
     this.#report(this.#total, 'sending');
-    const result = tally.finish(this.#request, this.#total, floatDigits);
+    const result = tally.finish(this.#request, this.#total, floatDigits, this.#rejects);
     this.#check?.(result);
     this.#report(this.#total, 'done');
     return result;
@@ -128,4 +143,13 @@ export function write(
   check?: Check,
 ): Promise<AnyResult> {
   return new Write(session, request, input, check).run();
+}
+
+/** A write of no rows. Only `deleteMissing` has anything to do then. */
+export async function writeNothing(session: Session, request: WriteRequest): Promise<AnyResult> {
+  checkEmptyInput(request.options);
+  const empty = emptyResult(request);
+  if (!request.options.deleteMissing) return empty;
+  const options = { ...request.options, onReject: undefined };
+  return { ...empty, ...(await write(session, { ...request, options }, arrayRows([]))) };
 }

@@ -11,8 +11,9 @@ import { eventsSql, returnedSql, type Step } from './step.js';
  * as a row is read still tells of that row there.
  */
 export const note = {
-  set: (name: 'row' | 'event', value: string): string => `set_config('pgstruct.${name}', ${value}, true) IS NOT NULL`,
-  get: (name: 'row' | 'event'): string => `current_setting('pgstruct.${name}', true)`,
+  set: (name: 'row' | 'event' | 'kept', value: string): string =>
+    `set_config('pgstruct.${name}', ${value}, true) IS NOT NULL`,
+  get: (name: 'row' | 'event' | 'kept'): string => `current_setting('pgstruct.${name}', true)`,
 };
 
 /** Notes the index of each row, for `NOTED_ROW`. */
@@ -72,7 +73,7 @@ export function insertSql(plan: WritePlan, { shapes, group, rows, sort, notes, w
 export function insertSteps(plan: WritePlan, source: Source, rows: string): Step[] {
   const { key, options, returning, table } = plan;
   const { shapes, values } = source;
-  const target = key && (options.key || options.keyWhere) ? ` ${conflictTargetSql(plan, key)}` : '';
+  const target = key && (options.key || options.keyWhere || options.index) ? ` ${conflictTargetSql(plan, key)}` : '';
   const onConflict = options.onConflict ? `\nON CONFLICT${target} DO NOTHING` : '';
   const returns = returning ? `\nRETURNING ${NOTED_ROW} AS ${ORDINAL}${returnedSql(plan)}` : '';
   const isShuffled = source.staging !== undefined || rows !== source.sql;

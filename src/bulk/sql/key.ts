@@ -13,12 +13,13 @@ const WINNER = '"#winner"';
 
 /** The column with one part of a keyed row's key. */
 export const keyColumn = (position: number): string => `"#key${position}"`;
-const keyList = (key: Key): string => key.columns.map((_, position) => keyColumn(position)).join(', ');
+const keyList = (key: Key): string =>
+  [...key.columns, ...key.expressions].map((_, position) => keyColumn(position)).join(', ');
 const makesRows = (plan: WritePlan): boolean => plan.action === 'insert' || plan.action === 'upsert';
 const fieldOf = (plan: WritePlan, column: TableColumn) => plan.fields.find((field) => field.column === column);
 
 /** What the column would hold if the row `s` were inserted. A volatile default is not drawn here: it counts as NULL. */
-function proposedSql(plan: WritePlan, shapes: Shapes, column: TableColumn): string {
+export function proposedSql(plan: WritePlan, shapes: Shapes, column: TableColumn): string {
   const field = fieldOf(plan, column);
   if (column.generatedSql !== undefined && (field === undefined || makesRows(plan))) {
     return storedSql(onProposedRow(plan, shapes, column.generatedSql, column), column);
@@ -27,15 +28,19 @@ function proposedSql(plan: WritePlan, shapes: Shapes, column: TableColumn): stri
   return field ? cellOrSql(shapes, field, fallback) : fallback;
 }
 
+/** A SELECT of these columns of the row that `s` would become. */
+export function proposedRowSql(plan: WritePlan, shapes: Shapes, columns: readonly TableColumn[]): string {
+  const values = columns.map((column) => {
+    const collate = column.collation ? ` COLLATE ${column.collation}` : '';
+    return `(${proposedSql(plan, shapes, column)})${collate} AS ${quoteIdentifier(column.name)}`;
+  });
+  return `SELECT ${values.join(', ')}`;
+}
+
 /** Evaluates an expression over the table's columns on the row that `s` would become. */
 function onProposedRow(plan: WritePlan, shapes: Shapes, expression: string, generated?: TableColumn): string {
-  const columns = columnsIn(plan.table.columns, expression)
-    .filter((column) => !(generated && column.generatedSql))
-    .map((column) => {
-      const collate = column.collation ? ` COLLATE ${column.collation}` : '';
-      return `(${proposedSql(plan, shapes, column)})${collate} AS ${quoteIdentifier(column.name)}`;
-    });
-  return `(SELECT ${expression}\nFROM (SELECT ${columns.join(', ')}) proposed)`;
+  const columns = columnsIn(plan.table.columns, expression).filter((column) => !(generated && column.generatedSql));
+  return `(SELECT ${expression}\nFROM (${proposedRowSql(plan, shapes, columns)}) proposed)`;
 }
 
 /** Whether the server draws part of the row's key as it inserts it, from a sequence or the like. */
@@ -58,6 +63,11 @@ export function keyedSql(plan: WritePlan, key: Key, { sql, shapes }: Source): st
     else if (column.volatileDefault && field) conditions.push(givenSql(shapes, field));
     return `(${value})${collate} AS ${keyColumn(position)}`;
   });
+  for (const { sql: expression, collate } of key.expressions) {
+    const value = onProposedRow(plan, shapes, expression);
+    if (!key.nullsNotDistinct) conditions.push(`num_nulls(${value}) = 0`);
+    keys.push(`${value}${collate} AS ${keyColumn(keys.length)}`);
+  }
   if (key.predicateSql && makesRows(plan)) conditions.push(`${onProposedRow(plan, shapes, key.predicateSql)} IS TRUE`);
   return `SELECT s.*, ${keys.join(', ')}, ${conditions.join(' AND ') || 'true'} AS ${HAS_KEY} FROM (${sql}) s`;
 }
@@ -81,6 +91,16 @@ export function losersSql(plan: WritePlan, key: Key, source: Source): string {
   // Looking whether there are any is a hash of the keys, where finding them is a sort.
   const twice = `SELECT FROM (${keyedSql(plan, key, source)}) s WHERE ${HAS_KEY} GROUP BY ${keyList(key)} HAVING count(*) > 1`;
   return `${losers} AND EXISTS (${twice})`;
+}
+
+/** Gives each row that shares its key: whether it `loses`, and the `heir` that would win in its place. */
+export function rivalsSql(plan: WritePlan, key: Key, source: Source): string {
+  const order = (plan.options.duplicates ?? 'last') === 'last' ? 'DESC' : 'ASC';
+  const keyed = `(${keyedSql(plan, key, source)}) s WHERE ${HAS_KEY}`;
+  return `SELECT * FROM (
+  SELECT ${ORDINAL}, row_number() OVER same > 1 AS loses, lead(${ORDINAL}) OVER same AS heir
+  FROM ${keyed} WINDOW same AS (PARTITION BY ${keyList(key)} ORDER BY ${ORDINAL} ${order})
+) s WHERE (loses OR heir IS NOT NULL) AND EXISTS (SELECT FROM ${keyed} GROUP BY ${keyList(key)} HAVING count(*) > 1)`;
 }
 
 /**
@@ -115,6 +135,14 @@ export function matchSql(key: Key): string {
     conditions.push(`ARRAY[${comparable}] = ARRAY[${given}${collate}]`);
     nullable.push([equal, `${stored} IS NULL AND ${given} IS NULL`]);
   }
+  for (const [at, { sql, collate }] of key.expressions.entries()) {
+    const [stored, given] = [`(${sql})`, `s.${keyColumn(key.columns.length + at)}${collate}`];
+    if (!key.nullsNotDistinct) conditions.push(`${stored} = ${given}`);
+    else {
+      conditions.push(`ARRAY[${stored}] = ARRAY[${given}]`);
+      nullable.push([`${stored} = ${given}`, `${stored} IS NULL AND ${given} IS NULL`]);
+    }
+  }
   if (nullable.length > 0) {
     // Each combination, spelled out, is one look-up on the whole index.
     const combinations = nullable
@@ -132,6 +160,7 @@ export function matchSql(key: Key): string {
 export function conflictTargetSql(plan: WritePlan, key: Key): string {
   if (key.temporal) return `ON CONSTRAINT ${quoteIdentifier(key.temporal)}`;
   const columns = key.columns.map(({ column, collate }) => `${quoteIdentifier(column.name)}${collate}`);
-  const { keyWhere } = plan.options;
+  columns.push(...key.expressions.map(({ sql, collate }) => `(${sql})${collate}`));
+  const keyWhere = plan.options.index ? key.predicateSql : plan.options.keyWhere;
   return `(${columns.join(', ')})${keyWhere === undefined ? '' : ` WHERE ${keyWhere}\n`}`;
 }

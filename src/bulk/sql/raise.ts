@@ -13,7 +13,9 @@ export type Reason =
   | 'unread value'
   | 'generated key'
   | 'identity given'
-  | 'drawn key taken';
+  | 'drawn key taken'
+  | 'too many deleted'
+  | 'kept row deleted';
 
 /** What was raised. The meaning of `detail` depends on the reason. */
 export interface Raised {

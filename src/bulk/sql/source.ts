@@ -15,6 +15,9 @@ export const SHAPE = '"#shape"';
 /** The column with a field's values, of the column's type without its domains. An `undefined` cell is NULL. */
 export const cellColumn = (field: SentField): string => `"#${field.index}"`;
 
+/** In the staging table of a write with `onReject`, the column with a field's cells that are yet to be parsed. */
+export const textColumn = (field: SentField): string => `"#text${field.index}"`;
+
 /** Input rows that a statement can select from: parameters, or a staging table. */
 export interface Source {
   /** A SELECT with the columns above. It may lack fields that no row gives, and `SHAPE` if all rows are alike. */

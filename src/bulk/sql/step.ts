@@ -14,8 +14,9 @@ export interface Step extends Statement {
    * - An event: that happened to as many rows as it counts. With `returning` it gives an index and the columns for each.
    * - `events`: it gives an index, the columns and an event for each row; without `returning`, numbers and events.
    * - `losers`: it gives the index of each row that loses to a duplicate, and that of its winner.
+   * - `missing`: it gives the number of stored rows that it deleted for not being in the input.
    */
-  readonly gives?: RowEvent | 'events' | 'losers';
+  readonly gives?: RowEvent | 'events' | 'losers' | 'missing';
 }
 
 /** The returned columns of the stored row `t`, each after a comma. */

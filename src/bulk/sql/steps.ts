@@ -6,9 +6,10 @@ import { mindsDuplicates, takesTurns, type WritePlan } from '../plan/plan.js';
 import { checksFor, duplicateCheck } from './checks.js';
 import { insertSteps } from './insert.js';
 import { keyedSql, losersSql, winnersSql } from './key.js';
+import { sequenceSteps } from './sequences.js';
 import { ORDINAL, type Source } from './source.js';
 import type { Step } from './step.js';
-import { changeFor, deleteStep, foundStep, lockStep, updateStep } from './update.js';
+import { changeFor, deleteStep, lockStep, updateSteps } from './update.js';
 import { lookUpStep, mayPropose, proposeStep } from './upsert.js';
 
 /**
@@ -32,6 +33,8 @@ const JIT_OFF: Step = {
   text: `SELECT set_config('pgstruct.jit', current_setting('jit'), true), set_config('jit', 'off', true)`,
 };
 const JIT_AS_BEFORE: Step = { text: `SELECT set_config('jit', current_setting('pgstruct.jit'), true)` };
+
+export const withoutJit = (steps: readonly Step[]): Step[] => [JIT_OFF, ...steps, JIT_AS_BEFORE];
 
 /** Waits until no other write that takes turns on this table is under way. The turn lasts as long as the transaction. */
 export function turnStep(table: TableInfo): Step {
@@ -81,9 +84,14 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
   steps.push(...checks);
   if (action === 'upsert') steps.push(lookUpStep(upsert, form === 'merge'));
   else if (action === 'delete') steps.push(deleteStep(plan, key, source, rows));
-  else if (change) steps.push(updateStep(plan, key, source, rows, change));
-  if (plan.returnsUnchanged && (!change || options.skipUnchanged)) steps.push(foundStep(plan, key, source, rows));
+  else steps.push(...updateSteps(plan, key, source, rows, change));
+
   return steps;
+}
+
+/** Those of `stepsFor` that a row can make fail. */
+export function rowSteps(plan: WritePlan, source: Source, form: UpsertForm): Step[] {
+  return plan.key ? keyedSteps(plan, plan.key, source, form) : insertSteps(plan, source, source.sql);
 }
 
 /**
@@ -92,11 +100,11 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
  */
 export function stepsFor(plan: WritePlan, source: Source, form: UpsertForm, pages = Number.POSITIVE_INFINITY): Step[] {
   const { table } = plan;
-  if (plan.key === undefined) return insertSteps(plan, source, source.sql);
+  if (plan.key === undefined) return [...insertSteps(plan, source, source.sql), ...sequenceSteps(plan, source)];
   const isWorthAScan =
     !table.hasTriggers && source.count > MIN_ROWS_FOR_SCAN && source.count >= pages * LOOK_UPS_PER_PAGE;
   const key = isWorthAScan ? { ...plan.key, indexed: false } : plan.key;
   const steps = [...(takesTurns(plan) ? [turnStep(table)] : []), ...keyedSteps(plan, key, source, form)];
   const isSmall = source.count <= MAX_ROWS_WITH_JIT && key.indexed && !table.hasChildren && table.kind === 'table';
-  return isSmall ? steps : [JIT_OFF, ...steps, JIT_AS_BEFORE];
+  return [...(isSmall ? steps : withoutJit(steps)), ...sequenceSteps(plan, source)];
 }

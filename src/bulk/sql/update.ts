@@ -4,8 +4,9 @@ import type { Key } from '../plan/key.js';
 import type { SentField, WritePlan } from '../plan/plan.js';
 import { SET, type Shapes, setsAny } from '../rows/shapes.js';
 import { matchSql } from './key.js';
-import { anyGivenSql, cellOrSql, ORDINAL, type Source } from './source.js';
+import { anyGivenSql, cellOrSql, ORDINAL, type Source, storedSql } from './source.js';
 import { type Branch, eventsSql, returnedSql, type Step } from './step.js';
+import { onBothRowsSql } from './user-sql.js';
 
 /** How the stored row `t` is to change for the input row `s`. */
 export interface Change {
@@ -18,7 +19,8 @@ export interface Change {
 }
 
 /** The value that the field is to have. */
-export function newValueSql(shapes: Shapes, field: SentField): string {
+export function newValueSql(plan: WritePlan, shapes: Shapes, field: SentField): string {
+  if (field.setSql) return onBothRowsSql(plan, shapes, storedSql(`${field.setSql}\n`, field.column));
   return cellOrSql(shapes, field, `t.${field.columnSql}`, SET);
 }
 
@@ -32,22 +34,32 @@ export function differSql(fields: readonly SentField[], ...sides: ((field: SentF
 
 export const storedValueSql = (field: SentField): string => `t.${field.columnSql}`;
 
+/** Whether `updateWhere` holds, if it is given. */
+function allowedSql(plan: WritePlan, shapes: Shapes): string | undefined {
+  const { updateWhere } = plan.options;
+  return updateWhere ? onBothRowsSql(plan, shapes, `(${updateWhere}\n) IS TRUE`) : undefined;
+}
+
 /** Gives `undefined` if no row has anything to set. */
 export function changeFor(plan: WritePlan, shapes: Shapes): Change | undefined {
-  const fields = plan.fields.filter((field) => field.updated && shapes.some(field, SET));
+  const fields = plan.fields.filter((field) => field.updated && (field.setSql || shapes.some(field, SET)));
   if (fields.length === 0) return undefined;
   checkStaysOnItsServer(plan, fields);
 
   let condition: string | undefined;
-  if (plan.options.skipUnchanged) condition = differSql(fields, storedValueSql, (field) => newValueSql(shapes, field));
-  else if (!fields.some((field) => shapes.every(field, SET))) condition = anyGivenSql(shapes, fields, SET);
+  if (plan.options.skipUnchanged)
+    condition = differSql(fields, storedValueSql, (field) => newValueSql(plan, shapes, field));
+  else if (!fields.some((field) => field.setSql || shapes.every(field, SET)))
+    condition = anyGivenSql(shapes, fields, SET);
+  const allowed = allowedSql(plan, shapes);
+  // It may be what keeps the SQL of `set` from failing, so it goes first.
+  if (allowed) condition = `(CASE WHEN ${allowed} THEN ${condition ?? true} ELSE false END)`;
 
   const kinds = shapes.updateGroups();
+  const watched = plan.watched.filter((group) => !group.some((field) => field.setSql));
   const groups = kinds.map(({ shape }) => {
-    const silent = plan.watched.filter((group) => !setsAny(shape, group));
-    const tests = plan.watched.map(
-      (group) => `${silent.includes(group) ? 'NOT ' : ''}${anyGivenSql(shapes, group, SET)}`,
-    );
+    const silent = watched.filter((group) => !setsAny(shape, group));
+    const tests = watched.map((group) => `${silent.includes(group) ? 'NOT ' : ''}${anyGivenSql(shapes, group, SET)}`);
     return {
       fields: fields.filter((field) => !silent.some((group) => group.includes(field))),
       conditions: kinds.length > 1 ? tests : [],
@@ -74,7 +86,7 @@ function checkStaysOnItsServer({ table, key, owner }: WritePlan, fields: readonl
 /** The UPDATEs of a change, for the keyed rows `from` that meet `condition`, up to where RETURNING would follow. */
 function updatesSql(plan: WritePlan, key: Key, shapes: Shapes, change: Change, from: string): string[] {
   return change.groups.map(({ fields, conditions }) => {
-    const assignments = fields.map((field) => `${field.columnSql} = ${newValueSql(shapes, field)}`).join(', ');
+    const assignments = fields.map((field) => `${field.columnSql} = ${newValueSql(plan, shapes, field)}`).join(', ');
     const where = [matchSql(key), ...conditions, change.condition].filter(Boolean).join(' AND ');
     return `UPDATE ${plan.tableSql} AS t SET ${assignments}\nFROM ${from} s WHERE ${where}`;
   });
@@ -96,8 +108,7 @@ export function updateBranches(
   }));
 }
 
-/** The statement of an update. `rows` is a SELECT of keyed rows. */
-export function updateStep(plan: WritePlan, key: Key, { shapes, values }: Source, rows: string, change: Change): Step {
+function updateStep(plan: WritePlan, key: Key, { shapes, values }: Source, rows: string, change: Change): Step {
   if (change.groups.length === 1) {
     const [update] = updatesSql(plan, key, shapes, change, `(${rows})`);
     return { text: `${update}${plan.returning ? returningSql(plan) : ''}`, values, gives: 'updated' };
@@ -108,9 +119,23 @@ export function updateStep(plan: WritePlan, key: Key, { shapes, values }: Source
 }
 
 /** Gives the stored rows, for an update that may have had nothing to set in them. */
-export function foundStep(plan: WritePlan, key: Key, { values }: Source, rows: string): Step {
-  const text = `SELECT s.${ORDINAL}${returnedSql(plan)} FROM (${rows}) s JOIN ${plan.tableSql} t ON ${matchSql(key)}`;
+function foundStep(plan: WritePlan, key: Key, { shapes, values }: Source, rows: string): Step {
+  const conditions = [matchSql(key), allowedSql(plan, shapes)].filter(Boolean).join(' AND ');
+  const text = `SELECT s.${ORDINAL}${returnedSql(plan)} FROM (${rows}) s JOIN ${plan.tableSql} t ON ${conditions}`;
   return { text, values, gives: 'found' };
+}
+
+/** The statements of an update. `rows` is a SELECT of keyed rows. */
+export function updateSteps(
+  plan: WritePlan,
+  key: Key,
+  source: Source,
+  rows: string,
+  change: Change | undefined,
+): Step[] {
+  const steps = change ? [updateStep(plan, key, source, rows, change)] : [];
+  const mayLeave = !change || plan.options.skipUnchanged;
+  return plan.returnsUnchanged && mayLeave ? [...steps, foundStep(plan, key, source, rows)] : steps;
 }
 
 /** The statement of a delete. */

@@ -1,6 +1,8 @@
 // An upsert looks each key up, updates the rows that it finds and inserts the rest. INSERT … ON CONFLICT is the same
 // only where proposing a row leaves no trace, so it is a first try there and never has the last word.
+import { columnsIn } from '../../catalog/index.js';
 import { quoteIdentifier } from '../../sql/index.js';
+import { columnsRead } from '../plan/columns-read.js';
 import type { Key } from '../plan/key.js';
 import { needsOverride, type WritePlan } from '../plan/plan.js';
 import type { Shapes } from '../rows/shapes.js';
@@ -37,6 +39,7 @@ export function mayPropose(plan: WritePlan, key: Key, shapes: Shapes): boolean {
   const { table, options, fields } = plan;
   if (!key.arbitrable || !key.unique || table.hasTriggers || table.hasRules || table.rowSecurity) return false;
   if (!shapes.uniform || options.skipUnchanged || shapes.drawnColumns() > 0) return false;
+  if (options.set || options.updateWhere) return false;
   const given = fields.filter((field) => shapes.some(field) && !field.column.generatedSql);
   // These are sure to fail.
   const lacksValue = table.columns.some(
@@ -69,7 +72,11 @@ export function proposeStep({ plan, key, source, rows }: Upsert, change: Change)
 function lookUpSql({ plan, key, rows, change }: Upsert): string {
   const { table, tableSql, options, returning } = plan;
   const compared = options.skipUnchanged ? (change?.fields ?? []) : [];
-  const names = new Set([...(returning ?? []), ...compared].map(({ column }) => `, t.${quoteIdentifier(column.name)}`));
+  const consulted = [options.updateWhere as string | undefined, ...compared.map(({ setSql }) => setSql)].flatMap(
+    (sql) => (sql ? columnsRead(table, sql) : []),
+  );
+  const read = [...[...(returning ?? []), ...compared].map(({ column }) => column), ...consulted];
+  const names = new Set(read.map(({ name }) => `, t.${quoteIdentifier(name)}`));
   const columns = `true AS ${FOUND}${[...names].join('')}`;
   let lock = change ? ' FOR NO KEY UPDATE OF t' : ' FOR KEY SHARE OF t';
   // A policy may let the role read a row, and not lock it.
@@ -90,8 +97,10 @@ function lookUpSql({ plan, key, rows, change }: Upsert): string {
 }
 
 /** An expression on the input row that ON CONFLICT is at. Naming `t` has it evaluated anew for each conflict. */
-function ofConflictingRow(key: Key, expression: string): string {
-  const stored = `t.${quoteIdentifier(key.columns[0]?.column.name as string)}`;
+function ofConflictingRow({ table }: WritePlan, key: Key, expression: string): string {
+  const column =
+    key.columns[0]?.column ?? columnsIn(table.columns, key.expressions[0]?.sql ?? '')[0] ?? table.columns[0];
+  const stored = `t.${quoteIdentifier(column?.name as string)}`;
   return `(SELECT ${expression} FROM source s WHERE ${ORDINAL} = ${NOTED_ROW} AND num_nulls(${stored}) >= 0)`;
 }
 
@@ -104,6 +113,7 @@ function conflictSql({ plan, key, source: { shapes }, change }: Upsert, merges: 
   if (drawsKey && !(merges && change)) {
     const any = plan.table.columns.find((column) => column.canUpdate);
     const fail = ofConflictingRow(
+      plan,
       key,
       `CASE WHEN ${drawsKey} THEN ${taken} ELSE ${raiseSql('key appeared', ORDINAL)} END`,
     );
@@ -113,9 +123,10 @@ function conflictSql({ plan, key, source: { shapes }, change }: Upsert, merges: 
   if (change === undefined) return `${conflict} DO NOTHING`;
   // From the input row, since `excluded` has been through the insert triggers.
   const assignments = change.fields.map(
-    (field) => `${field.columnSql} = ${ofConflictingRow(key, newValueSql(shapes, field))}`,
+    (field) => `${field.columnSql} = ${ofConflictingRow(plan, key, newValueSql(plan, shapes, field))}`,
   );
   const applies = ofConflictingRow(
+    plan,
     key,
     `CASE WHEN ${drawsKey ?? false} THEN ${taken} = 0 ELSE ${change.condition ?? true} END`,
   );

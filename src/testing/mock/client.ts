@@ -3,7 +3,7 @@ import { type Call, connectionOf, type ParsedResult, STAND_IN, type StandIn } fr
 import { invalidArgument, PgStructError } from '../../errors.js';
 import { outline } from '../../sql/index.js';
 import { queryArguments } from '../query-arguments.js';
-import type { Received } from './expected.js';
+import type { Received, ReceivedWrite } from './expected.js';
 import { drain } from './written-rows.js';
 
 /** Answers a call, whose source, if it has one, has been read. */
@@ -61,13 +61,14 @@ export class MockClient extends EventEmitter implements StandIn {
     }
     if (call.kind !== 'write') return this.#respond(call, signal);
     const rows: Record<string, unknown>[] = [];
+    const refused: ReceivedWrite['refused'] = new Map();
     try {
-      await drain(call, rows, () => connectionOf(this).queue.current().hasWaiters, signal);
+      await drain(call, { rows, refused }, () => connectionOf(this).queue.current().hasWaiters, signal);
     } catch (error) {
       // The call was made all the same, and counts. Its answer is not waited for.
-      this.#respond({ ...call, rows, complete: false }, AbortSignal.abort()).catch(() => {});
+      this.#respond({ ...call, rows, refused, complete: false }, AbortSignal.abort()).catch(() => {});
       throw error;
     }
-    return this.#respond({ ...call, rows, complete: true }, signal);
+    return this.#respond({ ...call, rows, refused, complete: true }, signal);
   }
 }

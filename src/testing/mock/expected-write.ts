@@ -1,4 +1,13 @@
-import type { AnyResult, Outcome } from '../../bulk/index.js';
+import { isNativeError } from 'node:util/types';
+import {
+  type AnyResult,
+  checkEmptyInput,
+  type Outcome,
+  type Reject,
+  tooManyDeleted,
+  tooManyRejected,
+  type WriteOptions,
+} from '../../bulk/index.js';
 import type { WriteOperation } from '../../connection/index.js';
 import { type Class, mappingOf } from '../../decorators/index.js';
 import { invalidArgument, WriteError } from '../../errors.js';
@@ -63,10 +72,10 @@ export class ExpectedWrite extends Expected implements WriteExpectation {
 
   returns(countOrRows: Returns): this {
     if (isPlainObject(countOrRows)) {
-      checkOptions('returns', countOrRows, { inserted: COUNT, updated: COUNT }, invalidArgument);
+      checkOptions('returns', countOrRows, { inserted: COUNT, updated: COUNT, deleted: COUNT }, invalidArgument);
     } else if (
       !(Array.isArray(countOrRows)
-        ? countOrRows.every((row) => row === undefined || isRecord(row))
+        ? countOrRows.every((row) => row === undefined || isRecord(row) || isNativeError(row))
         : isCount(countOrRows))
     ) {
       throw invalidArgument('For a write, returns takes a count, { inserted, updated }, or an array of rows.');
@@ -87,27 +96,62 @@ export class ExpectedWrite extends Expected implements WriteExpectation {
     for (const row of (call as ReceivedWrite).rows) this.received.push(row);
   }
 
-  protected answer(received: Received): unknown {
+  protected async answer(received: Received): Promise<unknown> {
     const call = received as ReceivedWrite;
+    const options: WriteOptions = call.options;
     const outcomes = this.#outcomes(call);
+    const deleted = this.#deleted(call);
+    const rejected = await this.#reject(call, outcomes);
     const count = (outcome: Outcome): number => outcomes.filter((each) => each === outcome).length;
     const counts: AnyResult =
       call.operation === 'bulkDelete'
         ? { deleted: count('updated') }
         : { inserted: count('inserted'), updated: count('updated'), skipped: count('skipped') };
+    if (options.onReject) counts.rejected = rejected;
+    if (options.deleteMissing) counts.deleted = deleted;
     if (!call.returning) return counts;
 
     const stored = Array.isArray(this.#returns) ? this.#returns : [];
     // An upsert gives the stored row even where it skipped it.
     const givesSkipped = OUTCOMES[call.operation].length > 1 && !Array.isArray(this.#returns);
     const rows = call.rows.map((fields, index) =>
-      outcomes[index] === 'skipped' && !givesSkipped
+      outcomes[index] === 'rejected' || (outcomes[index] === 'skipped' && !givesSkipped)
         ? undefined
         : returnedRow(call.target, fields, stored[index] ?? {}),
     );
     if (call.operation === 'bulkDelete') return { ...counts, rows };
     if (rows[0] || (call.operation !== 'insert' && call.operation !== 'upsert')) return { ...counts, rows, outcomes };
     throw new WriteError('ROW_SKIPPED', 'The mock skipped the row, so there is none to give back.', { rowIndex: 0 });
+  }
+
+  /** What `deleteMissing` deletes, within its bounds. */
+  #deleted({ operation, rows, options }: ReceivedWrite): number {
+    const { deleteMissing }: WriteOptions = options;
+    const deleted = (isPlainObject(this.#returns) ? (this.#returns.deleted as number | undefined) : undefined) ?? 0;
+    if (deleted > 0 && !deleteMissing)
+      throw invalidArgument(`The mock was told to return deleted, but this ${operation} has no deleteMissing.`);
+    if (rows.length === 0) checkEmptyInput(options);
+    const max = typeof deleteMissing === 'object' ? deleteMissing.max : undefined;
+    if (max !== undefined && deleted > max) throw tooManyDeleted(deleted, max);
+    return deleted;
+  }
+
+  /** Passes the refused rows to `onReject`, and gives their number. Without that option, the first fails the call. */
+  async #reject(
+    { rows, refused, options }: ReceivedWrite,
+    outcomes: readonly (Outcome | 'rejected')[],
+  ): Promise<number> {
+    const { onReject, maxRejected }: WriteOptions = options;
+    let count = 0;
+    for (const [rowIndex, outcome] of outcomes.entries()) {
+      if (outcome !== 'rejected') continue;
+      const scripted = { row: rows[rowIndex], error: (this.#returns as readonly unknown[] | undefined)?.[rowIndex] };
+      const { row, error } = (refused.get(rowIndex) ?? scripted) as Pick<Reject, 'row' | 'error'>;
+      if (onReject === undefined) throw Object.assign(error, { rowIndex });
+      if (count++ === maxRejected) throw tooManyRejected(maxRejected, rowIndex, error);
+      await onReject({ rowIndex, row, field: error.field, error });
+    }
+    return count;
   }
 
   #judgeRows({ rows, target }: ReceivedWrite): Verdict {
@@ -125,22 +169,29 @@ export class ExpectedWrite extends Expected implements WriteExpectation {
     return true;
   }
 
-  #outcomes({ operation, rows }: ReceivedWrite): Outcome[] {
+  #outcomes({ operation, rows, refused }: ReceivedWrite): (Outcome | 'rejected')[] {
     const possible = OUTCOMES[operation];
-    const returns = this.#returns ?? rows.length;
+    const returns = this.#returns ?? rows.length - refused.size;
     const misfit = (what: string) =>
       invalidArgument(
         `The mock was told to return ${what}, which does not fit this ${operation} of ${rows.length} rows.`,
       );
     if (Array.isArray(returns)) {
       if (returns.length !== rows.length) throw misfit(`${returns.length} rows`);
-      return rows.map((_, index) => (returns[index] === undefined ? 'skipped' : possible[0]));
+      return rows.map((_, index) => {
+        if (refused.has(index) || isNativeError(returns[index])) return 'rejected';
+        return returns[index] === undefined ? 'skipped' : possible[0];
+      });
     }
     const counts = (typeof returns === 'number' ? { [possible[0]]: returns } : returns) as Record<string, number>;
     const { inserted = 0, updated = 0 } = counts;
     const impossible =
       (inserted > 0 && !possible.includes('inserted')) || (updated > 0 && !possible.includes('updated'));
-    if (impossible || inserted + updated > rows.length) throw misfit(JSON.stringify(returns));
-    return rows.map((_, index) => (index < inserted ? 'inserted' : index < inserted + updated ? 'updated' : 'skipped'));
+    if (impossible || inserted + updated > rows.length - refused.size) throw misfit(JSON.stringify(returns));
+    let taken = 0;
+    return rows.map((_, index) => {
+      if (refused.has(index)) return 'rejected';
+      return ++taken <= inserted ? 'inserted' : taken <= inserted + updated ? 'updated' : 'skipped';
+    });
   }
 }

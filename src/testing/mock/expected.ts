@@ -6,6 +6,8 @@ import type { Expectation, LockExpectation } from './types.js';
 /** A write once its source has been read. `complete` is false if the source failed or the call was stopped first. */
 export type ReceivedWrite = Omit<Extract<Call, { kind: 'write' }>, 'rows'> & {
   readonly rows: Record<string, unknown>[];
+  /** With `onReject`, the rows that were refused as they were read, by index. Each is empty in `rows`. */
+  readonly refused: Map<number, { readonly row: unknown; readonly error: Error }>;
   readonly complete: boolean;
 };
 

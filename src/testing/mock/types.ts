@@ -33,12 +33,17 @@ export interface QueryExpectation extends Expectation {
 export interface WriteExpectation extends Expectation {
   /**
    * How many rows were written, the others being skipped. Or one entry for each input row: the columns that are
-   * stored differently than they came, such as `{ id: 7 }`, or `undefined` if the row was skipped.
+   * stored differently than they came, such as `{ id: 7 }`, `undefined` if the row was skipped, or an `Error` if it is
+   * refused. `deleted` is for `deleteMissing`.
    */
   returns(
     countOrRows:
       | number
-      | { readonly inserted?: number | undefined; readonly updated?: number | undefined }
+      | {
+          readonly inserted?: number | undefined;
+          readonly updated?: number | undefined;
+          readonly deleted?: number | undefined;
+        }
       | readonly (object | undefined)[],
   ): this;
   /** The rows of all calls that it has answered: plain objects with the mapped fields that each row gave. */

@@ -1,10 +1,12 @@
 // The rows of a write, on their way into the mock and back out of it.
-import { assertRow, strayKeyCheck } from '../../bulk/index.js';
+import { assertRow, strayKeyCheck, type WriteOptions } from '../../bulk/index.js';
 import type { Call } from '../../connection/index.js';
 import { Feed } from '../../copy/index.js';
 import { type Class, defineKey, type Mapping, mappingOf, valueAt } from '../../decorators/index.js';
+import { WriteError } from '../../errors.js';
 import { scanAll } from '../../scan/index.js';
 import { JSON_NULL } from '../../values/index.js';
+import type { ReceivedWrite } from './expected.js';
 
 type Fields = Record<string, unknown>;
 
@@ -37,7 +39,7 @@ export function fieldsOf(target: Class | undefined, row: object): Fields {
 /** Reads a write's source into `rows`, under the rules of a real COPY: a stop or a deadlock ends the wait for it. */
 export async function drain(
   call: Extract<Call, { kind: 'write' }>,
-  rows: Fields[],
+  { rows, refused }: Pick<ReceivedWrite, 'rows' | 'refused'>,
   isContended: () => boolean,
   signal: AbortSignal | undefined,
 ): Promise<void> {
@@ -47,9 +49,15 @@ export async function drain(
   const read = async (): Promise<void> => {
     for (await feed.advance(); !feed.done && !stopped; await feed.advance()) {
       signal?.throwIfAborted();
-      assertRow(feed.row, feed.index);
-      if (call.operation !== 'bulkDelete') checkKeys?.(feed.row, feed.index);
-      rows.push(fieldsOf(call.target, feed.row));
+      try {
+        assertRow(feed.row, feed.index);
+        if (call.operation !== 'bulkDelete') checkKeys?.(feed.row, feed.index);
+        rows.push(fieldsOf(call.target, feed.row));
+      } catch (error) {
+        if (!(error instanceof WriteError && (call.options as WriteOptions).onReject)) throw error;
+        refused.set(feed.index, { row: feed.row, error });
+        rows.push({});
+      }
     }
   };
   try {

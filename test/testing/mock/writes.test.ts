@@ -190,3 +190,40 @@ describe('the source', () => {
     });
   });
 });
+
+describe('rejects and syncs', () => {
+  const rows = [{ id: 1 }, { id: 2 }, null];
+  const error = Object.assign(new Error('taken'), { code: '23505', field: 'id' });
+
+  test('an Error in returns refuses its row, as does a row that is none', async () => {
+    const db = createMock();
+    db.expectWrite('items').returns([{}, error, {}]).times(3);
+    const rejects = [];
+    const onReject = (reject) => rejects.push(reject);
+    expect(await copyInsert('items', db, rows, { onReject, returning: true })).toEqual({
+      inserted: 1,
+      updated: 0,
+      skipped: 0,
+      rejected: 2,
+      rows: [{ id: 1 }, undefined, undefined],
+      outcomes: ['inserted', 'rejected', 'rejected'],
+    });
+    expect(rejects).toMatchObject([
+      { rowIndex: 1, row: { id: 2 }, field: 'id', error },
+      { rowIndex: 2, row: null, error: { code: 'INVALID_ROW' } },
+    ]);
+    await expect(bulkInsert('items', db, rows, { onReject, maxRejected: 1 })).rejects.toMatchObject({
+      code: 'TOO_MANY_REJECTED',
+    });
+    await expect(bulkInsert('items', db, [{}, {}, {}])).rejects.toBe(error);
+  });
+
+  test('deleted is bounded as on a server', async () => {
+    const db = createMock();
+    db.expectWrite('items').returns({ deleted: 2 }).times(3);
+    const sync = (input, deleteMissing) => bulkUpsert('items', db, input, { deleteMissing });
+    expect(await sync([{ id: 1 }], true)).toEqual({ inserted: 0, updated: 0, skipped: 1, deleted: 2 });
+    await expect(sync([{ id: 1 }], { max: 1 })).rejects.toMatchObject({ code: 'TOO_MANY_DELETED' });
+    await expect(sync([], true)).rejects.toMatchObject({ code: 'TOO_MANY_DELETED' });
+  });
+});

@@ -1,0 +1,10 @@
+import { columnsIn, type TableColumn, type TableInfo } from '../../catalog/index.js';
+import { isBlank, tokenize } from '../../sql/index.js';
+
+/** The columns that the caller's SQL may read: all, if it takes a row as a whole. */
+export function columnsRead({ columns }: TableInfo, sql: string): readonly TableColumn[] {
+  const words = [...tokenize(sql)].filter((token) => !isBlank(token)).map(({ text }) => text);
+  const isWhole = (word: string, at: number) =>
+    /^"?(stored|excluded)"?$/i.test(word) && (words[at + 1] !== '.' || words[at + 2] === '*');
+  return words.some(isWhole) ? columns : columnsIn(columns, sql);
+}

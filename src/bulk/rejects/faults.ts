@@ -1,0 +1,143 @@
+// Turns what a sieve has caught on the server into rejects.
+import pg from 'pg';
+import { violatedColumns } from '../../catalog/index.js';
+import { defineKey } from '../../decorators/index.js';
+import { ScanError, WriteError } from '../../errors.js';
+import { scanText } from '../../scan/index.js';
+import { keyFieldsOf, type SentField } from '../plan/plan.js';
+import type { ServerError } from '../run/blame.js';
+import { isHiddenBySnapshot } from '../run/in-order.js';
+import { type Job, snapshotTooOld } from '../run/job.js';
+import { keyUnreadable, refusalFor } from '../run/refusals.js';
+import { raisedBy } from '../sql/raise.js';
+import { DIAGNOSTICS } from '../sql/sieve.js';
+import { cellColumn, givenSql, ORDINAL, textColumn } from '../sql/source.js';
+import type { Reject } from '../types.js';
+import type { Rejects } from './rejects.js';
+import type { Staged } from './staged.js';
+
+/** The rows that one call of a sieve goes through. It bounds the rejects that are in memory. */
+export const WINDOW = 4096;
+
+type Cells = readonly (string | null | undefined)[];
+type Fields = Record<string, unknown>;
+
+export class Faults {
+  readonly #job: Job;
+  readonly #staging: Staged;
+  readonly #fields = new Map<string, string | undefined>();
+
+  constructor(job: Job, staging: Staged) {
+    this.#job = job;
+    this.#staging = staging;
+  }
+
+  /** Calls a sieve, and rejects the rows that it gives. */
+  async report(call: string): Promise<void> {
+    const job = this.#job;
+    const { rows } = await job.session
+      .query(`SELECT * FROM ${call}`)
+      .catch((error) => Promise.reject(refusalFor(job.plan, error)));
+    const errors = new Map<number, Reject['error']>();
+    for (const [json] of rows) {
+      const [rowIndex, fieldIndex, ...texts] = JSON.parse(json as string) as [number, number | null, ...string[]];
+      const error = new pg.DatabaseError(texts[0] as string, 0, 'error') as unknown as ServerError & Fields;
+      for (const [at, name] of Object.keys(DIAGNOSTICS).entries()) error[name] = texts[at] || undefined;
+      Object.assign(error, { severity: 'ERROR', rowIndex });
+      const raised = raisedBy(error);
+      if (raised) {
+        const refusal = refusalFor(job.plan, error);
+        // These two say that the call is wrong, or the sequence, and not the row.
+        if (!(refusal instanceof WriteError) || ['unread value', 'drawn key taken'].includes(raised.reason))
+          throw refusal;
+        errors.set(rowIndex, refusal);
+        continue;
+      }
+      if (await isHiddenBySnapshot(job, error)) throw snapshotTooOld(job.plan, error);
+      const field = fieldIndex === null ? await this.#fieldOf(error) : job.plan.fields[fieldIndex]?.name;
+      if (field !== undefined) error.field = field;
+      const lacksValue = fieldIndex !== null || error.code === '23502';
+      if (lacksValue && job.plan.options.deleteMissing && keyFieldsOf(job.plan).some(({ name }) => name === field))
+        throw keyUnreadable(rowIndex, error);
+      errors.set(rowIndex, error);
+    }
+    await this.reject(errors);
+  }
+
+  /** Rejects staged rows, by their indexes. */
+  async reject(errors: ReadonlyMap<number, Reject['error']>): Promise<void> {
+    if (errors.size === 0) return;
+    const rejects = this.#job.rejects as Rejects;
+    const staged = rejects.rows ? undefined : await this.#read([...errors.keys()]);
+    for (const [rowIndex, error] of errors) {
+      await rejects.add(rowIndex, (staged ? staged.get(rowIndex) : rejects.rows?.[rowIndex]) as object, error);
+    }
+  }
+
+  async #fieldOf(error: ServerError & Fields): Promise<string | undefined> {
+    const { session, plan } = this.#job;
+    const key = JSON.stringify([error.schema, error.table, error.column, error.constraint, error.dataType]);
+    if (!this.#fields.has(key)) {
+      const ofDomain = plan.table.columns.filter(({ type }) => type.name === error.dataType).map(({ name }) => name);
+      const columns = error.table === undefined ? ofDomain : await violatedColumns(session, plan.table, error);
+      const field = columns.length === 1 ? plan.fields.find(({ column }) => column.name === columns[0]) : undefined;
+      this.#fields.set(key, field?.name);
+    }
+    return this.#fields.get(key);
+  }
+
+  /** A stream's rows are gone, so they are made anew from the staging table. */
+  async #read(indexes: readonly number[]): Promise<Map<number, object>> {
+    const { session, plan } = this.#job;
+    const { sql, shapes } = this.#staging;
+    const cells = plan.fields.map(
+      (field) => `, ${givenSql(shapes, field)}, ${cellColumn(field)}, ${textColumn(field)}`,
+    );
+    const { rows } = await session.query(
+      `SELECT ${ORDINAL}${cells.join('')} FROM unnest($1::int8[]) wanted,
+      LATERAL (SELECT * FROM ${sql} WHERE ${ORDINAL} = wanted OFFSET 0) s`,
+      [`{${indexes}}`],
+    );
+    const made = rows.map((): Fields => ({}));
+    for (const field of plan.fields) {
+      const at = 1 + 3 * field.index;
+      const values = valuesOf(
+        field,
+        rows.map((row) => row[at + 1]),
+      );
+      for (const [i, row] of rows.entries()) {
+        const text = row[at + 2];
+        if (row[at] === 't')
+          setAt(made[i] as Fields, field.path, typeof text === 'string' ? unparsedValue(field, text) : values[i]);
+      }
+    }
+    return new Map(rows.map((row, i) => [Number(row[0]), made[i] as object]));
+  }
+}
+
+/** The cells as a query without a class would give them. One that it would refuse stays text. */
+function valuesOf(field: SentField, cells: Cells): readonly unknown[] {
+  try {
+    const texts = cells.map((cell) => [cell ?? null]);
+    return scanText(undefined, [{ name: 'value', type: field.column.type }], texts).map((row) => (row as Fields).value);
+  } catch (error) {
+    if (!(error instanceof ScanError)) throw error;
+    return cells.length === 1 ? cells : cells.flatMap((cell) => valuesOf(field, [cell]));
+  }
+}
+
+/** The value that is sent as just this text, if there is one. The text may be anything, and otherwise stays as it is. */
+function unparsedValue(field: SentField, text: string): unknown {
+  try {
+    const [value] = valuesOf(field, [text]);
+    return field.encoder.text(value) === text ? value : text;
+  } catch {
+    return text;
+  }
+}
+
+function setAt(object: Fields, [key, ...rest]: readonly string[], value: unknown): void {
+  const name = key as string;
+  if (!Object.hasOwn(object, name)) defineKey(object, name, rest.length > 0 ? {} : value);
+  if (rest.length > 0) setAt(object[name] as Fields, rest, value);
+}

@@ -1,0 +1,39 @@
+// Turns the cells that were staged as text into values, and rejects the rows with one that its type refuses.
+import { keyFieldsOf, type SentField } from '../plan/plan.js';
+import { isAboutARow } from '../run/blame.js';
+import type { Job } from '../run/job.js';
+import { parserSql } from '../sql/sieve.js';
+import { cellColumn, cellSql, ORDINAL, textColumn } from '../sql/source.js';
+import { Faults, WINDOW } from './faults.js';
+import type { Rejects } from './rejects.js';
+import type { Staged } from './staged.js';
+
+export async function parseTexts(job: Job, staging: Staged, fields: readonly SentField[]): Promise<void> {
+  if (fields.length === 0) return;
+  const { session, plan } = job;
+  const rejects = job.rejects as Rejects;
+  // A rejected row is of no more use, but for its key.
+  const kept = plan.options.deleteMissing ? keyFieldsOf(plan) : [];
+  const assignments = fields.map((field) => {
+    const [cell, text] = [cellColumn(field), textColumn(field)];
+    const isLeft = `${text} IS NULL${kept.includes(field) ? '' : ` OR get_bit($1, ${ORDINAL}) = 1`}`;
+    return `${cell} = CASE WHEN ${isLeft} THEN ${cell} ELSE ${cellSql(text, field.column)} END, ${text} = NULL`;
+  });
+  const hasText = fields.map((field) => `${textColumn(field)} IS NOT NULL`).join(' OR ');
+  const update = `UPDATE ${staging.sql} SET ${assignments.join(', ')} WHERE $1::bytea IS NOT NULL AND (${hasText})`;
+  const convert = () => session.query(update, [rejects.bitmap(staging.to)]);
+  try {
+    await session.atomically(convert);
+    return;
+  } catch (error) {
+    if (!isAboutARow(error)) throw error;
+  }
+
+  const name = `${staging.sql}_parse`;
+  const keysFirst = [...fields].sort((a, b) => Number(kept.includes(b)) - Number(kept.includes(a)));
+  await session.script(`${staging.indexSql}; ${parserSql(name, staging.sql, hasText, keysFirst)}`);
+  const faults = new Faults(job, staging);
+  for (let from = 0; from < staging.to; from += WINDOW) await faults.report(`${name}(${from}, ${from + WINDOW})`);
+  await session.script(`DROP FUNCTION ${name}`);
+  await convert();
+}

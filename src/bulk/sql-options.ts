@@ -1,0 +1,46 @@
+// The options that hold the caller's SQL, which becomes a part of larger statements.
+import { invalidArgument } from '../errors.js';
+import { BoundSql } from '../scan/index.js';
+import { quoteLiteral, tokenize } from '../sql/index.js';
+import { type Fragment, isFragment } from '../wildcard/index.js';
+import type { WriteOptions } from './types.js';
+
+export const isSql = (value: unknown): boolean =>
+  (typeof value === 'string' && value.trim() !== '') || isFragment(value);
+
+/** One expression, with each value as a quoted literal. The server gives that its type as it would a parameter. */
+function textOf(option: string, sql: string | Fragment): string {
+  const { text, values } = typeof sql === 'string' ? { text: sql, values: [] } : sql;
+  const refusal = (why: string) => invalidArgument(`The option ${option} must be one SQL expression, but ${why}`);
+  const texts = new BoundSql(text, values).encode(undefined) as (string | null)[];
+  let depth = 0;
+  const pieces = Array.from(tokenize(text), ({ kind, text: piece }) => {
+    if (kind === 'unterminated') throw refusal('a quote or comment in it is never closed.');
+    if (kind === 'symbol') depth += Number('(['.includes(piece)) - Number(')]'.includes(piece));
+    if (depth < 0) throw refusal('its brackets do not match.');
+    if (kind === 'symbol' && (piece === ';' || (piece === ',' && depth === 0))) throw refusal(`it has a "${piece}".`);
+    if (kind !== 'positional' && kind !== 'named') return piece;
+    const value = texts[Number(piece.slice(1)) - 1];
+    if (value === undefined) throw refusal(`it has the placeholder ${piece}.\nTo pass a value, use sql\`…\`.`);
+    return value === null ? '(NULL)' : `(${quoteLiteral(value)})`;
+  });
+  if (depth > 0) throw refusal('its brackets do not match.');
+  return pieces.join('');
+}
+
+/** The options with their SQL as text, and with the default for `duplicates` that `set` brings. */
+export function withSqlAsText(options: WriteOptions): WriteOptions {
+  const { set, updateWhere, deleteMissing } = options;
+  if (!set && !updateWhere && !deleteMissing) return options;
+  const texts = Object.entries(set ?? {}).flatMap(([name, sql]) => (sql ? [[name, textOf(`set.${name}`, sql)]] : []));
+  const scope = typeof deleteMissing === 'object' ? deleteMissing : undefined;
+  return {
+    ...options,
+    set: texts.length > 0 ? Object.fromEntries(texts) : undefined,
+    duplicates: options.duplicates ?? (texts.length > 0 ? 'error' : undefined),
+    updateWhere: updateWhere && textOf('updateWhere', updateWhere),
+    deleteMissing: scope
+      ? { max: scope.max, where: scope.where && textOf('deleteMissing.where', scope.where) }
+      : deleteMissing,
+  };
+}

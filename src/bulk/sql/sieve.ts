@@ -1,0 +1,123 @@
+// Temporary functions that find the rows which the server refuses. There a try costs no round trip and no planning.
+// Each takes a range of row indexes, and gives `[row, field, ...DIAGNOSTICS]` as JSON for each row that fails.
+import { quoteLiteral } from '../../sql/index.js';
+import type { SentField, WritePlan } from '../plan/plan.js';
+import { cellSql, ORDINAL, type Source, textColumn } from './source.js';
+import { rowSteps, type UpsertForm } from './steps.js';
+
+/** What PL/pgSQL can tell of an error, by the names that pg's `DatabaseError` has for it. */
+export const DIAGNOSTICS = {
+  message: 'MESSAGE_TEXT',
+  code: 'RETURNED_SQLSTATE',
+  detail: 'PG_EXCEPTION_DETAIL',
+  hint: 'PG_EXCEPTION_HINT',
+  schema: 'SCHEMA_NAME',
+  table: 'TABLE_NAME',
+  column: 'COLUMN_NAME',
+  dataType: 'PG_DATATYPE_NAME',
+  constraint: 'CONSTRAINT_NAME',
+};
+
+const VARIABLES = Object.keys(DIAGNOSTICS).map((name) => `"#${name}"`);
+const DIAGNOSE = `GET STACKED DIAGNOSTICS "#context" = PG_EXCEPTION_CONTEXT, ${Object.values(DIAGNOSTICS)
+  .map((item, at) => `${VARIABLES[at]} = ${item}`)
+  .join(', ')};`;
+const giveSql = (row: string, field: string): string =>
+  `RETURN NEXT json_build_array(${row}, ${field}, ${VARIABLES.join(', ')});`;
+
+/** Bad data other than a sequence at its end, a constraint, a view's check option, or a value too large for an index. */
+const IS_BAD_DATA = `("#code" ~ '^(22|23|44|54000)' AND "#code" <> '2200H')`;
+/** A trigger can choose any code. One that stands for a fault of the server or a privilege is taken at its word. */
+const IS_RAISED = `(split_part("#context", chr(10), 1) ~ 'PL/pgSQL.*RAISE|RAISE.*PL/pgSQL'
+  AND "#code" !~ '^(08|25|28|40|42501|5[3578]|XX)')`;
+
+function functionSql(name: string, variables: string, body: string): string {
+  const code = `#variable_conflict use_column
+DECLARE "#row record" record; "#context" text; ${VARIABLES.map((each) => `${each} text;`).join(' ')} ${variables}
+BEGIN ${body} END`;
+  return `CREATE OR REPLACE FUNCTION ${name}("#from" int8, "#to" int8) RETURNS SETOF json LANGUAGE plpgsql
+SET plan_cache_mode = force_generic_plan SET jit = off AS ${quoteLiteral(code)}`;
+}
+
+/** The function that parses the fields' texts, in the rows of `table` that meet `where`. It changes nothing. */
+export function parserSql(name: string, table: string, where: string, fields: readonly SentField[]): string {
+  const casts = fields.map(
+    (field) =>
+      `"#field" := ${field.index}; "#null" := num_nulls(${cellSql(`"#row record".${textColumn(field)}`, field.column)});`,
+  );
+  // A type's parser may also call bad input a syntax error or, as PostGIS does, an internal one.
+  const body = `
+FOR "#row record" IN SELECT ${[ORDINAL, ...fields.map(textColumn)].join(', ')} FROM ${table}
+  WHERE ${ORDINAL} >= "#from" AND ${ORDINAL} < "#to" AND (${where}) ORDER BY 1
+LOOP
+  BEGIN ${casts.join('\n')}
+  EXCEPTION WHEN OTHERS THEN ${DIAGNOSE}
+    IF NOT (${IS_BAD_DATA} OR "#code" IN ('42601', 'XX000')) THEN RAISE; END IF;
+    ${giveSql(`"#row record".${ORDINAL}`, '"#field"')}
+  END;
+END LOOP;`;
+  return functionSql(name, '"#field" int; "#null" int;', body);
+}
+
+/** The tables that steer a sieve. Each has the column `ORDINAL`, with an index on it. */
+export interface Guides {
+  /** The rows that share their key: whether each `loses`, and the `heir` that wins if it is rejected. */
+  readonly rivals: string | undefined;
+  /** The rows whose `parent`, by the foreign key of that name, is another row of the input. */
+  readonly children: string | undefined;
+}
+
+/**
+ * The function that writes the staged `source` in input order. It takes ever more rows at a time while they go in, and
+ * halves those that do not. An empty range is written too, and any failure there is the call's.
+ */
+export function writerSql(name: string, plan: WritePlan, source: Source, { rivals, children }: Guides): string {
+  const winning = rivals
+    ? ` AND NOT EXISTS (SELECT FROM ${rivals} r WHERE r.${ORDINAL} = s.${ORDINAL} AND loses OFFSET 0)`
+    : '';
+  const sql = `SELECT * FROM (${source.sql}) s WHERE ${ORDINAL} >= "#low" AND ${ORDINAL} < "#high"${winning}`;
+  const write = (form: UpsertForm): string =>
+    rowSteps(plan, { ...source, sql, count: 2, distinct: true }, form)
+      .filter(({ text }) => !text.startsWith('EXPLAIN'))
+      .map(({ text }) =>
+        plan.returning || /^(SELECT|WITH)/.test(text) ? `FOR "#row record" IN ${text}\nLOOP END LOOP;` : `${text};`,
+      )
+      .join('\n');
+  const isUpsert = plan.action === 'upsert';
+  const waits = children
+    ? `"#code" = '23503' AND EXISTS (SELECT FROM ${children} WHERE ${ORDINAL} = "#low" AND parent = "#constraint")`
+    : 'false';
+  const inherit = `UPDATE ${rivals} SET loses = false
+    WHERE ${ORDINAL} = (SELECT heir FROM ${rivals} WHERE ${ORDINAL} = "#low") RETURNING ${ORDINAL} INTO "#heir";`;
+  const body = `
+IF "#from" = "#to" THEN ${write('look up')} END IF;
+WHILE "#at" < "#to" OR "#heir" < "#at" LOOP
+  "#low" := least("#heir", "#at");
+  "#high" := CASE WHEN "#low" < "#at" THEN "#low" + 1 ELSE least("#at" + "#size", "#to") END;
+  BEGIN
+    ${isUpsert && plan.key?.arbitrable ? `IF "#again" THEN ${write('merge')} ELSE ${write('look up')} END IF;` : write('look up')}
+    "#code" := NULL;
+  EXCEPTION WHEN OTHERS THEN ${DIAGNOSE}
+    IF NOT (${IS_BAD_DATA} OR ${IS_RAISED} OR ("#code" IN ('21000', '27000') AND "#high" - "#low" > 1)) THEN RAISE; END IF;
+  END;
+  IF "#code" IS NOT NULL AND "#high" - "#low" > 1 THEN
+    "#bound" := "#high"; "#size" := ("#high" - "#low") / 2;
+    CONTINUE;
+  END IF;
+  -- The key may have been stored by a rival just now, or be rewritten by a trigger.
+  "#again" := ${isUpsert} AND NOT "#again" AND ("#code" = '23505' OR "#message" LIKE '%key appeared%' AND "#code" = '22P02') IS TRUE;
+  CONTINUE WHEN "#again";
+  "#heir" := NULL; "#at" := greatest("#at", "#high");
+  IF "#code" IS NULL THEN
+    "#size" := CASE WHEN "#at" < "#bound" THEN greatest(("#bound" - "#at") / 2, 1) ELSE least("#size" * 2, "#to") END;
+    CONTINUE;
+  END IF;
+  "#size" := least(greatest(("#at" - "#last") / 3, 1), 32); "#last" := "#at"; "#bound" := 0;
+  CONTINUE WHEN ${waits};
+  ${giveSql('"#low"', 'NULL')}
+  ${rivals ? inherit : ''}
+END LOOP;`;
+  const variables = `"#at" int8 := "#from"; "#last" int8 := "#from"; "#size" int8 := 32; "#bound" int8 := 0;
+"#low" int8 := 0; "#high" int8 := 0; "#heir" int8; "#again" bool := false;`;
+  return functionSql(name, variables, body);
+}
