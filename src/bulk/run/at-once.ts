@@ -55,18 +55,14 @@ function remember(plan: WritePlan, key: string, make: () => Statements): Stateme
 /** Whether it is a write of one row that can only fail on this side by that row being unreadable. */
 function canVouch({ operation }: WriteRequest, { table }: WritePlan): boolean {
   if (operation !== 'update' && operation !== 'upsert') return operation === 'insert';
-  // A trigger may skip an upsert's row, and what else it did must then be undone.
-  return (
-    table.kind !== 'view' &&
-    !table.hasRules &&
-    !table.remote &&
-    (operation === 'update' || !(table.hasTriggers || table.rowSecurity))
-  );
+  // A write that gives no row is an error, and what a trigger did meanwhile must then be undone.
+  if (table.kind === 'view' || table.hasRules || table.remote || table.hasTriggers) return false;
+  return operation === 'update' || !table.rowSecurity;
 }
 
 /** Gives `undefined` where the write must look at the table first. */
 export function prepareAtOnce(session: Session, request: WriteRequest, rows: Rows): Ready | undefined {
-  if (!session.direct || rows.length > SHORT.rows) return undefined;
+  if (!session.direct || rows.length > SHORT.rows || request.options.deleteMissing) return undefined;
   const { operation, mapping, options } = request;
   try {
     const trusted = trustedPlan(session, request);
@@ -91,7 +87,7 @@ export function prepareAtOnce(session: Session, request: WriteRequest, rows: Row
             : stepsFor(readable ? { ...plan, readable } : plan, blank, 'propose'),
       };
     };
-    const key = `${isolation} ${holdsCommit} ${shapes.first} ${source.sql}`;
+    const key = `${isolation} ${holdsCommit} ${source.repeats} ${shapes.first} ${source.sql}`;
     return { ...trusted, ...(shapes.uniform ? remember(plan, key, make) : make()), source, holdsCommit };
   } catch (error) {
     // The rows may fit the table as it is now.
@@ -101,13 +97,14 @@ export function prepareAtOnce(session: Session, request: WriteRequest, rows: Row
 }
 
 /** What the statements depend on. Each part costs the planning of a query. */
-function partsFor({ fields, key, table, returning }: WritePlan, shapes: Shapes): readonly StampPart[] {
+function partsFor({ fields, key, options, table, returning }: WritePlan, shapes: Shapes): readonly StampPart[] {
   const given = fields
     .filter((field) => shapes.every(field) && !field.column.generatedSql)
     .map((field) => field.column);
   const isKeyGiven = !key?.predicateSql && (key?.columns.every(({ column }) => given.includes(column)) ?? true);
   const namesUserType = given.some(({ type }) => elementType(type).schema !== 'pg_catalog');
-  if (!shapes.uniform || !isKeyGiven || namesUserType || table.kind === 'view') return STAMP_PARTS;
+  const printsMore = options.set || options.updateWhere || options.advanceSequences || key?.expressions.length;
+  if (!shapes.uniform || !isKeyGiven || printsMore || namesUserType || table.kind === 'view') return STAMP_PARTS;
   // One INSERT is the same whatever else the table has.
   if (key === undefined && returning === undefined) return ['context', 'columns'];
   return STAMP_PARTS.filter((part) => part !== 'printed' && (key !== undefined || part !== 'indexes'));
