@@ -5,7 +5,7 @@ export { isDivisible, type SentField, type WritePlan } from './plan/plan.js';
 export { writeIfClean } from './rejects/clean.js';
 export { Intake, type Put } from './rejects/intake.js';
 export { BadRow, tooManyRejected } from './rejects/rejects.js';
-export { callOf, isCollection, requestFor, type WriteRequest } from './request.js';
+export { callOf, type Extras, isCollection, requestFor, type WriteRequest } from './request.js';
 export { cellError } from './rows/cell-error.js';
 export { assertRow, type Unread } from './rows/cell-reader.js';
 export { arrayRows, CapturedRows, type Rows } from './rows/rows.js';

@@ -1,9 +1,11 @@
+import type { TableColumn } from '../catalog/index.js';
 import type { Call, WriteOperation } from '../connection/index.js';
 import { type Mapping, mappingOf } from '../decorators/index.js';
 import { invalidArgument, MappingError } from '../errors.js';
 import { checkOptions, isPlainObject, NAME, type Rule } from '../options.js';
 import { parseTableName, type TableName } from '../sql/index.js';
 import { didYouMean } from '../suggest.js';
+import type { Encoder } from '../values/index.js';
 import { isSql, withSqlAsText } from './sql-options.js';
 import type { WriteOptions } from './types.js';
 
@@ -12,8 +14,16 @@ export type Action = 'insert' | 'upsert' | 'update' | 'delete';
 
 type Operation = WriteOperation | 'buildInsert' | 'buildUpsert';
 
+/** What a caller inside pgstruct may add to a write. */
+export interface Extras {
+  /** Takes the place of the fields' encoders. Plans are cached, so all callers must pass the same function. */
+  readonly encoderFor?: ((column: TableColumn) => Encoder) | undefined;
+  /** With `onReject`: awaited when all rows are written, before the commit. A throw undoes the write. */
+  readonly beforeCommit?: (() => Promise<void>) | undefined;
+}
+
 /** A call's arguments, checked as far as that is possible without the database. */
-export interface WriteRequest {
+export interface WriteRequest extends Extras {
   readonly operation: Operation;
   readonly action: Action;
   /** Absent when the table is given by name. */

@@ -1,5 +1,6 @@
 import type { Counts } from '../bulk/index.js';
 import { sqlState } from '../connection/index.js';
+import { type LoadReject, PLACE } from '../load/index.js';
 import { count } from './load-progress.js';
 import { printableLine } from './printable.js';
 
@@ -18,24 +19,19 @@ interface Reason {
   readonly lines: number[];
 }
 
-interface Refusal {
-  readonly line: number;
-  readonly field?: string | undefined;
-  readonly error: Error & { readonly code?: string; readonly constraint?: string };
-}
-
-/** An option as the command line spells it, where that is not just its name with hyphens. */
-const FLAGS: Readonly<Record<string, string>> = { 'deleteMissing.max': 'max-deleted' };
+const flag = (option: string): string => `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 
 /** A message of `loadFile`, with the flags in place of the options. */
 export function inFlags(message: string): string {
-  const flag = (name: string) => `--${FLAGS[name] ?? name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
   return message
-    .replace(/^(?:loadFile|copyUpsert|copyInsert): (\w+)/, (_, name) => flag(name))
-    .replace(/\b[Tt]he option (\w+)/g, (_, name) => flag(name))
-    .replace(/\b(?:overrideIdentity: true|maxRejected|deleteMissing(?:\.max)?)\b/g, (name) =>
-      flag(name.replace(/:.*/, '')),
-    );
+    .replace(/^(?:loadFile|copyUpsert|copyInsert): (\w+)/, (_, option) => flag(option))
+    .replace(/^copyInsert\b/, 'An insert')
+    .replace(/^copyUpsert\b/, 'An upsert')
+    .replace(/\b[Tt]he option (\w+)/g, (_, option) => flag(option))
+    .replace(/\b(onConflict|index|duplicates|keyWhere): (?=['"])/g, (_, option) => `${flag(option)} `)
+    .replace(/\b(overrideIdentity|deleteMissing)\b(?:: true)?/g, (_, option) => flag(option))
+    .replace(/\b(?:its|a|(raise)) max\b/g, (_, verb) => `${verb ? `${verb} ` : ''}--max-deleted`)
+    .replace(/(More than \d+ rows were rejected)/, '$1 (--max-rejected)');
 }
 
 /** A load's rejects, grouped by reason, in constant memory. */
@@ -43,10 +39,10 @@ export class Reasons {
   total = 0;
   readonly #reasons = new Map<string, Reason>();
 
-  add({ line, field, error }: Refusal): void {
-    const { code, constraint } = error;
+  add({ line, field, error }: LoadReject): void {
+    const { code, constraint } = error as typeof error & { constraint?: string };
     const isOwn = sqlState(error) === undefined;
-    const bare = error.message.replace(/^Line \d+(?:, column "(?:[^"\\]|\\.)*")?: /, '');
+    const bare = error.message.replace(PLACE, '');
     // The server's messages hold the value, and a trigger's may.
     const message = isOwn ? inFlags(bare) : bare.slice(0, MAX_MESSAGE).replaceAll('\n', '\\n');
     const wording = isOwn || code?.startsWith('P') ? message.replace(isOwn ? /\d+/g : /\d+|".*"/g, '') : constraint;

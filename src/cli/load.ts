@@ -78,10 +78,15 @@ function reworded(error: unknown, file: string): unknown {
   if (!(error instanceof Error)) return error;
   const { code, path } = error as NodeJS.ErrnoException;
   if (code === 'ENOENT' && path === file) return usageError(`There is no file ${file}.`);
+  const cause = error.cause as Error | undefined;
+  const quoted = cause && sqlState(cause) && error.message.endsWith(cause.message) ? cause.message : '';
   if (code === 'ABORTED') error.message = 'Interrupted. Nothing was stored.';
-  else if (error instanceof PgStructError) error.message = inFlags(error.message);
-  else if (sqlState(error) !== undefined) {
-    const texts = error as Partial<Record<'message' | 'detail' | 'hint' | 'where', string>>;
+  else if (error instanceof PgStructError) {
+    const own = error.message.slice(0, error.message.length - quoted.length);
+    error.message = inFlags(own) + printableLine(quoted, MAX_SERVER_TEXT);
+  }
+  for (const each of [error, cause].filter((each) => sqlState(each) !== undefined)) {
+    const texts = each as Partial<Record<'message' | 'detail' | 'hint' | 'where', string>>;
     for (const name of ['message', 'detail', 'hint', 'where'] as const) {
       texts[name] &&= printableLine(texts[name], MAX_SERVER_TEXT);
     }

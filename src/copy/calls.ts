@@ -3,6 +3,7 @@ import {
   type Columns,
   callOf,
   type DeleteMissing,
+  type Extras,
   type InsertOptions,
   isCollection,
   type Rejecting,
@@ -20,16 +21,18 @@ import { type Db, perform } from '../connection/index.js';
 import { type CopySource, Feed } from './feed.js';
 import { loadArray, loadStream } from './load.js';
 
-async function copy(
+/** `copyInsert` or `copyUpsert`. */
+export async function copy(
   name: 'copyInsert' | 'copyUpsert',
   target: unknown,
   db: Db,
   source: CopySource<object>,
   options: object | undefined,
+  extras?: Extras,
 ): Promise<AnyResult> {
   const feed = new Feed(name, source);
   try {
-    const request = requestFor(name, target, options);
+    const request = { ...requestFor(name, target, options), ...extras };
     const { signal, timeout } = request.options;
     const short = SHORT.rows;
     // A copy stays as it is while the call waits for its connection.

@@ -1,2 +1,2 @@
-export { copyInsert, copyUpsert } from './calls.js';
+export { copy, copyInsert, copyUpsert } from './calls.js';
 export { Feed } from './feed.js';

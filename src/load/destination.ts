@@ -1,6 +1,6 @@
 // What a file is loaded into: the fields, the headers that name them, and the key.
 import type { WriteRequest } from '../bulk/index.js';
-import type { TableColumn } from '../catalog/index.js';
+import { columnsIn, type TableColumn } from '../catalog/index.js';
 import { invalidArgument, WriteError } from '../errors.js';
 import { didYouMean } from '../suggest.js';
 import type { MoneyFormat } from './cells/conventions.js';
@@ -36,7 +36,7 @@ export class Destination {
   readonly owner: string;
   readonly fields: readonly Field[];
   readonly money: MoneyFormat | undefined;
-  readonly #keyColumns: readonly (string | undefined)[];
+  readonly #keyColumns: readonly string[];
   /** From the most exact way to spell a header to the least: the fields that each spelling could mean. */
   readonly #spellings: readonly (readonly [(header: string) => string, Map<string, (Field | null)[]>])[];
   readonly #renamed: readonly (readonly [header: string, field: Field | null])[];
@@ -50,9 +50,11 @@ export class Destination {
       return mapped ? { name: mapped.field, path: mapped.path, column, readOnly: mapped.readOnly } : [];
     });
     const { key } = write;
+    const index = table.uniqueIndexes.find(({ name, primary }) => (write.index ? name === write.index : primary));
+    const usedBy = (sql = '') => columnsIn(table.columns, sql).map(({ name }) => name);
     this.#keyColumns = key
       ? declared.filter(({ name }) => key.some((each) => `${name}.`.startsWith(`${each}.`))).map((f) => f.column.name)
-      : (table.uniqueIndexes.find((index) => index.primary)?.columns.map(({ name }) => name) ?? []);
+      : [...new Set(index?.columns.flatMap(({ name, sql }) => name ?? usedBy(sql)))];
     const fields = declared.map(({ readOnly, ...field }): Field => {
       const { name, notNull, defaultSql, generatedSql } = field.column;
       const isKey = this.#keyColumns.includes(name);
@@ -121,7 +123,7 @@ export class Destination {
     if (!missing) return mode;
     throw new WriteError(
       'NO_KEY',
-      `The file has no column for "${missing.name}", which is in the ${write.key ? 'key' : 'primary key'}.\n` +
+      `The file has no column for "${missing.name}", which is in the ${write.key || write.index ? 'key' : 'primary key'}.\n` +
         'Name the fields that identify a row in the option key.',
       { field: missing.name, column: missing.column.name },
     );

@@ -1,3 +1,3 @@
 // The entry `pgstruct/load`.
 export { loadFile } from './load-file.js';
-export type { LoadOptions } from './types.js';
+export type { LoadOptions, LoadReject } from './types.js';

@@ -5,6 +5,9 @@ export function place(line: number, column?: string | number): string {
   return column === undefined ? `Line ${line}` : `Line ${line}, column ${JSON.stringify(column)}`;
 }
 
+/** What `place` gives, with the colon after it, at the start of a message. */
+export const PLACE = /^Line \d+(?:, column (?:"(?:[^"\\]|\\.)*"|\d+))?: /;
+
 /** An error about one line of the file, which has that as `line`. */
 export function lineError(code: string, line: number, message: string, details?: ErrorDetails): WriteError {
   return Object.assign(new WriteError(code, message, details), { line });

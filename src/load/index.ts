@@ -1,3 +1,4 @@
 export { Input } from './bytes/input.js';
+export { PLACE } from './errors.js';
 export { loadInput } from './load-file.js';
-export type { LoadOptions } from './types.js';
+export type { LoadOptions, LoadReject } from './types.js';

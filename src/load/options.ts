@@ -41,7 +41,14 @@ const WRITE_OPTIONS: Record<Exclude<keyof LoadOptions, keyof FileOptions>, 'both
   table: 'both',
   key: 'both',
   keyWhere: 'both',
+  index: 'both',
   update: 'upsert',
+  set: 'upsert',
+  updateWhere: 'upsert',
+  deleteMissing: 'upsert',
+  advanceSequences: 'both',
+  onReject: 'both',
+  maxRejected: 'both',
   onConflict: 'insert',
   duplicates: 'both',
   skipUnchanged: 'upsert',
@@ -64,14 +71,18 @@ export interface Settings {
 export function settingsOf(given: object = {}): Settings {
   if (!isPlainObject(given)) throw invalidArgument('loadFile takes its options as an object.');
   checkOptionNames('loadFile', given, [...Object.keys(FILE_RULES), ...Object.keys(WRITE_OPTIONS)]);
-  const entries = Object.entries(given).filter(([, value]) => value !== undefined);
+  // An insert would refuse even `deleteMissing: false`.
+  const isOff = (name: string) => given[name] === false && (name === 'deleteMissing' || name === 'skipUnchanged');
+  const entries = Object.entries(given).filter(([name, value]) => value !== undefined && !isOff(name));
   const among = (rules: object) => Object.fromEntries(entries.filter(([name]) => Object.hasOwn(rules, name)));
   const file: FileOptions = checkOptions('loadFile', among(FILE_RULES), FILE_RULES);
-  const write: Settings['write'] = among(WRITE_OPTIONS);
+  // With this, the write goes on past bad rows, and takes `maxRejected`.
+  const write: Settings['write'] = { ...(file.rejects && { onReject: () => {} }), ...among(WRITE_OPTIONS) };
   const onlyFor = (mode: string) =>
     Object.entries(WRITE_OPTIONS).find(([name, use]) => use === mode && given[name])?.[0];
   const [upserting, inserting] = [onlyFor('upsert'), onlyFor('insert')];
-  const mode = file.mode ?? (inserting ? 'insert' : upserting || write.key || write.keyWhere ? 'upsert' : undefined);
+  const isKeyed = write.key || write.keyWhere || write.index;
+  const mode = file.mode ?? (inserting ? 'insert' : upserting || isKeyed ? 'upsert' : undefined);
   const idle = mode === 'insert' ? upserting : inserting;
   if (idle) throw invalidArgument(`An ${mode} has no use for the option ${idle}.`);
   return { file, write, mode };

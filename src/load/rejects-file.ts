@@ -27,6 +27,7 @@ export class RejectsFile {
   #handle: FileHandle | undefined;
   /** A copy of an input that cannot be read a second time. */
   #spool: FileHandle | undefined;
+  #writing: Promise<void> | undefined;
   /** A bit for each row. */
   #refused = new Uint8Array(1024);
 
@@ -79,8 +80,13 @@ export class RejectsFile {
     (this.#refused[at] as number) |= 1 << (rowIndex % 8);
   }
 
-  /** Writes the header and the records that were added, in the order of the input. */
-  async write(original: Original, signal: AbortSignal | undefined): Promise<void> {
+  /** Writes the header and the records that were added, in the order of the input. A second call does nothing. */
+  write(original: Original, signal: AbortSignal | undefined): Promise<void> {
+    this.#writing ??= this.#write(original, signal);
+    return this.#writing;
+  }
+
+  async #write(original: Original, signal: AbortSignal | undefined): Promise<void> {
     const handle = this.#handle as FileHandle;
     const { encoding } = original;
     // Latin-1 carries any bytes unchanged, and in all other encodings a line ends with the same ones.

@@ -1,24 +1,28 @@
+import { BadRow } from '../bulk/index.js';
 import { PgStructError } from '../errors.js';
 import type { Text } from './bytes/text.js';
-import { place } from './errors.js';
+import { PLACE, place } from './errors.js';
 import { LineIndex } from './line-index.js';
 import { faultError, type Records } from './records/records.js';
 
-const ROW = /\b([Rr]ow) (\d+)\b/g;
-const ROW_WORDS: Readonly<Record<string, string>> = { row: 'line', Row: 'Line' };
-
 type Next = IteratorResult<object, undefined>;
+
+interface Rules {
+  /** Whether a bad record is passed on to be rejected. Otherwise it is thrown. */
+  readonly rejecting: boolean;
+  /** Called after the last row. It may throw to fail the load. */
+  atEnd(): void;
+}
 
 /** A file's rows as the source of a COPY call. */
 export class FileRows {
   readonly lines: LineIndex;
   readonly #text: Text;
   readonly #records: Records;
-  readonly #atEnd: () => void;
+  readonly #rules: Rules;
 
-  /** `atEnd` is called after the last row, and may throw to fail the load. */
-  constructor(text: Text, records: Records, atEnd: () => void) {
-    this.#atEnd = atEnd;
+  constructor(text: Text, records: Records, rules: Rules) {
+    this.#rules = rules;
     this.#text = text;
     this.#records = records;
     this.lines = new LineIndex(records.headerEnd);
@@ -41,10 +45,8 @@ export class FileRows {
     }
     const [line] = this.lines.linesOf(found.rowIndex);
     const header = found.field === undefined ? undefined : this.#records.headerOf(found.field);
-    const inLines = (_: string, word: string, rowIndex: string) =>
-      `${ROW_WORDS[word]} ${Number(rowIndex) < this.lines.length ? this.lines.linesOf(Number(rowIndex))[0] : '?'}`;
-    const text = error instanceof PgStructError ? found.message.replace(ROW, inLines) : found.message;
-    const message = `${place(line, header)}: ${text.replace(` in line ${line}:`, ':').replace(`Line ${line} `, 'The record ')}`;
+    const text = error instanceof PgStructError ? this.#inLines(error, line) : found.message;
+    const message = `${place(line, header)}: ${text}`;
     if (found.stack) found.stack = found.stack.replace(found.message, () => message);
     return Object.assign(found, { line, message });
   }
@@ -55,14 +57,30 @@ export class FileRows {
     const row = records.next();
     if (row === undefined) return scanner.ended ? this.#end() : this.#readOn();
     const { fault } = records;
-    if (fault)
-      throw faultError(fault, scanner.line, fault.field && records.headerOf(fault.field.name), this.lines.length);
+    const rowIndex = this.lines.length;
     this.lines.add(scanner.line, scanner.lastLine);
-    return { done: false, value: row };
+    if (!fault) return { done: false, value: row };
+    const error = faultError(fault, scanner.line, fault.field && records.headerOf(fault.field.name), rowIndex);
+    if (!this.#rules.rejecting) throw error;
+    return { done: false, value: new BadRow(row, error) };
+  }
+
+  /** A write's own message about `line`, with lines in place of rows. What it quotes of its cause stays as it is. */
+  #inLines({ message, cause }: PgStructError, line: number): string {
+    const { message: quoted = '' } = (cause ?? {}) as Partial<Error>;
+    const tail = message.endsWith(quoted) ? quoted : '';
+    const lineOf = (rowIndex: number) => (rowIndex < this.lines.length ? this.lines.linesOf(rowIndex)[0] : '?');
+    const own = message
+      .slice(0, message.length - tail.length)
+      .replace(/\b[Rr]ow (\d+)\b/g, (_, rowIndex) => `line ${lineOf(Number(rowIndex))}`)
+      .replace(` in line ${line}:`, ':')
+      .replace(`was line ${line}:`, 'was this one:')
+      .replace(new RegExp(`^line ${line} `), 'the record ');
+    return own + tail.replace(PLACE, '');
   }
 
   #end(): Next {
-    this.#atEnd();
+    this.#rules.atEnd();
     return { done: true, value: undefined };
   }
 

@@ -1,4 +1,4 @@
-import type { Columns, FieldPath, Returning, WriteOptions } from '../bulk/index.js';
+import type { Columns, DeleteMissing, FieldPath, Reject, Returning, WriteOptions } from '../bulk/index.js';
 
 /** A path, a file URL, or a stream of bytes: Node's, a web stream such as a response's body, or any async iterable. */
 export type FileSource = string | URL | AsyncIterable<Uint8Array | string>;
@@ -27,7 +27,25 @@ export interface FileOptions<T = Columns> {
   readonly rejects?: string | URL | undefined;
 }
 
+/** A record that was left out of a load. `row` has the values that could be read. */
+export interface LoadReject<T = Columns> extends Reject<T> {
+  /** The line on which the record starts, from 1. */
+  readonly line: number;
+}
+
 /** Options of `loadFile`: those of a write, and how to read the file. */
-export interface LoadOptions<T = Columns, R extends Returning<T> = Returning<T>>
-  extends FileOptions<T>,
-    WriteOptions<T, R> {}
+export interface LoadOptions<
+  T = Columns,
+  R extends Returning<T> = Returning<T>,
+  D extends DeleteMissing = DeleteMissing,
+> extends FileOptions<T>,
+    Omit<WriteOptions<T, R>, 'onReject' | 'deleteMissing'> {
+  /** Gets each record that cannot be read or is refused, and the others are stored. A throw undoes the load. */
+  readonly onReject?: ((reject: LoadReject<NoInfer<T>>) => unknown) | undefined;
+  /** Deletes the stored rows whose key is not in the file. */
+  readonly deleteMissing?: D;
+}
+
+/** Options that are sure to make a load go on past bad records. */
+export type TakingRejects<T> =
+  { readonly rejects: string | URL } | { readonly onReject: (reject: LoadReject<T>) => unknown };

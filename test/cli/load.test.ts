@@ -57,7 +57,7 @@ test('a dry run sees deferred constraints, and moves no sequence', async () => {
   const file = fileOf('id,parent\n70,1\n80,2\n');
   expect(await load(name, file, '--dry-run')).toMatchObject({
     code: 1,
-    stderr: expect.stringMatching(/Line 3.*foreign key/),
+    stderr: expect.stringMatching(/foreign key/),
   });
   const { stdout } = await load(name, file, '--dry-run', '--max-rejected=1', '--advance-sequences');
   expect(stdout).toMatch(/^1 inserted.* 1 rejected/);

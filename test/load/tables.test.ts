@@ -2,7 +2,7 @@ import { begin, Column, Embedded, Json, mapClass, scanners } from 'pgstruct';
 import { loadFile } from 'pgstruct/load';
 import { describe, expect, test } from 'vitest';
 import { failureOf } from '../support/harness.js';
-import { chunked, useTables } from './setup.js';
+import { chunked, fileOf, useTables } from './setup.js';
 
 const { pool, table, stored } = useTables();
 
@@ -129,6 +129,15 @@ describe('by class', () => {
     ]);
   });
 });
+
+test.for(['', 'DEFERRABLE INITIALLY DEFERRED'])(
+  'a foreign key that a long insert breaks has its line: %j',
+  async (when) => {
+    const name = await table(`parent int REFERENCES ${await table('id int PRIMARY KEY', '(1)')} ${when}`);
+    const error = await failureOf(loadFile(name, pool, fileOf(`parent\n${'1\n'.repeat(5000)}2\n1\n`)));
+    expect([error.code, error.line, await stored(name)]).toEqual(['23503', 5002, []]);
+  },
+);
 
 test("in the caller's transaction it commits nothing, and a failure leaves that usable", async () => {
   const name = await table('n int PRIMARY KEY');

@@ -62,7 +62,12 @@ function planIn({ table, plans }: Entry, request: WriteRequest): WritePlan {
   const owner = request.mapping ?? table;
   const ofOwner = plans.get(owner) ?? new Lru(PLANS_PER_CLASS);
   plans.set(owner, ofOwner);
-  const key = JSON.stringify([request.action, request.operation === 'update', planOptions(request)]);
+  const key = JSON.stringify([
+    request.action,
+    Boolean(request.encoderFor),
+    request.operation === 'update',
+    planOptions(request),
+  ]);
   const plan = ofOwner.get(key) ?? makePlan(request, table);
   ofOwner.set(key, plan);
   return plan;

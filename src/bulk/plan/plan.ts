@@ -124,7 +124,7 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
       index,
       columnSql: quoteIdentifier(column.name),
       path: mapped?.path ?? [column.name],
-      encoder: mapped ? fieldEncoder(mapped, type, how) : encoderFor(type, how),
+      encoder: request.encoderFor?.(column) ?? (mapped ? fieldEncoder(mapped, type, how) : encoderFor(type, how)),
       inserted: inserts && isWritable(field),
       updated: updated.includes(field),
       setSql: setSql.get(field),

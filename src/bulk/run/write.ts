@@ -107,6 +107,7 @@ class Write {
           ? writeInOrder(job, memoryBatch(loaded, first))
           : writeChunks(job, loaded, first));
       }
+      await this.#request.beforeCommit?.();
       return this.#finish(job.tally, settings.floatDigits);
     });
   }

@@ -63,7 +63,7 @@ export class Input {
     } else if (typeof file === 'string' && /[\n\0]|^$/.test(file)) {
       throw invalidArgument("loadFile takes a file's path. For text that is in memory, pass Readable.from([text]).");
     } else {
-      this.path = pathOf(file, 'loadFile takes a path, a file URL or a stream of bytes after db.');
+      this.path = pathOf(file);
     }
   }
 
@@ -119,12 +119,12 @@ export class Input {
   }
 }
 
-/** A path as it is, or that of a file URL. Anything else is refused with `message`. */
-export function pathOf(file: unknown, message: string): string {
+/** A path as it is, or that of a file URL. */
+export function pathOf(file: unknown): string {
   const isUrl = typeof file === 'string' ? file.startsWith('file://') : (file as URL | null)?.protocol === 'file:';
   if (isUrl) return fileURLToPath(String(file));
   if (typeof file === 'string') return file;
-  throw invalidArgument(message);
+  throw invalidArgument('loadFile takes a path, a file URL or a stream of bytes after db.');
 }
 
 /** A copy, since a source may fill its buffer anew. */

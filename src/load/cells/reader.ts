@@ -46,7 +46,7 @@ export function isText(type: PgType): boolean {
 }
 
 /** The encoder for what `readerFor` gives: the type's own, except that a string for JSON is JSON text. */
-export function cellEncoder(type: PgType, typmod: number): Encoder {
+export function cellEncoder({ type, typmod }: { readonly type: PgType; readonly typmod: number }): Encoder {
   return encoderFor(type, { typmod, scanner: isJsonType(elementType(type)) ? scanners.text : undefined });
 }
 
@@ -59,7 +59,7 @@ export function readerFor(type: PgType, typmod: number, conventions: Conventions
   if (base.kind === 'array') {
     const { element, delimiter } = base;
     const kind = isJsonType(element) ? 'json' : baseType(element).kind === 'array' ? 'array' : 'other';
-    const format = cellEncoder(base, typmod).text;
+    const format = cellEncoder({ type: base, typmod }).text;
     return arrayReader({ read: readerFor(element, typmod, inner), delimiter, kind, format });
   }
   if (base.kind === 'composite') {
@@ -102,6 +102,6 @@ export function readerFor(type: PgType, typmod: number, conventions: Conventions
 
 function partReader(type: PgType, typmod: number, conventions: Conventions): PartReader {
   const read = readerFor(type, typmod, conventions);
-  const { text } = cellEncoder(type, typmod);
+  const { text } = cellEncoder({ type, typmod });
   return (part) => text(read(part));
 }
