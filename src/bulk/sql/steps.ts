@@ -84,15 +84,7 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
   steps.push(...checks);
   if (action === 'upsert') steps.push(lookUpStep(upsert, form === 'merge'));
   else if (action === 'delete') steps.push(deleteStep(plan, key, source, rows));
-<<<<<<< HEAD
-  else if (change) steps.push(updateStep(plan, key, source, rows, change));
-  // A row that a policy keeps from being updated counts as not found.
-  const mayBeLeft = !change || options.skipUnchanged || (table.hasTriggers && !table.rowSecurity);
-  if (plan.returnsUnchanged && mayBeLeft) steps.push(foundStep(plan, key, source, rows));
-=======
   else steps.push(...updateSteps(plan, key, source, rows, change));
-
->>>>>>> writes
   return steps;
 }
 

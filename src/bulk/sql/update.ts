@@ -134,7 +134,8 @@ export function updateSteps(
   change: Change | undefined,
 ): Step[] {
   const steps = change ? [updateStep(plan, key, source, rows, change)] : [];
-  const mayLeave = !change || plan.options.skipUnchanged;
+  // A row that a policy keeps from being updated counts as not found.
+  const mayLeave = !change || plan.options.skipUnchanged || (plan.table.hasTriggers && !plan.table.rowSecurity);
   return plan.returnsUnchanged && mayLeave ? [...steps, foundStep(plan, key, source, rows)] : steps;
 }
 
