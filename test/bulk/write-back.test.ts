@@ -179,6 +179,21 @@ describe('an initial value that was never read', () => {
     );
   const refusal = { code: 'UNREAD_FIELD', rowIndex: 1, field: 'role', column: 'role' };
 
+  test.each([...coldAndWarm, { name: 'bulkUpdate', upsert: bulkUpdate }, { name: 'bulkDelete', upsert: bulkDelete }])(
+    'finds no row as a key: $name',
+    async ({ upsert: write }) => {
+      const table = await createTable(
+        pool,
+        'k int, name text, role text, city text, street text, PRIMARY KEY (role, k)',
+        `; INSERT INTO $t VALUES (1, 'a', 'member'), (1, 'b', 'admin')`,
+      );
+      const admins = await select(User, pool, `SELECT k, name, city FROM ${table} WHERE role = 'admin'`);
+      await expect(write(User, pool, admins, { table })).rejects.toMatchObject({ ...refusal, rowIndex: 0 });
+      expect(() => buildUpsert(User, admins, { table, key: ['role', 'k'] })).toThrow('part of the key');
+      expect((await printed(table, 'name')).sort()).toEqual(['a', 'b']);
+    },
+  );
+
   test.each([...coldAndWarm, { name: 'bulkUpdate', upsert: bulkUpdate }])(
     'replaces nothing: $name',
     async ({ upsert }) => {
@@ -274,9 +289,10 @@ describe.each(routes)('keys of a row: $name', ({ insert, upsert }) => {
     const rows = [
       { k: 1, firstName: 'a', first_name: 'b', other: 1, extra: 1 },
       { k: 2, mail: undefined, first_Name: 'c' },
+      { k: 3, _firstName: 'd', _email: 'e' },
     ];
     await insert(Person, pool, rows, { table });
-    expect([await printed(table, 'first_name'), seen()]).toEqual([['a', null], []]);
+    expect([await printed(table, 'first_name'), seen()]).toEqual([['a', null, null], []]);
   });
 });
 

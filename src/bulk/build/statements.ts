@@ -69,8 +69,9 @@ class Builder {
     this.owner = owner;
     this.fields = fields;
     const replacing = options.update ? [] : fields;
-    const read =
-      mapping && cellReader({ owner, fields, mapping, columns: undefined, replacing, required: [], refused: [] });
+    const locating = fields.filter(({ name }) => request.action === 'upsert' && options.key?.includes(name));
+    const rules = { owner, fields, mapping, columns: undefined, replacing, locating, required: [], refused: [] };
+    const read = mapping && cellReader(rules);
     // Each row is taken as it is yielded, since a generator may change it for the next.
     this.rows = Array.from(iterableRows(request, input), (row, rowIndex) => {
       assertRow(row, rowIndex);

@@ -137,6 +137,7 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
     mapping,
     columns: mapping && action === 'delete' ? undefined : table.columns.map((column) => column.name),
     replacing: options.update ? [] : fields.filter((field) => field.updated && !field.setSql),
+    locating: action === 'insert' ? [] : fields.filter(isKey),
     required: inserts ? [] : fields.filter(isKey),
     refused: action === 'insert' ? fields.filter((field) => needsOverride(field, options)) : [],
   });

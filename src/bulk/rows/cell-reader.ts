@@ -25,6 +25,8 @@ interface RowRules {
   readonly columns: readonly string[] | undefined;
   /** Fields that would replace a stored value without having been named. */
   readonly replacing: readonly ReadField[];
+  /** Key fields by which a stored row is found. */
+  readonly locating: readonly ReadField[];
   /** Key fields without which a row cannot be found. */
   readonly required: readonly ReadField[];
   /** Identity fields that must be left to the server. */
@@ -34,7 +36,8 @@ interface RowRules {
 type Extract = (row: object, cells: unknown[]) => void;
 
 /** Builds the reader once per plan. */
-export function cellReader({ owner, fields, mapping, columns, replacing, required, refused }: RowRules): CellReader {
+export function cellReader(rules: RowRules): CellReader {
+  const { owner, fields, mapping, columns, replacing, locating, required, refused } = rules;
   const extract = generatedExtract(fields) ?? plainExtract(fields);
   const known = mapping ? undefined : columns && new Set(columns);
   const checkKeys = mapping && strayKeyCheck(mapping, { columns, written: fields.map(({ name }) => name) });
@@ -53,8 +56,12 @@ export function cellReader({ owner, fields, mapping, columns, replacing, require
     for (const field of required) if (cells[field.index] === undefined) throw missingKey(owner, field, rowIndex);
     for (const field of refused) if (cells[field.index] !== undefined) throw identityGiven(owner, field, rowIndex);
     checkKeys?.(row, rowIndex, fields.length > 0 && !cells.includes(undefined));
-    const unread = mapping && replacing.length > 0 ? unreadFields(row) : undefined;
-    return unread?.length ? replacing.filter(({ name }) => unread.includes(name)).map(({ index }) => index) : undefined;
+    const unread = mapping && replacing.length + locating.length > 0 ? unreadFields(row) : undefined;
+    if (!unread?.length) return undefined;
+    for (const field of locating) if (unread.includes(field.name)) throw unreadKey(owner, field, rowIndex);
+    return replacing.length > 0
+      ? replacing.filter(({ name }) => unread.includes(name)).map(({ index }) => index)
+      : undefined;
   };
 }
 
@@ -121,6 +128,15 @@ function missingKey(owner: string, { name, column }: ReadField, rowIndex: number
   return new WriteError(
     'MISSING_KEY',
     `${owner}.${name} is undefined in row ${rowIndex}, and it is part of the key.\nGive it, or name other fields in the option key.`,
+    { rowIndex, field: name, column: column.name },
+  );
+}
+
+function unreadKey(owner: string, { name, column }: ReadField, rowIndex: number): WriteError {
+  return new WriteError(
+    'UNREAD_FIELD',
+    `${owner}.${name} is part of the key, and still has its initial value in row ${rowIndex}, because the query that made ` +
+      `the row did not select "${column.name}". That value may find another row.\nSelect the column too.`,
     { rowIndex, field: name, column: column.name },
   );
 }

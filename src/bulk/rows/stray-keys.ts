@@ -30,7 +30,8 @@ interface Findings {
   readonly hasField: boolean;
 }
 
-const fold = (name: string): string => name.toLowerCase().replace(/[\s_.\ufeff-]/g, '');
+/** A leading underscore stays: `_id` is another store's key, or a private field, and not a spelling of `id`. */
+const fold = (name: string): string => name.toLowerCase().replace(/[\s.\ufeff-]|(?<!^)_/g, '');
 const at = (object: object, key: string): unknown => (object as Record<string, unknown>)[key];
 
 const COMPILER_REMEDY =
