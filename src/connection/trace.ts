@@ -22,7 +22,8 @@ export type TraceEvent = TraceBase &
       }
     | {
         readonly kind: 'write';
-        readonly operation: WriteOperation;
+        /** `update` and `upsert` count as their bulk forms, so that a `switch` over these names stays complete. */
+        readonly operation: Exclude<WriteOperation, 'update' | 'upsert'>;
         readonly table: string;
         readonly counts?: Readonly<Partial<Record<'inserted' | 'updated' | 'skipped' | 'deleted', number>>>;
       }
@@ -71,7 +72,8 @@ export function traceCall(call: Call, since?: number): EndTrace | undefined {
     case 'write': {
       if (!writes.hasSubscribers) return undefined;
       const start = performance.now();
-      const { operation } = call;
+      const name = call.operation;
+      const operation = name === 'update' ? 'bulkUpdate' : name === 'upsert' ? 'bulkUpsert' : name;
       const table = [call.table.schema, call.table.name].filter(Boolean).join('.');
       return (ending) => {
         const counts = 'error' in ending ? {} : { counts: countsOf(ending.result) };

@@ -123,7 +123,7 @@ test('a trace has the counts, and not the fields', async () => {
   subscribe('pgstruct:write', listener);
   onTestFinished(() => void unsubscribe('pgstruct:write', listener));
   await upsert(Item, pool, { id: 1, stock: 9 });
-  expect(events).toEqual([['upsert', { inserted: 0, updated: 1, skipped: 0 }]]);
+  expect(events).toEqual([['bulkUpsert', { inserted: 0, updated: 1, skipped: 0 }]]);
 });
 
 test('the mock takes both', async () => {
