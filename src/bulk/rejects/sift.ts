@@ -2,7 +2,7 @@
 import { type Constraint, readConstraints } from '../../catalog/index.js';
 import { codeOf, sqlState } from '../../connection/index.js';
 import { WriteError } from '../../errors.js';
-import { quoteIdentifier, quoteLiteral } from '../../sql/index.js';
+import { quoteLiteral } from '../../sql/index.js';
 import { mindsDuplicates, takesTurns, type WritePlan } from '../plan/plan.js';
 import { MAX_GROUPS } from '../rows/shapes.js';
 import { isAboutARow } from '../run/blame.js';
