@@ -1,9 +1,8 @@
 // From a path, a URL or a stream to the file's bytes, without any gzip around them.
 import { createReadStream, fstatSync, type Stats, statSync } from 'node:fs';
 import { open } from 'node:fs/promises';
-import { pipeline, Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
-import { createGunzip } from 'node:zlib';
+import { createGunzip, type Gunzip } from 'node:zlib';
 import { invalidArgument } from '../../errors.js';
 import { invalidFile } from '../errors.js';
 import type { FileSource } from '../types.js';
@@ -50,7 +49,7 @@ export class Input {
   isRepeatable = false;
   #stream: (AsyncIterable<unknown> & NodeStream) | undefined;
   #iterator: AsyncIterator<unknown> | undefined;
-  #gunzip: Readable | undefined;
+  #gunzip: Gunzip | undefined;
   #closed = false;
 
   /** Reads nothing yet. */
@@ -108,15 +107,42 @@ export class Input {
   async *#unzipped(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
     const gunzip = createGunzip({ chunkSize: CHUNK_BYTES });
     this.#gunzip = gunzip;
+    const fed = feed(gunzip, chunks);
+    fed.catch((error) => gunzip.destroy(error));
     try {
-      yield* pipeline(Readable.from(chunks, { objectMode: false }), gunzip, ignore);
+      yield* gunzip;
+      await fed;
     } catch (cause) {
       const { code } = cause as { code?: unknown };
       if (typeof code !== 'string' || !code.startsWith('Z_')) throw cause;
-      const fault = code === 'Z_BUF_ERROR' ? 'is cut short' : 'is damaged';
-      throw invalidFile(`The gzip file ${fault}.\nFetch or pack it again.`, undefined, cause);
+      throw brokenGzip(code === 'Z_BUF_ERROR' ? 'is cut short' : 'is damaged', cause);
     }
   }
+}
+
+function brokenGzip(fault: string, cause?: unknown): Error {
+  return invalidFile(`The gzip file ${fault}.\nFetch or pack it again.`, undefined, cause);
+}
+
+/** Pipes the chunks. zlib takes a zero after a member for padding and ends there, so the rest must be zeros too. */
+async function feed(gunzip: Gunzip, chunks: AsyncIterable<Buffer>): Promise<void> {
+  let resume = ignore;
+  // A write that is under way when it ends or is destroyed may never be called back.
+  gunzip.once('close', () => resume());
+  let given = 0;
+  for await (const chunk of chunks) {
+    if (gunzip.bytesWritten === given && !gunzip.destroyed) {
+      await new Promise<void>((resolve) => {
+        resume = resolve;
+        gunzip.write(chunk, () => resolve());
+      });
+    }
+    if (gunzip.destroyed && !gunzip.readableEnded) return;
+    const unread = chunk.subarray(Math.max(0, gunzip.bytesWritten - given));
+    if (unread.some((byte) => byte !== 0)) throw brokenGzip('is damaged');
+    given += chunk.length;
+  }
+  if (!gunzip.destroyed) gunzip.end();
 }
 
 /** A path as it is, or that of a file URL. Anything else is refused with `message`. */
