@@ -99,16 +99,49 @@ const INTERVAL_FIELDS: readonly (readonly [bit: number, amount: RegExp])[] = [
   [12, /[1-9]0* *(?:s|ms|us|millis|micros)|:\d+:0*[1-9]|\.\d*[1-9]/i],
 ];
 
+/** The units whose fractions the server rounds to months, with the months in each. */
+const MONTHS_IN: readonly (readonly [unit: RegExp, months: bigint])[] = [
+  [/^y/i, 12n],
+  [/^dec/i, 120n],
+  [/^c/i, 1200n],
+  [/^mil(?!lis)/i, 12_000n],
+];
+
+/** The other units, in microseconds. The first that matches holds, and a number without one is seconds. */
+const MICROSECONDS_IN: readonly (readonly [unit: RegExp, microseconds: bigint])[] = [
+  [/^(?:us|micros)/i, 1n],
+  [/^(?:ms|millis)/i, 1000n],
+  [/^mon/i, 30n * 86_400_000_000n],
+  [/^m/i, 60_000_000n],
+  [/^h/i, 3_600_000_000n],
+  [/^d/i, 86_400_000_000n],
+  [/^w/i, 7n * 86_400_000_000n],
+];
+
+/** Whether an amount has a fraction that is no whole number of months, or of `step` microseconds. */
+function hasRoundedFraction(text: string, step: bigint): boolean {
+  if (!text.includes('.')) return false;
+  for (const { 1: digits = '', 2: word = '', index } of text.matchAll(/\.(\d+)\s*([a-z]*)/gi)) {
+    const unit = /^\s*P[^T]*$/i.test(text.slice(0, index)) ? word.replace(/^M/i, 'mon') : word;
+    const months = MONTHS_IN.find(([name]) => name.test(unit))?.[1];
+    const size = months ?? MICROSECONDS_IN.find(([name]) => name.test(unit))?.[1] ?? 1_000_000n;
+    if ((BigInt(digits) * size) % (10n ** BigInt(digits.length) * (months ? 1n : step)) !== 0n) return true;
+  }
+  return false;
+}
+
 /** The server reads an interval. It would drop the fields and the digits that the column does not have. */
 export function intervalReader(typmod: number): CellReader {
   const precision = Math.min(6, typmod & 0xffff);
   const finest = INTERVAL_FIELDS.findLastIndex(([bit]) => (typmod >> 16) & (1 << bit));
-  const tooFine = [new RegExp(`\\.\\d{${precision}}\\d*[1-9]\\d* *(?:s|$|[ +-](?![a-z]))`, 'i')];
-  tooFine.push(...INTERVAL_FIELDS.slice(finest + 1).map(([, amount]) => amount));
+  const step = 10n ** BigInt(6 - precision);
+  const tooFine = INTERVAL_FIELDS.slice(finest + 1).map(([, amount]) => amount);
   if (precision < 6) tooFine.push(precision < 3 ? /\d *(?:ms|us|millis|micros)/i : /\d *(?:us|micros)/i);
   return (text) => {
     if (text.length > 256) throw unreadable('the cell is not an interval');
-    if (tooFine.some((amount) => amount.test(text))) throw wouldRound('the interval is finer than the column');
+    if (hasRoundedFraction(text, step) || tooFine.some((amount) => amount.test(text))) {
+      throw wouldRound('the interval is finer than the column');
+    }
     return text;
   };
 }

@@ -41,7 +41,7 @@ function zoneIn(text: string): Zone | undefined {
   if (!zones.has(text)) {
     if (zones.size >= MAX_ZONES) zones.clear();
     // As in `GMT+0100 (Central European Time)` and `+01:00[Europe/Berlin]`, where the offset says it all.
-    const offset = /^(?:GMT(?=.\d{4}))?([+-][\d:]+)(?: \([^()]*\)|\[[\w/+-]+\]| [A-Z]{3,5})?$/.exec(text)?.[1];
+    const offset = /^(?:GMT(?=.\d{4}))?([+-][\d:]+)(?: \([^()]*\)|\[[\w/+-]+\]| (?!BCE)[A-Z]{3,5})?$/.exec(text)?.[1];
     zones.set(text, zoneNamed(offset ?? text));
   }
   const zone = zones.get(text);

@@ -16,6 +16,8 @@ const notAnArray = () => unreadable('the cell is not an array', 'Write it as {a,
 /** What an array's reader needs to know of its elements. */
 export interface Elements {
   readonly read: CellReader;
+  /** For a string in a JSON array, which is spelt as a cell is. */
+  readonly readString: CellReader;
   readonly delimiter: string;
   /** Whether each is a JSON value, or each an array of its own. */
   readonly kind: 'json' | 'array' | 'other';
@@ -29,7 +31,7 @@ function fromJson(json: string, elements: Elements, depth: number): unknown[] {
     if (item === 'null') return null;
     if (elements.kind === 'json') return elements.read(item);
     if (item.startsWith('[') && elements.kind === 'other') return fromJson(item, elements, depth + 1);
-    return elements.read(item.startsWith('"') ? unquote(item) : item);
+    return item.startsWith('"') ? elements.readString(unquote(item)) : elements.read(item);
   });
 }
 

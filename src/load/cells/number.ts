@@ -18,6 +18,12 @@ const FORMS = {
   ',': /^(\d*|[1-9]\d{0,2}([.'’ \u00a0\u202f])(?:\d{3}\2)*\d{3})(?:,(\d*))?(e[+-]?\d{1,6})?$/i,
 };
 
+/** The parts of a number without its sign. One with an exponent has no groups: `1,234E+05` has a decimal comma. */
+function formOf(digits: string, decimal: '.' | ','): RegExpExecArray | null {
+  const form = FORMS[decimal].exec(digits);
+  return form?.[2] && form[4] ? null : form;
+}
+
 /** The number of digits after the point if the text is just `-12.50` or `12`, and otherwise -1. */
 function plainPlaces(text: string): number {
   const first = text.charCodeAt(0) === MINUS ? 1 : 0;
@@ -48,8 +54,8 @@ function speller({ decimal, pointMayGroup }: Conventions): (text: string) => str
       }
       tookEither = true;
     }
-    const withPoint = decimal === ',' ? null : FORMS['.'].exec(digits);
-    const form = withPoint ?? (decimal === '.' ? null : FORMS[','].exec(digits));
+    const withPoint = decimal === ',' ? null : formOf(digits, '.');
+    const form = withPoint ?? (decimal === '.' ? null : formOf(digits, ','));
     const [, whole = '', , fraction = '', exponent = ''] = form ?? [];
     if (whole === '' && fraction === '') {
       throw unreadable(`the cell is not a number${decimal ? ` with '${decimal}' before its fraction` : ''}`);
@@ -86,7 +92,7 @@ export function integerReader(conventions: Conventions): CellReader {
       if (digit < 0 || digit > 9) break;
       value = value * 10 + digit;
     }
-    if (at === text.length) return value;
+    if (at === text.length && at > 0) return value;
     const number = spell(text);
     if (/e/i.test(number)) {
       const remedy = 'A spreadsheet writes long numbers so, and drops digits. Export them in full.';
@@ -131,7 +137,13 @@ export function numericReader(conventions: Conventions, typmod: number): CellRea
 export function moneyReader(conventions: Conventions): CellReader {
   const { scale, decimal, symbol } = conventions.money ?? { scale: 2, decimal: '.', symbol: '$' };
   const read = scaled(conventions, scale);
-  return (text) => read(text.replace(symbol, '')).replace('.', decimal);
+  const withoutSymbol = (text: string): string => {
+    const at = text.indexOf(symbol);
+    if (at < 0) return text;
+    const [before, after] = [text.slice(0, at), text.slice(at + symbol.length)];
+    return /\d/.test(before) && /\d/.test(after) ? text : before + after;
+  };
+  return (text) => read(withoutSymbol(text)).replace('.', decimal);
 }
 
 /** Takes a number if the float nearest to it is written with the same digits, however many those are. */

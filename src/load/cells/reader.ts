@@ -54,16 +54,23 @@ export function cellEncoder(type: PgType, typmod: number): Encoder {
 export function readerFor(type: PgType, typmod: number, conventions: Conventions): CellReader {
   if (type.kind === 'domain') return readerFor(type.base, Math.max(typmod, type.typmod), conventions);
   const base = baseType(type);
-  // Inside brackets a comma stands between values, so there a number has a point.
-  const inner: Conventions = { ...conventions, decimal: '.' };
   if (base.kind === 'array') {
     const { element, delimiter } = base;
     const kind = isJsonType(element) ? 'json' : baseType(element).kind === 'array' ? 'array' : 'other';
     const format = cellEncoder(base, typmod).text;
-    return arrayReader({ read: readerFor(element, typmod, inner), delimiter, kind, format });
+    const readString = readerFor(element, typmod, conventions);
+    return arrayReader({
+      read: innerReader(element, typmod, conventions, readString),
+      readString,
+      delimiter,
+      kind,
+      format,
+    });
   }
   if (base.kind === 'composite') {
-    return compositeReader(base.attributes.map((attribute) => partReader(attribute.type, attribute.typmod, inner)));
+    return compositeReader(
+      base.attributes.map((attribute) => partReader(attribute.type, attribute.typmod, conventions)),
+    );
   }
   const name = builtinName(base);
   switch (name) {
@@ -72,6 +79,7 @@ export function readerFor(type: PgType, typmod: number, conventions: Conventions
     case 'int2':
     case 'int4':
     case 'int8':
+    case 'oid':
       return integerReader(conventions);
     case 'float4':
     case 'float8':
@@ -97,11 +105,18 @@ export function readerFor(type: PgType, typmod: number, conventions: Conventions
   }
   const [, bound = '', multi] = /^(\w+?)(multi)?range$/.exec(name ?? '') ?? [];
   const boundType = builtinType(BOUND_TYPES[bound] ?? 0);
-  return boundType ? rangeReader(partReader(boundType, -1, inner), multi !== undefined) : asItIs;
+  return boundType ? rangeReader(partReader(boundType, -1, conventions), multi !== undefined) : asItIs;
+}
+
+/** Inside brackets a comma stands between values, so there a number has a point, unless quotes let it have a comma. */
+function innerReader(type: PgType, typmod: number, conventions: Conventions, asCell: CellReader): CellReader {
+  if (conventions.decimal === '.') return asCell;
+  const withPoint = readerFor(type, typmod, { ...conventions, decimal: '.' });
+  return (text) => (text.includes(',') ? asCell(text) : withPoint(text));
 }
 
 function partReader(type: PgType, typmod: number, conventions: Conventions): PartReader {
-  const read = readerFor(type, typmod, conventions);
+  const read = innerReader(type, typmod, conventions, readerFor(type, typmod, conventions));
   const { text } = cellEncoder(type, typmod);
   return (part) => text(read(part));
 }

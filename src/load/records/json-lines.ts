@@ -110,7 +110,9 @@ export class JsonRecords implements Records {
     const nulls = this.#nulls;
     const readString = fieldReader(field, this.#conventions, nulls).read;
     const readOther = fieldReader(field, { ...this.#conventions, decimal: '.' }).read;
+    const readArray = fieldReader(field, this.#conventions).read;
     return (json) => {
+      if (json.startsWith('[')) return readArray(json);
       if (!json.startsWith('"')) return json === 'null' ? null : readOther(json);
       const text = unquote(json);
       return readString(nulls?.has(text) ? null : text);
