@@ -1,5 +1,6 @@
 // Finds a CSV file's delimiter and header, by which of its first records names the most fields.
 import type { Destination } from '../destination.js';
+import { invalidFile } from '../errors.js';
 import { CsvScanner } from './csv-scanner.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
@@ -18,6 +19,8 @@ interface Candidate {
   /** The number of cells that are not empty, and of those that name something. */
   readonly filled: number;
   readonly known: number;
+  /** A line above it that is a header too, with records of its own. */
+  readonly rival: number | undefined;
 }
 
 /** Excel's line `sep=;`, to which saving the file again may have added quotes and empty cells. */
@@ -43,11 +46,15 @@ function candidateFor(head: string, ended: boolean, delimiter: string, destinati
   let best: Candidate | undefined;
   let widest = 0;
   let seen = 0;
+  let lone: number | undefined;
+  let rival: number | undefined;
   for (const [line, cells] of recordsIn(head, ended, delimiter)) {
     const known = cells.filter((cell) => destination.knows(cell)).length;
     // A line that is as wide as the header may be data, and is never passed over. Nor is one that looks like a header.
     const isBetter = best === undefined || (cells.length > widest && known > best.known);
-    if (isBetter) best = { delimiter, line, filled: cells.length, known };
+    if (isBetter) best = { delimiter, line, filled: cells.length, known, rival };
+    rival = lone;
+    if (known === cells.length) lone ??= line;
     widest = Math.max(widest, cells.length);
     if (++seen > MAX_TITLES || known > 1) break;
   }
@@ -67,6 +74,10 @@ export function layoutOf(
   const [best] = candidates
     .filter((candidate) => candidate !== undefined)
     .sort((a, b) => b.known - a.known || (a.known > 0 ? a.filled - b.filled : b.filled - a.filled));
+  if (best?.rival !== undefined) {
+    const fault = `this may be the header, with the lines above it as a title, and so may line ${best.rival}.`;
+    throw invalidFile(`${fault}\nRemove the title, or put this line in quotes if it is one cell.`, best.line);
+  }
   const unread = delimiters.find((_, at) => candidates[at] === undefined);
   return best && (best.known > 0 || !unread) ? best : { delimiter: unread as string, line: undefined };
 }

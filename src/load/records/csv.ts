@@ -18,6 +18,9 @@ const isBlank = (cell: string | null | undefined): boolean => !cell?.trim();
 /** A header as it may stand in the middle of a file, where a byte-order mark keeps its quotes from being read. */
 const bare = (cell: string | null | undefined): string => cell?.trim().replaceAll('"', '').toLowerCase() ?? '';
 
+/** The same for two headers that have the same names, in any order. */
+const namesOf = (cells: Cells): string => JSON.stringify(cells.map(bare).sort());
+
 const afterQuote = () => unreadable('a cell goes on after its closing quote', 'Write a quote inside quotes twice.');
 
 /** Gives each column a call of its own, which the engine can inline. Absent where code generation is off. */
@@ -51,6 +54,10 @@ export class CsvRecords implements Records {
   readonly #header: readonly string[];
   /** The header's length without the empty cells at its end. */
   readonly #width: number;
+  readonly #names: string;
+  /** For each ASCII character, whether one of its cells may start with that. */
+  readonly #initials = new Uint8Array(128);
+  readonly #bareNames: ReadonlySet<string>;
   /** The indexes of its empty cells, under which there may be nothing. */
   readonly #unnamed: readonly number[];
   readonly #columns: readonly Column[];
@@ -85,6 +92,11 @@ export class CsvRecords implements Records {
     this.headerEnd = scanner.lastLine;
     this.#header = header;
     this.#width = header.findLastIndex((name) => name !== '') + 1;
+    this.#names = namesOf(header.slice(0, this.#width));
+    this.#bareNames = new Set(header.map(bare));
+    for (const name of [...header, ' ', '\t']) {
+      for (const spelt of [name.toLowerCase(), name.toUpperCase()]) this.#initials[spelt.charCodeAt(0)] = 1;
+    }
     this.#unnamed = unnamed;
     const leading = this.#columns.findIndex(({ index, field }, at) => index !== at || !field.isKey);
     this.#leading = Math.max(0, leading);
@@ -122,12 +134,14 @@ export class CsvRecords implements Records {
 
   /** Two files that were joined. In text columns the second header would pass for a row. */
   #refuseHeader(cells: Cells): void {
-    const header = this.#header;
-    const last = this.#width - 1;
+    const width = this.#width;
     // In a file of one column, it is as likely a value.
-    if (last === 0 || this.scanner.count <= last || cells[last]?.length !== header[last]?.length) return;
-    if (cells[last]?.toLowerCase() !== header[last]?.toLowerCase()) return;
-    for (let at = 0; at < last; at++) if (bare(cells[at]) !== bare(header[at])) return;
+    if (width < 2 || this.scanner.count < width) return;
+    for (let at = 0; at < width; at++) {
+      const cell = cells[at];
+      if (cell && this.#initials[cell.charCodeAt(0)] === 0) return;
+    }
+    if (!this.#bareNames.has(bare(cells[0])) || namesOf(cells.slice(0, width)) !== this.#names) return;
     throw invalidFile('the header is there a second time.\nRemove the line.', this.scanner.line);
   }
 
