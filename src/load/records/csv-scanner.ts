@@ -7,6 +7,20 @@ const SPACE = 0x20;
 /** As many as a spreadsheet has. */
 const MAX_CELLS = 16_384;
 
+/** Joining a text piece by piece is quickest, but takes some 50 bytes for each piece. */
+const MAX_JOINED = 65_536;
+
+/** The text between a cell's quotes, with one quote for each two. */
+function undoubled(text: string, from: number, close: number): string {
+  if (close - from > MAX_JOINED) return text.slice(from, close).split('""').join('"');
+  let cell = '';
+  for (let quote = text.indexOf('"', from); quote < close; quote = text.indexOf('"', from)) {
+    cell += text.slice(from, quote + 1);
+    from = quote + 2;
+  }
+  return cell + text.slice(from, close);
+}
+
 /**
  * CSV as in RFC 4180, with two liberties that hand-written files take: spaces around a quoted cell are dropped, and a
  * quote inside a cell that does not start with one is an ordinary character.
@@ -59,16 +73,13 @@ export class CsvScanner extends Scanner {
       while (open < lineEnd && text.charCodeAt(open) === SPACE && delimiter !== ' ') open++;
       if (open > at && count > 0) this.spaced++;
       if (open < lineEnd && text.charCodeAt(open) === QUOTE) {
-        cell = '';
-        let from = open + 1;
-        let close = text.indexOf('"', from);
-        for (; close >= 0 && close + 1 < text.length && text.charCodeAt(close + 1) === QUOTE; ) {
-          cell += text.slice(from, close + 1);
-          from = close + 2;
-          close = text.indexOf('"', from);
+        const first = text.indexOf('"', open + 1);
+        let close = first;
+        while (close >= 0 && close + 1 < text.length && text.charCodeAt(close + 1) === QUOTE) {
+          close = text.indexOf('"', close + 2);
         }
         if (close < 0) return this.#unclosed(count, breaks);
-        cell += text.slice(from, close);
+        cell = close === first ? text.slice(open + 1, close) : undoubled(text, open + 1, close);
         if (close > lineEnd) {
           breaks += countBreaks(cell);
           lineEnd = this.lineEnd(close);
