@@ -4,4 +4,4 @@ export type { StampPart, TableColumn, TableInfo, UniqueIndex } from './table-inf
 export { pagesSql } from './table-query.js';
 export { STAMP_PARTS, unchangedSql } from './table-stamp.js';
 export { type Violation, violatedColumns } from './table-violation.js';
-export { compositesIn, readTypes, TypeCatalog } from './types.js';
+export { compositesIn, readTypes, TypeCatalog, userTypesIn } from './types.js';

@@ -31,19 +31,23 @@ function fold(name: string): string {
 /** Headers are quoted in messages, and a line that is taken for one may be of any length. */
 const shown = (header: string): string => JSON.stringify(header.length > 80 ? `${header.slice(0, 80)}…` : header);
 
+const isSettled = ({ column }: Field) => column.defaultSql !== undefined && !column.volatileDefault;
+
 export class Destination {
   /** The class's name, or else the table's. */
   readonly owner: string;
   readonly fields: readonly Field[];
   readonly money: MoneyFormat | undefined;
+  readonly ranges: TableFacts['ranges'];
   readonly #keyColumns: readonly string[];
   /** From the most exact way to spell a header to the least: the fields that each spelling could mean. */
   readonly #spellings: readonly (readonly [(header: string) => string, Map<string, (Field | null)[]>])[];
   readonly #renamed: readonly (readonly [header: string, field: Field | null])[];
 
-  constructor({ table, defaults, money }: TableFacts, { mapping }: WriteRequest, { file, write }: Settings) {
+  constructor({ table, defaults, money, ranges }: TableFacts, { mapping }: WriteRequest, { file, write }: Settings) {
     this.owner = mapping?.name ?? table.name;
     this.money = money;
+    this.ranges = ranges;
     const declared = table.columns.flatMap((column) => {
       if (!mapping) return { name: column.name, path: [column.name], column, readOnly: false };
       const mapped = mapping.columns.find(({ name, computed }) => name === column.name && !computed);
@@ -114,7 +118,6 @@ export class Destination {
     if (mode === 'insert') return mode;
     const key = this.fields.filter(({ isKey }) => isKey);
     // A default that is the same for all rows stands in for a part of the key.
-    const isSettled = ({ column }: Field) => column.defaultSql !== undefined && !column.volatileDefault;
     const isGiven = (field: Field) => given.includes(field) || field.column.generatedSql !== undefined;
     const missing = key.find((field) => !isGiven(field) && !(isSettled(field) && key.some(isGiven)));
     if (mode === undefined) {
@@ -127,6 +130,12 @@ export class Destination {
         'Name the fields that identify a row in the option key.',
       { field: missing.name, column: missing.column.name },
     );
+  }
+
+  /** Refuses an upsert whose records, now that all are known, gave no key and so would all be one row. */
+  checkKeyGiven(settings: Settings, given: readonly Field[]): void {
+    const isOneKey = this.fields.every((field) => !field.isKey || isSettled(field));
+    this.modeFor(isOneKey ? { ...settings, mode: 'upsert' } : settings, given);
   }
 
   #candidates(header: string): (Field | null)[] {

@@ -54,7 +54,7 @@ async function store(load: Load, content: AsyncIterable<Buffer>, rejectsFile?: R
   const mode = destination.modeFor(settings, records.headerEnd > 0 ? records.given : destination.fields);
   const rows = new FileRows(text, records, {
     rejecting: write.onReject !== undefined,
-    atEnd: () => records.given.length > 0 && destination.modeFor(settings, records.given),
+    atEnd: () => mode === 'upsert' && records.given.length > 0 && destination.checkKeyGiven(settings, records.given),
   });
   const onReject = (reject: Reject): unknown => {
     rejectsFile?.add(reject.rowIndex);

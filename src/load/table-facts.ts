@@ -1,10 +1,17 @@
 // What a load must know of its table before it reads the first record.
-import { findTable, missingTableMessage, type TableColumn, type TableInfo } from '../catalog/index.js';
+import {
+  findTable,
+  missingTableMessage,
+  readTypes,
+  type TableColumn,
+  type TableInfo,
+  userTypesIn,
+} from '../catalog/index.js';
 import type { Session } from '../connection/index.js';
 import { WriteError } from '../errors.js';
 import type { TableName } from '../sql/index.js';
-import { builtinName, elementType } from '../values/index.js';
-import type { MoneyFormat } from './cells/conventions.js';
+import { builtinName, elementType, type PgType } from '../values/index.js';
+import type { MoneyFormat, RangeType } from './cells/conventions.js';
 
 export interface TableFacts {
   readonly table: TableInfo;
@@ -12,6 +19,7 @@ export interface TableFacts {
   readonly defaults: ReadonlyMap<TableColumn, string | null>;
   /** Absent if no column needs it. */
   readonly money: MoneyFormat | undefined;
+  readonly ranges: ReadonlyMap<number, RangeType>;
 }
 
 /** Whether a default, as the server prints it, is made of literals and casts alone. */
@@ -32,7 +40,25 @@ export async function readTableFacts(session: Session, name: TableName): Promise
     table,
     defaults: new Map(constant.map((column, at) => [column, texts[at] ?? null])),
     money: hasMoney ? moneyFormat(...(texts.slice(-2) as [string, string])) : undefined,
+    ranges: await userRanges(session, table),
   };
+}
+
+/** The range types in the table's columns that are not built in, by OID. */
+async function userRanges(session: Session, table: TableInfo): Promise<Map<number, RangeType>> {
+  const oids = userTypesIn(table.columns.map(({ type }) => type)).map(({ oid }) => oid);
+  if (oids.length === 0) return new Map();
+  const { rows } = await session.query(
+    `SELECT oid, rngsubtype, oid = rngmultitypid FROM pg_catalog.unnest('{${oids}}'::pg_catalog.oid[]) oid
+JOIN pg_catalog.pg_range ON oid IN (rngtypid, rngmultitypid)`,
+  );
+  const bounds = await readTypes(
+    session,
+    rows.map(([, bound]) => Number(bound)),
+  );
+  return new Map(
+    rows.map(([oid, , multiple], at) => [Number(oid), { bound: bounds[at] as PgType, isMultiple: multiple === 't' }]),
+  );
 }
 
 function moneyFormat(scale: string, zero: string): MoneyFormat {

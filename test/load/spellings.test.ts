@@ -8,7 +8,14 @@ const csv = (cell: string) => chunked(`v\n"${cell.replaceAll('"', '""')}"\n`);
 const COMMA = { decimal: ',' };
 const POINT = { decimal: '.' };
 
-beforeAll(() => pool.query('CREATE TYPE pair AS (n int, amount numeric)'));
+beforeAll(() =>
+  pool.query(`
+    CREATE TYPE pair AS (n int, amount numeric);
+    CREATE DOMAIN cents AS numeric(9, 2);
+    CREATE TYPE pricerange AS RANGE (subtype = cents);
+    CREATE TYPE dayrange AS RANGE (subtype = date);
+    CREATE TYPE wordrange AS RANGE (subtype = text)`),
+);
 
 test.for<[string, string, string, object?]>([
   ['float8', '1,234E+05', '123400'],
@@ -20,6 +27,10 @@ test.for<[string, string, string, object?]>([
   ['numeric[]', '["1,234", "1.234", 1.234]', '{1234,1.234,1.234}', POINT],
   ['pair[]', '{"(1.000,\\"1,234\\")"}', '{"(1,1.234)"}', COMMA],
   ['numrange', '["1,234",2.345)', '[1.234,2.345)', COMMA],
+  ['dayrange', '[01/02/2024,)', '[2024-02-01,)', { dateOrder: 'DMY' }],
+  ['daymultirange', '{[01/02/2024,)}', '{[2024-02-01,)}', { dateOrder: 'DMY' }],
+  ['pricerange', '[1.5,2)', '[1.50,2.00)'],
+  ['wordmultirange', '{["a]",b)}', '{["a]",b)}'],
   ['interval', '1.25 years 0.5 mons 1.5 days', '1 year 3 mons 16 days 12:00:00'],
   ['interval', 'P0.5Y0.1MT0.5M', '6 mons 3 days 00:00:30'],
   ['interval', '0.001 ms', '00:00:00.000001'],
@@ -40,6 +51,9 @@ test.for<[string, string, string, object?]>([
   ['int[]', '[1, ""]', 'MALFORMED_VALUE'],
   ['pair', '("",1)', 'MALFORMED_VALUE'],
   ['int4range', '["",5)', 'MALFORMED_VALUE'],
+  ['dayrange', '[01/02/2024,)', 'AMBIGUOUS_VALUE'],
+  ['dayrange[]', '{"[01/02/2024,)"}', 'AMBIGUOUS_VALUE'],
+  ['pricerange', '[1.005,2)', 'PRECISION_LOSS'],
   ['int[]', '["1.000"]', 'AMBIGUOUS_VALUE'],
   ['numeric[]', '{"1,234"}', 'AMBIGUOUS_VALUE'],
   ['pair', '(1,"1,234")', 'AMBIGUOUS_VALUE'],
@@ -63,4 +77,10 @@ test('in JSON Lines, a string in an array is read as a cell, and a number as JSO
   await expect(loadFile(name, pool, file())).rejects.toMatchObject({ code: 'AMBIGUOUS_VALUE', line: 1 });
   await loadFile(name, pool, file(), { decimal: ',' });
   expect(await stored(name)).toEqual([['{1.234,1.234}']]);
+});
+
+test('JSON Lines with no key do not all become the row of its default', async () => {
+  const name = await table('id int DEFAULT 1 PRIMARY KEY, a text', `(1, 'kept')`);
+  await expect(loadFile(name, pool, chunked('{"a":"x"}\n{"a":"y"}\n'))).rejects.toMatchObject({ code: 'NO_KEY' });
+  expect(await stored(name)).toEqual([['1', 'kept']]);
 });

@@ -1,4 +1,4 @@
-import { ValueError } from '../../values/index.js';
+import { type PgType, ValueError } from '../../values/index.js';
 import type { Zone } from './zone.js';
 
 /** Turns a cell's text into a value for the column's encoder that means exactly the same, or throws a `ValueError`. */
@@ -11,6 +11,12 @@ export interface MoneyFormat {
   readonly symbol: string;
 }
 
+/** A range or multirange type. */
+export interface RangeType {
+  readonly bound: PgType;
+  readonly isMultiple: boolean;
+}
+
 /** What is known of how the file spells its values. */
 export interface Conventions {
   readonly decimal?: '.' | ',' | undefined;
@@ -19,6 +25,8 @@ export interface Conventions {
   readonly dateOrder?: 'DMY' | 'MDY' | undefined;
   readonly zone?: Zone | undefined;
   readonly money?: MoneyFormat | undefined;
+  /** Those that are not built in, by OID. */
+  readonly ranges?: ReadonlyMap<number, RangeType> | undefined;
 }
 
 /** A cell that casts doubt on cells which were taken before it. It fails the load, and is never a reject. */

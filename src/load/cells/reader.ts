@@ -9,7 +9,7 @@ import {
   type PgType,
   scanners,
 } from '../../values/index.js';
-import { type CellReader, type Conventions, unreadable } from './conventions.js';
+import { type CellReader, type Conventions, type RangeType, unreadable } from './conventions.js';
 import { dateReader, intervalReader, timeReader, timestampReader } from './datetime.js';
 import { arrayReader, compositeReader, type PartReader, rangeReader } from './nested.js';
 import { floatReader, integerReader, moneyReader, numericReader } from './number.js';
@@ -103,9 +103,16 @@ export function readerFor(type: PgType, typmod: number, conventions: Conventions
     case 'cidr':
       return trimmed;
   }
-  const [, bound = '', multi] = /^(\w+?)(multi)?range$/.exec(name ?? '') ?? [];
-  const boundType = builtinType(BOUND_TYPES[bound] ?? 0);
-  return boundType ? rangeReader(partReader(boundType, -1, conventions), multi !== undefined) : asItIs;
+  const range = conventions.ranges?.get(base.oid) ?? builtinRange(name);
+  // Bounds of other types are not checked, and may hold brackets.
+  if (!range || isText(range.bound) || !builtinName(baseType(range.bound))) return asItIs;
+  return rangeReader(partReader(range.bound, -1, conventions), range.isMultiple);
+}
+
+function builtinRange(name = ''): RangeType | undefined {
+  const [, start = '', multi] = /^(\w+?)(multi)?range$/.exec(name) ?? [];
+  const bound = builtinType(BOUND_TYPES[start] ?? 0);
+  return bound && { bound, isMultiple: multi !== undefined };
 }
 
 /** Inside brackets a comma stands between values, so there a number has a point, unless quotes let it have a comma. */

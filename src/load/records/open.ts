@@ -34,7 +34,7 @@ export async function openRecords(
   const name = path?.replace(/\.gz$/i, '') ?? '';
   const { decimal, dateOrder, timeZone } = options;
   const zone = timeZone === undefined ? undefined : zoneNamed(timeZone);
-  const conventions: Conventions = { decimal, dateOrder, zone, money: destination.money };
+  const conventions: Conventions = { decimal, dateOrder, zone, money: destination.money, ranges: destination.ranges };
   const nulls = options.nulls?.length ? new Set(options.nulls) : undefined;
 
   if ((options.format ?? formatOf(name, head)) === 'jsonl') {
