@@ -40,7 +40,7 @@ export async function createCitiesTable(db: Db): Promise<string> {
        name         text NOT NULL,
        alt_name     text NOT NULL,
        feature_code text NOT NULL,
-       population   int NOT NULL,
+       population   int NOT NULL CHECK (population >= 0),
        region       jsonb NOT NULL,
        location     ${locationType} NOT NULL
      )`,

@@ -1,5 +1,5 @@
 import { Presets, SingleBar } from 'cli-progress';
-import { copyUpsert, createPool, select, Wildcard } from 'pgstruct';
+import { copyUpsert, createPool, type Row, select, Wildcard } from 'pgstruct';
 import { City, createCitiesTable, readCities } from './city.js';
 import { scratchDatabase } from './database.js';
 
@@ -17,7 +17,10 @@ try {
   for (const city of cities) {
     if (city.region.country === 'JP') city.population = Math.round(city.population * 0.99);
   }
-  await load('Second load', cities);
+  // The new edition has also lost its abandoned places, and has three mistakes.
+  const edition: Row<City>[] = cities.filter((city) => city.featureCode !== 'PPLQ');
+  for (const [at, population] of [-1, 2.5, 3e9].entries()) edition[at] = { ...edition[at], population };
+  await load('Second load', edition);
 
   const started = performance.now();
   const stored = await select(City, pool, `SELECT ${Wildcard(City)} FROM cities`);
@@ -43,18 +46,22 @@ try {
   await database.stop();
 }
 
-async function load(title: string, cities: City[]): Promise<void> {
+async function load(title: string, cities: Row<City>[]): Promise<void> {
   const bar = new SingleBar({ format: '{bar} {percentage}% {phase}', clearOnComplete: true }, Presets.shades_classic);
   bar.start(cities.length, 0, { phase: '' });
   const started = performance.now();
 
-  const { inserted, updated, skipped } = await copyUpsert(City, pool, cities, {
+  const rejects: string[] = [];
+  const { inserted, updated, skipped, deleted } = await copyUpsert(City, pool, cities, {
     skipUnchanged: true,
+    deleteMissing: { max: 1000 },
+    onReject: ({ row, error }) => rejects.push(`  rejected ${row.name}: ${error.message.split('\n')[0]}`),
     onProgress: ({ rows, phase }) => bar.update(rows, { phase }),
   }).finally(() => bar.stop());
 
-  const counts = `${count(inserted)} inserted, ${count(updated)} updated, ${count(skipped)} unchanged`;
+  const counts = `${count(inserted)} inserted, ${count(updated)} updated, ${count(skipped)} unchanged, ${count(deleted)} deleted`;
   console.log(`${title}: ${counts}, ${rate(cities.length, started)}`);
+  for (const line of rejects) console.log(line);
 }
 
 function count(value: number): string {

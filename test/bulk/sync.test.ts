@@ -58,6 +58,18 @@ describe.each(routes)('$name', ({ upsert }) => {
     expect(await ids(table)).toEqual([1, 3]);
   });
 
+  test('a row whose key a trigger rewrites is not deleted and stored anew', async () => {
+    const table = await createTable(
+      pool,
+      'id text PRIMARY KEY, note text',
+      `; CREATE FUNCTION $t_lower() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN NEW.id = lower(NEW.id); RETURN NEW; END';
+      CREATE TRIGGER x BEFORE INSERT ON $t FOR EACH ROW EXECUTE FUNCTION $t_lower(); INSERT INTO $t VALUES ('a', 'kept'), ('b', '')`,
+    );
+    expect((await failure(upsert(table, pool, [{ id: 'A' }], { deleteMissing: true }))).code).toBe('TOO_MANY_DELETED');
+    expect(await upsert(table, pool, [{ id: 'a' }, { id: 'C' }], { deleteMissing: true })).toMatchObject({ deleted: 1 });
+    expect(await contents(pool, table)).toEqual([['a', 'kept'], ['c', null]]);
+  });
+
   test('a cascade may not take a row of the input', async () => {
     const table = await createTable(
       pool,

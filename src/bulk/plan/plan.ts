@@ -95,7 +95,7 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
     if (why !== undefined) throw notUpdatable(owner, field.name, field.column.name, why, 'set');
   }
   const consulted = [...setSql.values(), options.updateWhere as string | undefined].flatMap((sql) =>
-    sql ? columnsRead(table, sql) : [],
+    sql ? withParts(table, columnsRead(table, sql)) : [],
   );
   let updated: Field[] = [];
   if (action === 'upsert' || action === 'update') {
@@ -165,13 +165,18 @@ function watchedFields(table: TableInfo, fields: readonly SentField[]): SentFiel
     .filter((group) => group.length > 0);
 }
 
+/** The columns, and those that the generated ones among them are made of. */
+function withParts(table: TableInfo, columns: readonly TableColumn[]): TableColumn[] {
+  return columns.flatMap((column) => [column, ...columnsIn(table.columns, column.generatedSql ?? '')]);
+}
+
 /** The fields that a row's key is made of. */
 export function keyFieldsOf({ key, fields, table }: WritePlan): SentField[] {
   const named = [
     ...(key?.columns ?? []).map(({ column }) => column),
     ...(key?.expressions ?? []).flatMap(({ sql }) => columnsIn(table.columns, sql)),
   ];
-  const parts = named.flatMap((column) => [column, ...columnsIn(table.columns, column.generatedSql ?? '')]);
+  const parts = withParts(table, named);
   return fields.filter(({ column }) => parts.includes(column));
 }
 

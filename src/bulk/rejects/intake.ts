@@ -60,9 +60,13 @@ export class Intake {
     const { plan, rejects } = this.#job;
     if (plan.options.deleteMissing) {
       const cells = this.#cells.fill(undefined);
+      // In a row that is wrong as a whole, a key that seems left to its default may be misspelt or cut off.
+      const isOfACell = error instanceof WriteError && error.column !== undefined;
       for (const field of this.#keyFields) {
         const value = typeof row === 'object' && row !== null ? valueAt(row, field.path) : undefined;
-        const isLacking = value === undefined ? !field.column.generatedSql : value === null && field.column.notNull;
+        const { generatedSql, defaultSql, notNull } = field.column;
+        const mayBeLeftOut = generatedSql !== undefined || (isOfACell && defaultSql !== undefined);
+        const isLacking = value === undefined ? !mayBeLeftOut : value === null && notNull;
         if (isLacking || `${field.name}.`.startsWith(`${error.field}.`)) throw keyUnreadable(rowIndex, error);
         cells[field.index] = value;
       }

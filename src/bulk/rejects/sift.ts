@@ -2,7 +2,7 @@
 import { type Constraint, readConstraints } from '../../catalog/index.js';
 import { codeOf, sqlState } from '../../connection/index.js';
 import { WriteError } from '../../errors.js';
-import { quoteIdentifier, quoteLiteral } from '../../sql/index.js';
+import { quoteLiteral } from '../../sql/index.js';
 import { mindsDuplicates, takesTurns, type WritePlan } from '../plan/plan.js';
 import { MAX_GROUPS } from '../rows/shapes.js';
 import { isAboutARow } from '../run/blame.js';
@@ -48,6 +48,7 @@ function guestChecks(constraints: readonly Constraint[]): Step[] {
 
 /** A row may refer to a later one, which a rehearsal in input order has not written yet. */
 function childrenSql(plan: WritePlan, { sql, shapes }: Source, constraints: readonly Constraint[]): string | undefined {
+  if (plan.action !== 'insert' && plan.action !== 'upsert') return undefined;
   const valuesOf = (names: readonly string[]) =>
     names
       .flatMap((name) => plan.table.columns.filter((column) => column.name === name))
@@ -56,9 +57,7 @@ function childrenSql(plan: WritePlan, { sql, shapes }: Source, constraints: read
   const selects = constraints
     .filter(({ referencesItself }) => referencesItself)
     .map(({ name, columns, referenced }) => {
-      const [own, others] = plan.action === 'delete' ? [referenced, columns] : [columns, referenced];
-      const where =
-        plan.action === 'delete' ? 'false' : `(${valuesOf(own)}) IN (SELECT ${valuesOf(others)} FROM (${sql}) s)`;
+      const where = `(${valuesOf(columns)}) IN (SELECT ${valuesOf(referenced)} FROM (${sql}) s)`;
       return `SELECT ${ORDINAL}, ${quoteLiteral(name)}::text AS parent FROM (${sql}) s WHERE ${where}`;
     });
   return selects.join(' UNION ALL ') || undefined;

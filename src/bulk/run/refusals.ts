@@ -81,6 +81,12 @@ export function refusalFor(plan: WritePlan, error: unknown): unknown {
         `Deleting the missing rows of "${table}" would cascade to rows that are in the input.\n` +
           'Upsert without deleteMissing first, so that they no longer refer to the missing ones.',
       );
+    case 'deleted key written':
+      return new WriteError(
+        'TOO_MANY_DELETED',
+        `A row of "${table}" would be deleted as missing and then stored anew, since a trigger rewrites its key.\n` +
+          'Give the keys as they are stored.',
+      );
     case 'identity given':
       return identityGiven(owner, plan.fields.find((field) => needsOverride(field, options)) as SentField, rowIndex);
     case 'several matches':

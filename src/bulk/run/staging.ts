@@ -3,7 +3,7 @@ import { rollBack } from '../../connection/index.js';
 import { uniqueName } from '../../wire/index.js';
 import { withoutBadRows } from '../rejects/sift.js';
 import { Shapes } from '../rows/shapes.js';
-import { missingSteps } from '../sql/missing.js';
+import { syncSteps } from '../sql/missing.js';
 import { cellColumn, givenSql, ORDINAL, SHAPE, type Source, textColumn } from '../sql/source.js';
 import type { Step } from '../sql/step.js';
 import { stepsFor, turnStep } from '../sql/steps.js';
@@ -84,7 +84,7 @@ export class Staging implements Batch {
 
   /** What goes ahead of any write of the rows. A rejected row is still there when the missing ones are deleted. */
   openingSteps(): Step[] {
-    return [...missingSteps(this.#job.plan, this.whole()), ...this.removalSteps()];
+    return [...syncSteps(this.#job.plan, this.whole()).before, ...this.removalSteps()];
   }
 
   async settle(job: Job): Promise<void> {
@@ -134,7 +134,7 @@ export class Staging implements Batch {
     const { session, plan, unit } = this.#job;
     const job = { ...this.#job, tally: new Tally(plan) };
     const turn = inTurn ? [turnStep(plan.table)] : [];
-    const checks = unit.owned ? [CHECK_DEFERRED] : more;
+    const checks = [...syncSteps(plan, this.whole()).after, ...(unit.owned ? [CHECK_DEFERRED] : more)];
     if (this.shapes.fitOneStatement) {
       const savepoint = uniqueName();
       const isEmpty = this.to - this.from === (job.rejects?.count ?? 0);

@@ -8,7 +8,7 @@ import type { Shapes } from '../rows/shapes.js';
 import { cellOrSql, defaultSql, givenSql, ORDINAL, type Source, storedSql } from './source.js';
 
 /** False for a row that can equal no other: its key is NULL, is yet to be drawn, or lies outside a partial index. */
-const HAS_KEY = '"#keyed"';
+export const HAS_KEY = '"#keyed"';
 const WINNER = '"#winner"';
 
 /** The column with one part of a keyed row's key. */

@@ -1,45 +1,66 @@
 // `deleteMissing`. It goes ahead of the write, so that a new row can take a unique value that a deleted one had.
+import { quoteIdentifier } from '../../sql/index.js';
 import type { Key } from '../plan/key.js';
 import type { WritePlan } from '../plan/plan.js';
 import { note } from './insert.js';
-import { keyedSql, matchSql } from './key.js';
+import { HAS_KEY, keyColumn, keyedSql, matchSql } from './key.js';
 import { raiseSql } from './raise.js';
 import type { Source } from './source.js';
 import type { Step } from './step.js';
 import { turnStep, withoutJit } from './steps.js';
 import { scopeSql } from './user-sql.js';
 
-/** The statements that delete the stored rows whose key is not in `source`, which must be the whole input. */
-export function missingSteps(plan: WritePlan, source: Source): Step[] {
-  const { deleteMissing } = plan.options;
-  if (!deleteMissing) return [];
-  const { where, max } = deleteMissing === true ? { where: undefined, max: undefined } : deleteMissing;
-  const { predicateSql, ...rest } = plan.key as Key;
-  const key = { ...rest, predicateSql: undefined, indexed: false };
-  const isGiven = `EXISTS (SELECT FROM (${keyedSql(plan, key, source)}) s WHERE ${matchSql(key)})`;
+/** The statements around the write of a sync. */
+export interface Sync {
+  readonly before: readonly Step[];
+  readonly after: readonly Step[];
+}
+
+/** The key of the stored row `t`, in the columns of a keyed row. */
+function storedKeySql({ columns, expressions }: Key): string {
+  const parts = [
+    ...columns.map(({ column }) => `t.${quoteIdentifier(column.name)}::${column.base.sql}`),
+    ...expressions.map(({ sql }) => `(${sql})`),
+  ];
+  return `${parts.map((part, position) => `${part} AS ${keyColumn(position)}`).join(', ')}, true AS ${HAS_KEY}`;
+}
+
+/** Deletes the stored rows whose key is not in `source`, which is a staging table with the whole input. */
+export function syncSteps(plan: WritePlan, source: Source): Sync {
+  const { options, table, tableSql } = plan;
+  if (!options.deleteMissing) return { before: [], after: [] };
+  const { where, max } = options.deleteMissing === true ? { where: undefined, max: undefined } : options.deleteMissing;
+  const key = { ...(plan.key as Key), indexed: false };
+  const anywhere = { ...key, predicateSql: undefined };
+  const isGiven = `EXISTS (SELECT FROM (${keyedSql(plan, anywhere, source)}) s WHERE ${matchSql(anywhere)})`;
   // A row outside a partial index has no key, and so none that could be missing.
-  const conditions = [
-    predicateSql && `(${predicateSql}\n)`,
-    where && scopeSql(plan, where as string),
-    `NOT ${isGiven}`,
-  ];
-  const count =
-    max === undefined
-      ? 'count(*)'
-      : `CASE WHEN count(*) > ${max} THEN ${raiseSql('too many deleted', '0', 'count(*)')} ELSE count(*) END`;
-  const steps: Step[] = [
-    {
-      text: `WITH deleted AS (DELETE FROM ${plan.tableSql} AS t WHERE ${conditions.filter(Boolean).join(' AND ')} RETURNING 1)
-SELECT ${count} FROM deleted`,
-      gives: 'missing',
-    },
-  ];
-  // A cascade could take a row of the input along, which would then come back without what the input leaves out.
-  if (plan.table.referencesItself) {
-    const kept = `(SELECT count(*)::text FROM ${plan.tableSql} t WHERE ${isGiven})`;
-    steps.unshift({ text: `SELECT ${note.set('kept', kept)}` });
-    steps.push({ text: `SELECT ${raiseSql('kept row deleted')} WHERE ${kept}::int8 < ${note.get('kept')}::int8` });
+  const scope = [key.predicateSql && `(${key.predicateSql}\n)`, where && scopeSql(plan, where as string)];
+  const deletion = `WITH deleted AS (DELETE FROM ${tableSql} AS t
+WHERE ${[...scope.filter(Boolean), `NOT ${isGiven}`].join(' AND ')} RETURNING ${storedKeySql(key)})`;
+  const tooMany = raiseSql('too many deleted', '0', 'count(*)');
+  const count = `SELECT ${max === undefined ? 'count(*)' : `CASE WHEN count(*) > ${max} THEN ${tooMany} ELSE count(*) END`}`;
+  const before: Step[] = [];
+  const after: Step[] = [];
+
+  // Two things could delete a row of the input, which would then come back without what the input leaves out. One is a
+  // trigger that rewrites keys, so that the input's are not the stored ones.
+  if (table.hasTriggers) {
+    const gone = `${source.staging}_gone`;
+    before.push(
+      { text: `CREATE TEMPORARY TABLE ${gone} AS ${deletion} TABLE deleted` },
+      { text: `${count} FROM ${gone}`, gives: 'missing' },
+    );
+    after.push(
+      { text: `SELECT ${raiseSql('deleted key written')} FROM ${gone} s JOIN ${tableSql} t ON ${matchSql(key)}` },
+      { text: `DROP TABLE ${gone}` },
+    );
+  } else before.push({ text: `${deletion} ${count} FROM deleted`, gives: 'missing' });
+  // The other is a cascade.
+  if (table.referencesItself) {
+    const kept = `(SELECT count(*)::text FROM ${tableSql} t WHERE ${isGiven})`;
+    before.unshift({ text: `SELECT ${note.set('kept', kept)}` });
+    before.push({ text: `SELECT ${raiseSql('kept row deleted')} WHERE ${kept}::int8 < ${note.get('kept')}::int8` });
   }
   // Two syncs side by side would each leave the rows that the other inserts.
-  return [turnStep(plan.table), ...withoutJit(steps)];
+  return { before: [turnStep(table), ...withoutJit(before)], after };
 }

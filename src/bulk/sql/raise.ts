@@ -15,7 +15,8 @@ export type Reason =
   | 'identity given'
   | 'drawn key taken'
   | 'too many deleted'
-  | 'kept row deleted';
+  | 'kept row deleted'
+  | 'deleted key written';
 
 /** What was raised. The meaning of `detail` depends on the reason. */
 export interface Raised {

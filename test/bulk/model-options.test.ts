@@ -1,0 +1,105 @@
+// Random rows, some of them bad, under random options. The judge writes one row at a time under a savepoint.
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { useDatabase } from '../support/database.js';
+import { routes, withClient } from './routes.js';
+
+const { url } = useDatabase();
+
+const row = fc.record({
+  name: fc.constantFrom('a', 'A', 'b', 'c', 'd', 'e', 'f'),
+  hits: fc.constantFrom(1, 2, 3, '4', 6, -1, null, 'many'),
+  code: fc.constantFrom(1, 2, 3, null, undefined),
+  shop: fc.constantFrom(1, 1, 2, undefined, undefined, 9),
+  serial: fc.constantFrom(10, 20, 30),
+});
+
+const scenario = fc.record({
+  triggered: fc.boolean(),
+  // One row for each key. Which of several wins is the subject of the other model.
+  rows: fc.uniqueArray(row, { minLength: 1, selector: ({ name }) => name.toLowerCase() }),
+  counts: fc.boolean(),
+  updateWhere: fc.constantFrom(undefined, 'excluded.hits > stored.hits'),
+  where: fc.constantFrom(undefined, 'true', 'shop = 1'),
+  returning: fc.boolean(),
+});
+
+const definition = (triggered) => `
+  CREATE TABLE items (name text, hits int NOT NULL CHECK (hits BETWEEN 0 AND 7), code int UNIQUE,
+    shop int REFERENCES shops, serial serial);
+  CREATE UNIQUE INDEX by_name ON items (lower(name));
+  INSERT INTO items VALUES ('a', 2, 1, 1), ('b', 2, 2, 2), ('c', 5, NULL, 1);
+  ${triggered ? 'CREATE TRIGGER x BEFORE INSERT OR UPDATE ON items FOR EACH ROW EXECUTE FUNCTION refuse()' : ''}`;
+
+async function writeRow(db, row, { counts, updateWhere }) {
+  const names = Object.keys(row).filter((name) => row[name] !== undefined);
+  const values = names.map((name) => row[name]);
+  const cells = names.map((name, i) => `$${i + 1}::${name === 'name' ? 'text' : 'int'} AS ${name}`);
+  const { rowCount: found } = await db.query('SELECT FROM items WHERE lower(name) = lower($1)', [row.name]);
+  if (!found) return db.query(`INSERT INTO items (${names}) SELECT ${cells}`, values).then(() => 'inserted');
+  const set = names.map((name) => `${name} = excluded.${name}${counts && name === 'hits' ? ' + stored.hits' : ''}`);
+  const { rowCount } = await db.query(
+    `UPDATE items stored SET ${set} FROM (SELECT ${cells}) excluded
+    WHERE lower(stored.name) = lower(excluded.name) AND ${updateWhere ?? true}`,
+    values,
+  );
+  return rowCount ? 'updated' : 'skipped';
+}
+
+async function judge(db, call) {
+  const { rows, where, returning } = call;
+  const missing = `DELETE FROM items WHERE ${where ?? false} AND lower(name) <> ALL ($1)`;
+  const { rowCount: deleted } = await db.query(missing, [rows.map(({ name }) => name.toLowerCase())]);
+  const outcomes = [];
+  for (const row of rows) {
+    await db.query('SAVEPOINT one');
+    outcomes.push(await writeRow(db, row, call).catch(() => db.query('ROLLBACK TO one').then(() => 'rejected')));
+  }
+  const count = (name) => [name, outcomes.filter((each) => each === name).length];
+  return {
+    result: {
+      ...Object.fromEntries(['inserted', 'updated', 'skipped', 'rejected'].map(count)),
+      ...(where && { deleted }),
+      ...(returning && { outcomes }),
+    },
+    rejected: outcomes.flatMap((outcome, index) => (outcome === 'rejected' ? index : [])),
+  };
+}
+
+async function byRoute({ upsert }, db, { rows, counts, updateWhere, where, returning }) {
+  const rejected = [];
+  const { rows: _, ...result } = await upsert('items', db, rows, {
+    index: 'by_name',
+    set: counts ? { hits: 'stored.hits + excluded.hits' } : undefined,
+    updateWhere,
+    deleteMissing: where && { where },
+    advanceSequences: true,
+    returning,
+    onReject: ({ rowIndex }) => rejected.push(rowIndex),
+  });
+  const behind = await db.query('SELECT FROM items, items_serial_seq WHERE serial > last_value AND serial > 3');
+  expect(behind.rowCount).toBe(0);
+  return { result, rejected: rejected.sort((a, b) => a - b) };
+}
+
+test('every route gives the table, counts and rejects of plain SQL', { timeout: 120_000 }, () =>
+  withClient(url, async (db) => {
+    await db.query(`CREATE TABLE shops (id int PRIMARY KEY); INSERT INTO shops VALUES (1), (2);
+      CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN IF NEW.hits = 3 THEN RAISE 'no'; END IF; RETURN NEW; END $$`);
+    const outcomeOf = async (call, write) => {
+      await db.query(`BEGIN; ${definition(call.triggered)}`);
+      try {
+        return { ...(await write()), stored: (await db.query('SELECT * FROM items ORDER BY lower(name)')).rows };
+      } finally {
+        await db.query('ROLLBACK');
+      }
+    };
+    await fc.assert(
+      fc.asyncProperty(scenario, async (call) => {
+        const expected = await outcomeOf(call, () => judge(db, call));
+        for (const route of routes) expect(await outcomeOf(call, () => byRoute(route, db, call)), route.name).toEqual(expected);
+      }),
+      { numRuns: Number(process.env.TEST_MODEL_RUNS ?? 30), endOnFailure: true },
+    );
+  }),
+);
