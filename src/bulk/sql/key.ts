@@ -132,14 +132,14 @@ export function matchSql(key: Key): string {
       continue;
     }
     // IS NOT DISTINCT FROM can be neither hashed nor looked up in an index. Arrays allow the first.
-    conditions.push(`ARRAY[${comparable}] = ARRAY[${given}${collate}]`);
+    if (!key.indexed) conditions.push(`ARRAY[${comparable}] = ARRAY[${given}${collate}]`);
     nullable.push([equal, `${stored} IS NULL AND ${given} IS NULL`]);
   }
   for (const [at, { sql, collate }] of key.expressions.entries()) {
     const [stored, given] = [`(${sql})`, `s.${keyColumn(key.columns.length + at)}${collate}`];
     if (!key.nullsNotDistinct) conditions.push(`${stored} = ${given}`);
     else {
-      conditions.push(`ARRAY[${stored}] = ARRAY[${given}]`);
+      if (!key.indexed) conditions.push(`ARRAY[${stored}] = ARRAY[${given}]`);
       nullable.push([`${stored} = ${given}`, `${stored} IS NULL AND ${given} IS NULL`]);
     }
   }

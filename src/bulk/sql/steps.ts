@@ -73,7 +73,7 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
     return [
       ...steps,
       ...checks,
-      proposeStep(mayRepeat && returning ? upsert : { ...upsert, rows: source.sql }, change),
+      proposeStep(mayRepeat && (returning || source.repeats) ? upsert : { ...upsert, rows: source.sql }, change),
     ];
   }
 
@@ -85,7 +85,6 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
   if (action === 'upsert') steps.push(lookUpStep(upsert, form === 'merge'));
   else if (action === 'delete') steps.push(deleteStep(plan, key, source, rows));
   else steps.push(...updateSteps(plan, key, source, rows, change));
-
   return steps;
 }
 

@@ -134,8 +134,10 @@ export function updateSteps(
   change: Change | undefined,
 ): Step[] {
   const steps = change ? [updateStep(plan, key, source, rows, change)] : [];
-  const mayLeave = !change || plan.options.skipUnchanged;
-  return plan.returnsUnchanged && mayLeave ? [...steps, foundStep(plan, key, source, rows)] : steps;
+  const { options, table } = plan;
+  // A row that a policy keeps from being updated counts as not found.
+  const mayBeLeft = !change || options.skipUnchanged || (table.hasTriggers && !table.rowSecurity);
+  return plan.returnsUnchanged && mayBeLeft ? [...steps, foundStep(plan, key, source, rows)] : steps;
 }
 
 /** The statement of a delete. */

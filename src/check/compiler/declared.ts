@@ -1,4 +1,4 @@
-import type { Adapter, TsSymbol, TsType } from './types.js';
+import type { Adapter, Node, TsSymbol, TsType } from './types.js';
 
 /** One alternative of a type, by what its values are at run time. `any` also stands for what cannot be told. */
 export type Member =
@@ -79,6 +79,16 @@ export class Declared {
     return this.#adapter.checker.getIndexInfosOfType(this.#type).length > 0;
   }
 
+  /** The `V` of a `Record<string, V>`. */
+  get indexed(): Declared | undefined {
+    const { checker, enums } = this.#adapter;
+    const info = checker
+      .getIndexInfosOfType(this.#type)
+      .find(({ keyType }) => keyType.flags === enums.TypeFlags.String);
+    const type = info?.valueType ?? info?.type;
+    return type && this.#of(type);
+  }
+
   /** Whether an object that is only data could not be of this type. */
   get hasMethods(): boolean {
     return this.requiredKeys.some((key) => this.property(key)?.members.every(({ kind }) => kind === 'function'));
@@ -108,6 +118,12 @@ export class Declared {
       this.#properties.set(name, this.#of(this.#adapter.checker.getTypeOfSymbol(symbol)));
     }
     return this.#properties.get(name);
+  }
+
+  /** Where a property is declared. For a mapped type such as `Readonly<T>`, that is in `T`. */
+  declarationsOf(name: string): readonly Node[] {
+    const symbol = this.#symbolsByName().get(name);
+    return symbol ? this.#adapter.declarationsOf(symbol) : [];
   }
 
   isAssignableTo(other: Declared): boolean {
