@@ -55,7 +55,7 @@ async function load(title: string, cities: Row<City>[]): Promise<void> {
   const { inserted, updated, skipped, deleted } = await copyUpsert(City, pool, cities, {
     skipUnchanged: true,
     deleteMissing: { max: 1000 },
-    onReject: ({ row, error }) => rejects.push(`  rejected ${row.name}: ${error.message.split('\n')[0]}`),
+    onReject: ({ row, error }) => rejects.push(`  rejected ${String(row.name)}: ${error.message.split('\n')[0]}`),
     onProgress: ({ rows, phase }) => bar.update(rows, { phase }),
   }).finally(() => bar.stop());
 

@@ -121,7 +121,9 @@ test('bulkUpdate can consult a field that it does not set', async () => {
 test('concurrent updates lose no increment', async () => {
   const table = await counters();
   const rows = range(2, (i) => ({ id: i + 1, hits: 1 }));
-  await Promise.all(range(8, () => [update(table, pool, rows[0], { set }), bulkUpdate(table, pool, rows, { set })]).flat());
+  await Promise.all(
+    range(8, () => [update(table, pool, rows[0], { set }), bulkUpdate(table, pool, rows, { set })]).flat(),
+  );
   expect(await valuesOf(pool, `SELECT hits FROM ${table} ORDER BY id`)).toEqual([[21], [13]]);
 });
 

@@ -14,10 +14,17 @@ const row = fc.record({
   serial: fc.constantFrom(10, 20, 30),
 });
 
+/** One statement can let a row take a stored code that only a later row gives up, and the judge cannot. */
+const HOLDERS = { 1: 'a', 2: 'b' };
+const takesEarly = (rows) =>
+  rows.some(({ code }, at) => rows.slice(at + 1).some(({ name }) => name.toLowerCase() === HOLDERS[code]));
+
 const scenario = fc.record({
   triggered: fc.boolean(),
   // One row for each key. Which of several wins is the subject of the other model.
-  rows: fc.uniqueArray(row, { minLength: 1, selector: ({ name }) => name.toLowerCase() }),
+  rows: fc
+    .uniqueArray(row, { minLength: 1, selector: ({ name }) => name.toLowerCase() })
+    .filter((rows) => !takesEarly(rows)),
   counts: fc.boolean(),
   updateWhere: fc.constantFrom(undefined, 'excluded.hits > stored.hits'),
   where: fc.constantFrom(undefined, 'true', 'shop = 1'),
@@ -97,7 +104,8 @@ test('every route gives the table, counts and rejects of plain SQL', { timeout: 
     await fc.assert(
       fc.asyncProperty(scenario, async (call) => {
         const expected = await outcomeOf(call, () => judge(db, call));
-        for (const route of routes) expect(await outcomeOf(call, () => byRoute(route, db, call)), route.name).toEqual(expected);
+        for (const route of routes)
+          expect(await outcomeOf(call, () => byRoute(route, db, call)), route.name).toEqual(expected);
       }),
       { numRuns: Number(process.env.TEST_MODEL_RUNS ?? 30), endOnFailure: true },
     );

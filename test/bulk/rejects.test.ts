@@ -258,3 +258,54 @@ test("an onReject that waits for the write's own connection fails the call", asy
   const writing = transact(pool, (tx) => bulkInsert(table, tx, [{ id: 0 }], { onReject: () => tx.query('SELECT 1') }));
   expect(await failure(writing)).toMatchObject({ code: 'SOURCE_USES_CONNECTION' });
 });
+
+test('JSON, arrays and rounded numbers are stored as without the option, and come back as values', async () => {
+  const columns = 'id int PRIMARY KEY, doc jsonb, tags varchar(2)[], price numeric(4, 1), raw bytea, at timestamptz';
+  const [plain, table] = [await createTable(pool, columns), await createTable(pool, columns)];
+  const good = { id: 1, doc: { a: ['"\\'] }, tags: ['x', null], price: '1.5', raw: Buffer.of(0, 92), at: new Date(5) };
+  const rows = [good, { ...good, id: 2, tags: ['long'] }, { ...good, id: 3, price: '12345' }];
+  await bulkInsert(plain, pool, [good]);
+  for (const write of [streamed(bulkUpsert), streamed(copyUpsert)]) {
+    const { rejects } = await rejecting(write, table, rows);
+    expect(rejects.map(({ field, row }) => [field, row.doc])).toEqual([
+      ['tags', good.doc],
+      ['price', good.doc],
+    ]);
+    expect(await contents(pool, table)).toEqual(await contents(pool, plain));
+  }
+});
+
+test('rows of more shapes than one statement takes, through a view', async () => {
+  const names = range(7, (i) => `c${i}`);
+  const triggers = names.map(
+    (name) => `CREATE TRIGGER ${name} BEFORE UPDATE OF ${name} ON $t FOR EACH ROW EXECUTE FUNCTION refuse()`,
+  );
+  const table = await createTable(
+    pool,
+    `id int PRIMARY KEY, note text, ${names.map((name) => `${name} int`)}`,
+    `; ${triggers.join(';')}; INSERT INTO $t SELECT generate_series(1, 127); CREATE VIEW $t_view AS TABLE $t`,
+  );
+  const rows = range(127, (i) => ({
+    id: i + 1,
+    note: i % 50 === 0 ? 'no' : '',
+    ...Object.fromEntries(names.filter((_, bit) => (i + 1) & (1 << bit)).map((name) => [name, 1])),
+  }));
+  const { result, rejects } = await rejecting(streamed(copyUpsert), `${table}_view`, rows, { key: ['id'] });
+  expect(rejects.map(({ rowIndex }) => rowIndex)).toEqual([0, 50, 100]);
+  expect(result).toEqual({ ...counts(0, 124), rejected: 3 });
+});
+
+test('a deferred unique index lets rows swap values, and rejects one that stays doubled', async () => {
+  const table = await createTable(
+    pool,
+    'id int PRIMARY KEY, place int UNIQUE INITIALLY DEFERRED CHECK (place > 0)',
+    '; INSERT INTO $t VALUES (1, 1), (2, 2)',
+  );
+  const rows = [
+    { id: 1, place: 2 },
+    { id: 3, place: 0 },
+    { id: 2, place: 1 },
+  ];
+  expect((await rejecting(bulkUpsert, table, rows)).brief).toEqual([[1, 'place', '23514']]);
+  expect((await rejecting(bulkUpsert, table, [{ id: 4, place: 1 }])).brief).toEqual([[0, 'place', '23505']]);
+});

@@ -66,8 +66,13 @@ describe.each(routes)('$name', ({ upsert }) => {
       CREATE TRIGGER x BEFORE INSERT ON $t FOR EACH ROW EXECUTE FUNCTION $t_lower(); INSERT INTO $t VALUES ('a', 'kept'), ('b', '')`,
     );
     expect((await failure(upsert(table, pool, [{ id: 'A' }], { deleteMissing: true }))).code).toBe('TOO_MANY_DELETED');
-    expect(await upsert(table, pool, [{ id: 'a' }, { id: 'C' }], { deleteMissing: true })).toMatchObject({ deleted: 1 });
-    expect(await contents(pool, table)).toEqual([['a', 'kept'], ['c', null]]);
+    expect(await upsert(table, pool, [{ id: 'a' }, { id: 'C' }], { deleteMissing: true })).toMatchObject({
+      deleted: 1,
+    });
+    expect(await contents(pool, table)).toEqual([
+      ['a', 'kept'],
+      ['c', null],
+    ]);
   });
 
   test('a cascade may not take a row of the input', async () => {

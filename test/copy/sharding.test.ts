@@ -36,17 +36,43 @@ const stored = () => Promise.all(shards.map((shard) => contents(shard, 'events')
 
 describe.each(routes.filter(({ name }) => name !== 'bulk as text'))('$name', ({ insert, upsert }) => {
   test('a sync counts, and rejects what a shard refuses', async () => {
-    await insert('events', front, range(4, (id) => ({ id, v: 1 })));
+    await insert(
+      'events',
+      front,
+      range(4, (id) => ({ id, v: 1 })),
+    );
     const rejected = [];
-    const result = await upsert('events', front, [{ id: 0, v: 2 }, { id: 1, v: -5 }, { id: 5, v: -1 }, { id: 7, v: 1 }], {
-      key,
-      set: { v: 'stored.v + excluded.v' },
-      deleteMissing: { where: 'id <> 2' },
-      onReject: ({ rowIndex, error }) => rejected.push([rowIndex, error.code]),
-    });
+    const result = await upsert(
+      'events',
+      front,
+      [
+        { id: 0, v: 2 },
+        { id: 1, v: -5 },
+        { id: 5, v: -1 },
+        { id: 7, v: 1 },
+      ],
+      {
+        key,
+        set: { v: 'stored.v + excluded.v' },
+        deleteMissing: { where: 'id <> 2' },
+        onReject: ({ rowIndex, error }) => rejected.push([rowIndex, error.code]),
+      },
+    );
     expect(result).toEqual({ ...counts(1, 1), rejected: 2, deleted: 1 });
-    expect(rejected).toEqual([[1, '23514'], [2, '23514']]);
-    expect(await stored()).toEqual([[[0, null, 3], [2, null, 1]], [[1, null, 1], [7, null, 1]]]);
+    expect(rejected).toEqual([
+      [1, '23514'],
+      [2, '23514'],
+    ]);
+    expect(await stored()).toEqual([
+      [
+        [0, null, 3],
+        [2, null, 1],
+      ],
+      [
+        [1, null, 1],
+        [7, null, 1],
+      ],
+    ]);
   });
 
   test('inserts and upserts each row on its own server', async () => {
