@@ -38,7 +38,8 @@ export class Intake {
       this.#put(this.#job.plan.read(row, rowIndex, this.#cells), rowIndex, put);
       return undefined;
     } catch (error) {
-      if (!(error instanceof WriteError) || error.rowIndex !== rowIndex) throw error;
+      // An unread field is a fault of the query that made the row.
+      if (!(error instanceof WriteError) || error.rowIndex !== rowIndex || error.code === 'UNREAD_FIELD') throw error;
       return this.#reject(row, rowIndex, error, put);
     }
   }
