@@ -8,3 +8,10 @@ export function columnsRead({ columns }: TableInfo, sql: string): readonly Table
     /^"?(stored|excluded)"?$/i.test(word) && (words[at + 1] !== '.' || words[at + 2] === '*');
   return words.some(isWhole) ? columns : columnsIn(columns, sql);
 }
+
+/** The columns that the caller's SQL names after `excluded`. */
+export function excludedColumns({ columns }: TableInfo, sql: string): readonly TableColumn[] {
+  const words = [...tokenize(sql)].filter((token) => !isBlank(token)).map(({ text }) => text);
+  const named = words.filter((_, at) => words[at - 1] === '.' && /^"?excluded"?$/i.test(words[at - 2] ?? ''));
+  return columnsIn(columns, named.join(' '));
+}

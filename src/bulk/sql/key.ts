@@ -18,21 +18,26 @@ const keyList = (key: Key): string =>
 const makesRows = (plan: WritePlan): boolean => plan.action === 'insert' || plan.action === 'upsert';
 const fieldOf = (plan: WritePlan, column: TableColumn) => plan.fields.find((field) => field.column === column);
 
-/** What the column would hold if the row `s` were inserted. A volatile default is not drawn here: it counts as NULL. */
-export function proposedSql(plan: WritePlan, shapes: Shapes, column: TableColumn): string {
+/** What the column would hold if the row `s` were inserted. Unless it `draws`, a volatile default counts as NULL. */
+export function proposedSql(plan: WritePlan, shapes: Shapes, column: TableColumn, draws = false): string {
   const field = fieldOf(plan, column);
   if (column.generatedSql !== undefined && (field === undefined || makesRows(plan))) {
     return storedSql(onProposedRow(plan, shapes, column.generatedSql, column), column);
   }
-  const fallback = column.volatileDefault ? `NULL::${column.base.sql}` : defaultSql(column);
+  const fallback = column.volatileDefault && !draws ? `NULL::${column.base.sql}` : defaultSql(column);
   return field ? cellOrSql(shapes, field, fallback) : fallback;
 }
 
 /** A SELECT of these columns of the row that `s` would become. */
-export function proposedRowSql(plan: WritePlan, shapes: Shapes, columns: readonly TableColumn[]): string {
+export function proposedRowSql(
+  plan: WritePlan,
+  shapes: Shapes,
+  columns: readonly TableColumn[],
+  drawn: readonly TableColumn[] = [],
+): string {
   const values = columns.map((column) => {
     const collate = column.collation ? ` COLLATE ${column.collation}` : '';
-    return `(${proposedSql(plan, shapes, column)})${collate} AS ${quoteIdentifier(column.name)}`;
+    return `(${proposedSql(plan, shapes, column, drawn.includes(column))})${collate} AS ${quoteIdentifier(column.name)}`;
   });
   return `SELECT ${values.join(', ')}`;
 }

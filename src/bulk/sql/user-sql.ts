@@ -1,7 +1,7 @@
 // Puts the caller's SQL where `stored` and `excluded` mean what they should, and none of our own names is in its way.
 import type { TableColumn } from '../../catalog/index.js';
 import { quoteIdentifier } from '../../sql/index.js';
-import { columnsRead } from '../plan/columns-read.js';
+import { columnsRead, excludedColumns } from '../plan/columns-read.js';
 import type { WritePlan } from '../plan/plan.js';
 import type { Shapes } from '../rows/shapes.js';
 import { proposedRowSql } from './key.js';
@@ -14,7 +14,7 @@ const storedRowSql = (columns: readonly TableColumn[]): string =>
 export function onBothRowsSql(plan: WritePlan, shapes: Shapes, sql: string): string {
   const columns = columnsRead(plan.table, sql);
   // Without a word of the row, the server would call even a volatile function only once.
-  return `(SELECT ${sql}\nFROM ${storedRowSql(columns)}, (${proposedRowSql(plan, shapes, columns)}) excluded WHERE s.${ORDINAL} >= 0)`;
+  return `(SELECT ${sql}\nFROM ${storedRowSql(columns)}, (${proposedRowSql(plan, shapes, columns, excludedColumns(plan.table, sql))}) excluded WHERE s.${ORDINAL} >= 0)`;
 }
 
 /** A condition on the stored row `t`, whose columns it names bare or after `stored`. */
