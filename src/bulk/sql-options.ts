@@ -1,7 +1,7 @@
 // The options that hold the caller's SQL, which becomes a part of larger statements.
 import { invalidArgument } from '../errors.js';
 import { BoundSql } from '../scan/index.js';
-import { quoteLiteral, tokenize } from '../sql/index.js';
+import { isBlank, quoteLiteral, tokenize } from '../sql/index.js';
 import { type Fragment, isFragment } from '../wildcard/index.js';
 import type { WriteOptions } from './types.js';
 
@@ -13,6 +13,8 @@ function textOf(option: string, sql: string | Fragment): string {
   const { text, values } = typeof sql === 'string' ? { text: sql, values: [] } : sql;
   const refusal = (why: string) => invalidArgument(`The option ${option} must be one SQL expression, but ${why}`);
   const texts = new BoundSql(text, values).encode(undefined) as (string | null)[];
+  // A filter that came out empty must not stand for every row.
+  if ([...tokenize(text)].every(isBlank)) throw refusal('it is empty.');
   let depth = 0;
   const pieces = Array.from(tokenize(text), ({ kind, text: piece }) => {
     if (kind === 'unterminated') throw refusal('a quote or comment in it is never closed.');

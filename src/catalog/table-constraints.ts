@@ -11,6 +11,9 @@ export interface Constraint {
   readonly deferrable: boolean;
   /** A primary key, or a unique or exclusion constraint. */
   readonly isIndex: boolean;
+  readonly isTrigger: boolean;
+  /** Whether it is a foreign key of another table. */
+  readonly isIncoming: boolean;
   /** Whether it is a foreign key to the table itself. */
   readonly referencesItself: boolean;
   readonly columns: readonly string[];
@@ -28,7 +31,8 @@ export async function readConstraints(session: Session, table: TableInfo): Promi
   const { rows } = await session.query(`${treeSql(regclassSql(table.oid))}
     SELECT to_json(described) FROM (
       SELECT conname AS name, format('%s.%I', connamespace::regnamespace, conname) AS sql, condeferrable AS deferrable,
-        contype IN ('p', 'u', 'x') AS "isIndex",
+        contype IN ('p', 'u', 'x') AS "isIndex", contype = 't' AS "isTrigger",
+        conrelid NOT IN (TABLE tree) AS "isIncoming",
         confrelid = ${table.oid} AND conrelid IN (TABLE tree) AS "referencesItself",
         ${namesSql('conrelid', 'conkey')} AS columns, ${namesSql('confrelid', 'confkey')} AS referenced
       FROM pg_catalog.pg_constraint

@@ -50,6 +50,7 @@ export class Faults {
         // These two say that the call is wrong, or the sequence, and not the row.
         if (!(refusal instanceof WriteError) || ['unread value', 'drawn key taken'].includes(raised.reason))
           throw refusal;
+        if (raised.reason === 'generated key' && job.plan.options.deleteMissing) throw keyUnreadable(rowIndex, refusal);
         errors.set(rowIndex, refusal);
         continue;
       }
@@ -61,7 +62,54 @@ export class Faults {
         throw keyUnreadable(rowIndex, error);
       errors.set(rowIndex, error);
     }
+    await this.#checkDrawn(errors);
+    await this.#checkKeys(errors);
     await this.reject(errors);
+  }
+
+  /** A value that a sequence gave and the table already has is the fault of the sequence, which is behind. */
+  async #checkDrawn(errors: ReadonlyMap<number, Reject['error']>): Promise<void> {
+    const { session, plan } = this.#job;
+    if (plan.action !== 'insert' && plan.action !== 'upsert') return;
+    const { shapes } = this.#staging;
+    const clashes = [...errors].filter(([, error]) => error.code === '23505') as [number, ServerError][];
+    const byIndex = new Map(clashes.map(([, error]) => [error.constraint, error]));
+    for (const column of plan.table.columns) {
+      const field = plan.fields.find((each) => each.column === column && each.inserted);
+      if (!column.volatileDefault || field?.setSql || (field && shapes.every(field))) continue;
+      for (const [constraint, error] of byIndex) {
+        const violated = await violatedColumns(session, plan.table, error);
+        if (violated.length !== 1 || violated[0] !== column.name) continue;
+        const indexes = clashes.filter(([, each]) => each.constraint === constraint).map(([rowIndex]) => rowIndex);
+        const drawn = await this.#first(indexes, field ? `NOT ${givenSql(shapes, field)}` : 'true');
+        if (drawn !== undefined) throw errors.get(drawn);
+      }
+    }
+  }
+
+  /** The server names one fault of a row, which may lack its key as well. */
+  async #checkKeys(errors: ReadonlyMap<number, Reject['error']>): Promise<void> {
+    const { plan } = this.#job;
+    if (!plan.options.deleteMissing || errors.size === 0) return;
+    const lacks = keyFieldsOf(plan)
+      .filter(({ column }) => column.generatedSql === undefined)
+      .map((field) => {
+        const isNull = `${Boolean(field.column.notNull)} AND num_nonnulls(${cellColumn(field)}, ${textColumn(field)}) = 0`;
+        return `CASE WHEN ${givenSql(this.#staging.shapes, field)} THEN ${isNull} ELSE ${!field.column.defaultSql} END`;
+      });
+    const rowIndex = await this.#first([...errors.keys()], lacks.join(' OR ') || 'false');
+    if (rowIndex !== undefined) throw keyUnreadable(rowIndex, errors.get(rowIndex) as Error);
+  }
+
+  /** The first of these staged rows that meets a condition on `s`. */
+  async #first(indexes: readonly number[], condition: string): Promise<number | undefined> {
+    const { rows } = await this.#job.session.query(
+      `SELECT wanted FROM unnest($1::int8[]) wanted,
+      LATERAL (SELECT * FROM ${this.#staging.sql} WHERE ${ORDINAL} = wanted OFFSET 0) s
+      WHERE ${condition} ORDER BY 1 LIMIT 1`,
+      [`{${indexes}}`],
+    );
+    return rows[0] && Number(rows[0][0]);
   }
 
   /** Rejects staged rows, by their indexes. */

@@ -1,5 +1,5 @@
 // Finds the staged rows that the table refuses, in a rehearsal that is rolled back. The write itself is then like any other.
-import { type Constraint, readConstraints } from '../../catalog/index.js';
+import { type Constraint, readConstraints, type TableColumn } from '../../catalog/index.js';
 import { codeOf, sqlState } from '../../connection/index.js';
 import { WriteError } from '../../errors.js';
 import { quoteLiteral } from '../../sql/index.js';
@@ -29,6 +29,16 @@ const MAX_FRUITLESS_SIFTS = 3;
 export function mayBeARowsFault(error: unknown): boolean {
   if (error instanceof WriteError) return error.rowIndex !== undefined && codeOf(error) !== 'ROWS_NOT_MATCHED';
   return isAboutARow(error) || raisedBy(error) !== undefined || ['21000', '27000'].includes(sqlState(error) ?? '');
+}
+
+/** Another table's foreign key may be waiting for these very rows, and only taking a referenced value away breaks it. */
+function canBreak({ action, options, fields, table }: WritePlan, { isIncoming, referenced }: Constraint): boolean {
+  if (!isIncoming || action === 'delete' || options.deleteMissing) return true;
+  if (action === 'insert') return false;
+  if (table.hasTriggers || table.beneath) return true;
+  const isSet = (column: TableColumn) =>
+    column.generatedSql || fields.some((field) => field.column === column && field.updated);
+  return table.columns.some((column) => referenced.includes(column.name) && isSet(column));
 }
 
 function setConstraints(constraints: readonly Constraint[], mode: 'IMMEDIATE' | 'DEFERRED'): Step[] {
@@ -126,15 +136,16 @@ export async function withoutBadRows(
 ): Promise<Tally> {
   const { session, plan, unit } = job;
   const rejects = job.rejects as Rejects;
-  const constraints = await readConstraints(session, plan.table);
+  const constraints = (await readConstraints(session, plan.table)).filter((each) => canBreak(plan, each));
   const undone = (work: () => Promise<unknown>) =>
     session
       .atomically(() => work().then(() => Promise.reject(UNDO)))
       .catch((error) => (error === UNDO ? undefined : Promise.reject(error)));
   const sift = async (inTurn: boolean, isStrict: boolean): Promise<void> => {
     await undone(async () => {
-      // Rows may swap the values of a deferrable index, so that is left out of it for as long as other faults are found.
-      const lenient = isStrict ? [] : constraints.filter(({ isIndex }) => isIndex);
+      // Rows may swap the values of a deferrable index, or satisfy a constraint trigger only together. So those are left
+      // out of it for as long as other faults are found.
+      const lenient = isStrict ? [] : constraints.filter(({ isIndex, isTrigger }) => isIndex || isTrigger);
       await runSteps(job, [
         ...(inTurn || takesTurns(plan) ? [turnStep(plan.table)] : []),
         ...staging.openingSteps(),

@@ -1,4 +1,5 @@
 // `deleteMissing`. It goes ahead of the write, so that a new row can take a unique value that a deleted one had.
+import type { TableInfo } from '../../catalog/index.js';
 import { quoteIdentifier } from '../../sql/index.js';
 import type { Key } from '../plan/key.js';
 import type { WritePlan } from '../plan/plan.js';
@@ -25,6 +26,15 @@ function storedKeySql({ columns, expressions }: Key): string {
   return `${parts.map((part, position) => `${part} AS ${keyColumn(position)}`).join(', ')}, true AS ${HAS_KEY}`;
 }
 
+/** Whether deleting a row can delete another of the same table, if only by way of other tables. */
+function mayCascadeBackSql(table: TableInfo): string {
+  if (table.referencesItself || table.hasTriggers) return 'true';
+  if (table.beneath) return mayCascadeBackSql(table.beneath);
+  const cascades = (side: string) =>
+    `EXISTS (SELECT FROM pg_catalog.pg_constraint WHERE ${side} = '${table.oid}' AND confdeltype = 'c')`;
+  return `${cascades('conrelid')} AND ${cascades('confrelid')}`;
+}
+
 /** Deletes the stored rows whose key is not in `source`, which is a staging table with the whole input. */
 export function syncSteps(plan: WritePlan, source: Source): Sync {
   const { options, table, tableSql } = plan;
@@ -34,7 +44,9 @@ export function syncSteps(plan: WritePlan, source: Source): Sync {
   const anywhere = { ...key, predicateSql: undefined };
   const isGiven = `EXISTS (SELECT FROM (${keyedSql(plan, anywhere, source)}) s WHERE ${matchSql(anywhere)})`;
   // A row outside a partial index has no key, and so none that could be missing.
-  const scope = [key.predicateSql && `(${key.predicateSql}\n)`, where && scopeSql(plan, where as string)];
+  // `keyWhere` may be narrower than its index.
+  const predicates = [key.predicateSql, options.keyWhere].map((sql) => sql && `(${sql}\n)`);
+  const scope = [...predicates, where && scopeSql(plan, where as string)];
   const deletion = `WITH deleted AS (DELETE FROM ${tableSql} AS t
 WHERE ${[...scope.filter(Boolean), `NOT ${isGiven}`].join(' AND ')} RETURNING ${storedKeySql(key)})`;
   const tooMany = raiseSql('too many deleted', '0', 'count(*)');
@@ -56,11 +68,9 @@ WHERE ${[...scope.filter(Boolean), `NOT ${isGiven}`].join(' AND ')} RETURNING ${
     );
   } else before.push({ text: `${deletion} ${count} FROM deleted`, gives: 'missing' });
   // The other is a cascade.
-  if (table.referencesItself) {
-    const kept = `(SELECT count(*)::text FROM ${tableSql} t WHERE ${isGiven})`;
-    before.unshift({ text: `SELECT ${note.set('kept', kept)}` });
-    before.push({ text: `SELECT ${raiseSql('kept row deleted')} WHERE ${kept}::int8 < ${note.get('kept')}::int8` });
-  }
+  const kept = `(CASE WHEN ${mayCascadeBackSql(table)} THEN (SELECT count(*) FROM ${tableSql} t WHERE ${isGiven}) ELSE 0 END)`;
+  before.unshift({ text: `SELECT ${note.set('kept', `${kept}::text`)}` });
+  before.push({ text: `SELECT ${raiseSql('kept row deleted')} WHERE ${kept} < ${note.get('kept')}::int8` });
   // Two syncs side by side would each leave the rows that the other inserts.
   return { before: [turnStep(table), ...withoutJit(before)], after };
 }
