@@ -8,11 +8,25 @@ import type { WriteOptions } from './types.js';
 export const isSql = (value: unknown): boolean =>
   (typeof value === 'string' && value.trim() !== '') || isFragment(value);
 
+/** An array may also be meant as JSON, but not as the operand of ANY or ALL. */
+function withListsAsText(text: string, values: readonly unknown[]): unknown[] {
+  const words = [...tokenize(text)].filter((token) => !isBlank(token)).map((token) => token.text);
+  const isOperand = (at: number) => words[at - 1] === '(' && /^(any|all|some)$/i.test(words[at - 2] ?? '');
+  return values.map((value, index) => {
+    if (!Array.isArray(value) || !words.every((word, at) => word !== `$${index + 1}` || isOperand(at))) return value;
+    const elements = Array.from(
+      value,
+      (element) => new BoundSql('SELECT $1', [element]).encode(undefined)[0] as string | null,
+    );
+    return `{${elements.map((each) => (each === null ? 'NULL' : `"${each.replace(/["\\]/g, '\\$&')}"`)).join()}}`;
+  });
+}
+
 /** One expression, with each value as a quoted literal. The server gives that its type as it would a parameter. */
 function textOf(option: string, sql: string | Fragment): string {
   const { text, values } = typeof sql === 'string' ? { text: sql, values: [] } : sql;
   const refusal = (why: string) => invalidArgument(`The option ${option} must be one SQL expression, but ${why}`);
-  const texts = new BoundSql(text, values).encode(undefined) as (string | null)[];
+  const texts = new BoundSql(text, withListsAsText(text, values)).encode(undefined) as (string | null)[];
   // A filter that came out empty must not stand for every row.
   if ([...tokenize(text)].every(isBlank)) throw refusal('it is empty.');
   let depth = 0;

@@ -61,4 +61,15 @@ describe.each(routes)('$name', ({ upsert }) => {
     expect(await upsert(table, pool, [{ id: 1 }, { id: 2 }], options)).toMatchObject({ deleted: 1 });
     expect((await contents(pool, table)).map((row) => row[2])).toEqual(['owner', 'member']);
   });
+
+  test('where takes a list of values', async () => {
+    const table = await createTable(
+      pool,
+      'id int PRIMARY KEY, shop text',
+      `; INSERT INTO $t VALUES (1, 'a'), (2, 'a'), (3, 'b'), (4, 'x","b\\'), (5, 'NULL'), (6, 'a')`,
+    );
+    const where = sql`shop = ANY(${['a', 'x","b\\', null]}) AND id <> ALL (${[6]}) AND id <> ALL (${[]})`;
+    expect(await upsert(table, pool, [{ id: 1 }], { deleteMissing: { where } })).toMatchObject({ deleted: 2 });
+    expect((await contents(pool, table)).map(([id]) => id)).toEqual([1, 3, 5, 6]);
+  });
 });
