@@ -57,4 +57,27 @@ describe.each(routes)('$name', ({ insert, upsert }) => {
     });
     expect((await contents(pool, table)).map(([id]) => id)).toEqual([1, 3]);
   });
+
+  test.each([
+    ['a second foreign key', [{ id: 1, parent: 3, other: 9 }, { id: 2, parent: 3 }, { id: 3 }], {}, [0], [2, 3]],
+    ['a unique value', [{ id: 1, parent: 3, code: 5 }, { id: 2, code: 5 }, { id: 3 }], {}, [0], [2, 3]],
+    [
+      'a parent that is skipped',
+      [{ id: 4, parent: 5 }, { id: 1, code: 1 }, { id: 2, code: 1 }, { id: 3, parent: 2 }, { id: 5 }],
+      { onConflict: 'ignore' },
+      [3],
+      [1, 4, 5],
+    ],
+  ])('a row whose parent is in the input is rejected for %s', async (_, rows, options, bad, stored) => {
+    const table = await createTable(
+      pool,
+      'id int PRIMARY KEY, parent int, code int UNIQUE, other int',
+      `; CREATE TABLE $t_others (id int PRIMARY KEY); ALTER TABLE $t ADD FOREIGN KEY (parent) REFERENCES $t;
+      ALTER TABLE $t ADD FOREIGN KEY (other) REFERENCES $t_others`,
+    );
+    const rejected = [];
+    await insert(table, pool, rows, { ...options, onReject: ({ rowIndex }) => rejected.push(rowIndex) });
+    expect(rejected).toEqual(bad);
+    expect((await contents(pool, table)).map(([id]) => id)).toEqual(stored);
+  });
 });

@@ -68,7 +68,7 @@ function childrenSql(plan: WritePlan, { sql, shapes }: Source, constraints: read
     .filter(({ referencesItself }) => referencesItself)
     .map(({ name, columns, referenced }) => {
       const where = `(${valuesOf(columns)}) IN (SELECT ${valuesOf(referenced)} FROM (${sql}) s)`;
-      return `SELECT ${ORDINAL}, ${quoteLiteral(name)}::text AS parent FROM (${sql}) s WHERE ${where}`;
+      return `SELECT ${ORDINAL}, ${quoteLiteral(name)}::text AS parent, false AS waits FROM (${sql}) s WHERE ${where}`;
     });
   return selects.join(' UNION ALL ') || undefined;
 }
@@ -88,7 +88,15 @@ async function makeGuides({ session, plan }: Job, staging: Staged, constraints: 
   } satisfies Guides;
 }
 
-async function rehearse(job: Job, staging: Staged, constraints: readonly Constraint[]): Promise<void> {
+/** `fruitless` is the number of rehearsals just before this one that found nothing. */
+async function rehearse(
+  job: Job,
+  staging: Staged,
+  constraints: readonly Constraint[],
+  fruitless: number,
+): Promise<void> {
+  const rejects = job.rejects as Rejects;
+  const before = rejects.count;
   const { session, plan } = job;
   const guides = await makeGuides(job, staging, constraints);
   const faults = new Faults(job, staging);
@@ -107,6 +115,30 @@ async function rehearse(job: Job, staging: Staged, constraints: readonly Constra
       await define(part);
     }
     await faults.report(`${name}(${from}, ${to})`);
+  }
+  if (fruitless === 0 || !guides.children) return;
+
+  // The fault may lie in a row that was left to wait for its parent. Parents come later, so these go last to first.
+  const writeWaiting = async (rowIndexes: readonly number[]): Promise<void> => {
+    for (let at = 0, size = isAlike ? WINDOW : 1; at < rowIndexes.length; at += size) {
+      const some = rowIndexes.slice(at, at + size);
+      if (!isAlike) await define(await staging.part(job, some[0] as number, (some[0] as number) + 1));
+      await faults.report(`(SELECT ${name}(i, i + 1) FROM unnest('{${some}}'::int8[]) i) faults`);
+    }
+  };
+  for (let last = Number.POSITIVE_INFINITY; ; ) {
+    const { rows } = await session.query(
+      `UPDATE ${guides.children} SET waits = false WHERE waits RETURNING ${ORDINAL}`,
+    );
+    const waiting = [...new Set(rows.map(([rowIndex]) => Number(rowIndex)))].sort((a, b) => b - a);
+    if (waiting.length < last) await writeWaiting(waiting);
+    else {
+      if (fruitless < MAX_FRUITLESS_SIFTS - 1 || rejects.count > before) return;
+      // Nothing else is at fault, so a parent that is in the input is never stored.
+      await session.query(`DELETE FROM ${guides.children}`);
+      return writeWaiting(waiting);
+    }
+    last = waiting.length;
   }
 }
 
@@ -141,18 +173,18 @@ export async function withoutBadRows(
     session
       .atomically(() => work().then(() => Promise.reject(UNDO)))
       .catch((error) => (error === UNDO ? undefined : Promise.reject(error)));
-  const sift = async (inTurn: boolean, isStrict: boolean): Promise<void> => {
+  const sift = async (inTurn: boolean, fruitless: number): Promise<void> => {
     await undone(async () => {
       // Rows may swap the values of a deferrable index, or satisfy a constraint trigger only together. So those are left
       // out of it for as long as other faults are found.
-      const lenient = isStrict ? [] : constraints.filter(({ isIndex, isTrigger }) => isIndex || isTrigger);
+      const lenient = fruitless > 0 ? [] : constraints.filter(({ isIndex, isTrigger }) => isIndex || isTrigger);
       await runSteps(job, [
         ...(inTurn || takesTurns(plan) ? [turnStep(plan.table)] : []),
         ...staging.openingSteps(),
         ...setConstraints(constraints, 'IMMEDIATE'),
         ...setConstraints(lenient, 'DEFERRED'),
       ]);
-      await rehearse(job, staging, constraints);
+      await rehearse(job, staging, constraints, fruitless);
     });
     await undone(() => rejectDuplicates(job, staging));
   };
@@ -166,7 +198,7 @@ export async function withoutBadRows(
     }
     const before = rejects.count;
     await session.query(staging.indexSql);
-    await retrying(session, footing, (inTurn) => sift(inTurn, fruitless > 0));
+    await retrying(session, footing, (inTurn) => sift(inTurn, fruitless));
     fruitless = rejects.count > before ? 0 : fruitless + 1;
   }
 }

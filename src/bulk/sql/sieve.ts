@@ -63,7 +63,7 @@ END LOOP;`;
 export interface Guides {
   /** The rows that share their key: whether each `loses`, and the `heir` that wins if it is rejected. */
   readonly rivals: string | undefined;
-  /** The rows whose `parent`, by the foreign key of that name, is another row of the input. */
+  /** The rows whose `parent`, by the foreign key of that name, is another row of the input, and whether each `waits` for it. */
   readonly children: string | undefined;
 }
 
@@ -113,7 +113,7 @@ WHILE "#at" < "#to" OR "#heir" < "#at" LOOP
     CONTINUE;
   END IF;
   "#size" := least(greatest(("#at" - "#last") / 3, 1), 32); "#last" := "#at"; "#bound" := 0;
-  CONTINUE WHEN ${waits};
+  IF ${waits} THEN ${children ? `UPDATE ${children} SET waits = true WHERE ${ORDINAL} = "#low";` : ''} CONTINUE; END IF;
   ${giveSql('"#low"', 'NULL')}
   ${rivals ? inherit : ''}
 END LOOP;`;
