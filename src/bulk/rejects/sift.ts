@@ -10,9 +10,9 @@ import { type Job, runSteps } from '../run/job.js';
 import { duplicateKey } from '../run/refusals.js';
 import { retrying } from '../run/retry.js';
 import type { Tally } from '../run/tally.js';
-import { losersSql, proposedSql, rivalsSql } from '../sql/key.js';
+import { keyedSql, losersSql, proposedSql, rivalsSql } from '../sql/key.js';
 import { raisedBy } from '../sql/raise.js';
-import { type Guides, writerSql } from '../sql/sieve.js';
+import { type Guides, keyerSql, writerSql } from '../sql/sieve.js';
 import { ORDINAL, type Source } from '../sql/source.js';
 import type { Step } from '../sql/step.js';
 import { turnStep } from '../sql/steps.js';
@@ -88,6 +88,25 @@ async function makeGuides({ session, plan }: Job, staging: Staged, constraints: 
   } satisfies Guides;
 }
 
+/** Rejects the rows whose key is computed, and cannot be. No statement could look for their duplicates. */
+async function rejectKeyless(job: Job, staging: Staged): Promise<void> {
+  const { session, plan } = job;
+  const { key } = plan;
+  if (!key || (key.expressions.length === 0 && !key.columns.some(({ column }) => column.generatedSql))) return;
+  const keyed = keyedSql(plan, key, staging.whole());
+  try {
+    await session.atomically(() => session.query(`SELECT count(s) FROM (${keyed}) s`));
+    return;
+  } catch (error) {
+    if (!isAboutARow(error)) throw error;
+  }
+  const name = `${staging.sql}_key`;
+  const faults = new Faults(job, staging);
+  await session.query(keyerSql(name, staging.sql, keyed));
+  for (let from = 0; from < staging.to; from += WINDOW) await faults.report(`${name}(${from}, ${from + WINDOW})`);
+  await runSteps(job, staging.removalSteps());
+}
+
 /** `fruitless` is the number of rehearsals just before this one that found nothing. */
 async function rehearse(
   job: Job,
@@ -98,6 +117,7 @@ async function rehearse(
   const rejects = job.rejects as Rejects;
   const before = rejects.count;
   const { session, plan } = job;
+  await rejectKeyless(job, staging);
   const guides = await makeGuides(job, staging, constraints);
   const faults = new Faults(job, staging);
   const name = `${staging.sql}_write`;

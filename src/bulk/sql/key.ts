@@ -69,7 +69,9 @@ export function keyedSql(plan: WritePlan, key: Key, { sql, shapes }: Source): st
     return `(${value})${collate} AS ${keyColumn(position)}`;
   });
   for (const { sql: expression, collate } of key.expressions) {
-    const value = onProposedRow(plan, shapes, expression);
+    // The predicate may be what keeps the expression from failing.
+    const guarded = key.predicateSql ? `CASE WHEN (${key.predicateSql}\n) THEN ${expression} END` : expression;
+    const value = onProposedRow(plan, shapes, guarded);
     if (!key.nullsNotDistinct) conditions.push(`num_nulls(${value}) = 0`);
     keys.push(`${value}${collate} AS ${keyColumn(keys.length)}`);
   }

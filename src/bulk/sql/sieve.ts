@@ -59,6 +59,19 @@ END LOOP;`;
   return functionSql(name, '"#field" int; "#null" int;', body);
 }
 
+/** The function that computes each row of `keyed`, a SELECT of the rows of `table` with their keys. It changes nothing. */
+export function keyerSql(name: string, table: string, keyed: string): string {
+  const body = `
+FOR "#at" IN SELECT ${ORDINAL} FROM ${table} WHERE ${ORDINAL} >= "#from" AND ${ORDINAL} < "#to" ORDER BY 1 LOOP
+  BEGIN SELECT * INTO "#row record" FROM (${keyed}) s WHERE ${ORDINAL} = "#at";
+  EXCEPTION WHEN OTHERS THEN ${DIAGNOSE}
+    IF NOT (${IS_BAD_DATA} OR ${IS_RAISED}) THEN RAISE; END IF;
+    ${giveSql('"#at"', 'NULL')}
+  END;
+END LOOP;`;
+  return functionSql(name, '"#at" int8;', body);
+}
+
 /** The tables that steer a sieve. Each has the column `ORDINAL`, with an index on it. */
 export interface Guides {
   /** The rows that share their key: whether each `loses`, and the `heir` that wins if it is rejected. */
