@@ -19,7 +19,7 @@ export default defineConfig({
     // Tests mostly wait for the server, so no core is kept free.
     maxWorkers: '100%',
     // These only end a hang. No test measures time, and a busy machine must not fail one.
-    testTimeout: 60_000,
+    testTimeout: 180_000,
     hookTimeout: 60_000,
   },
 });

@@ -14,7 +14,9 @@ export async function testProblems(project: string, filters: string[], options: 
   const verdict = new Verdict(EXCEPTIONS);
   process.chdir(project);
   try {
-    const settings = { ...options, root: project, watch: false, cache: false as const, reporters: [verdict] };
+    // The limit only ends a hang. On a busy machine, a row of 1 GiB takes longer than the released one allows.
+    const limit = { testTimeout: 180_000 };
+    const settings = { ...limit, ...options, root: project, watch: false, cache: false as const, reporters: [verdict] };
     const vitest = await startVitest('test', filters, settings, { plugins: [hideInternals] });
     await vitest.close();
   } finally {
