@@ -1,4 +1,4 @@
-// What onReject costs: `npx tsx bench/rejects.js [rows] [rounds]`, after `npm run build`.
+// What onReject costs: `npx tsx bench/rejects.js [rows] [rounds]`.
 import pg from 'pg';
 import { copyInsert, copyUpsert } from 'pgstruct';
 import { startServer } from '../test/support/server.ts';

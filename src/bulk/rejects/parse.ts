@@ -3,7 +3,7 @@ import { keyFieldsOf, type SentField } from '../plan/plan.js';
 import { isAboutARow } from '../run/blame.js';
 import type { Job } from '../run/job.js';
 import { parserSql } from '../sql/sieve.js';
-import { cellColumn, cellSql, ORDINAL, textColumn } from '../sql/source.js';
+import { cellColumn, cellSql, ORDINAL, SHAPE, textColumn } from '../sql/source.js';
 import { Faults, WINDOW } from './faults.js';
 import type { Rejects } from './rejects.js';
 import type { Staged } from './staged.js';
@@ -14,14 +14,18 @@ export async function parseTexts(job: Job, staging: Staged, fields: readonly Sen
   const rejects = job.rejects as Rejects;
   // A rejected row is of no more use, but for its key.
   const kept = plan.options.deleteMissing ? keyFieldsOf(plan) : [];
-  const assignments = fields.map((field) => {
+  const values = plan.fields.map((field) => {
     const [cell, text] = [cellColumn(field), textColumn(field)];
+    if (!fields.includes(field)) return cell;
     const isLeft = `${text} IS NULL${kept.includes(field) ? '' : ` OR get_bit($1, ${ORDINAL}) = 1`}`;
-    return `${cell} = CASE WHEN ${isLeft} THEN ${cell} ELSE ${cellSql(text, field.column)} END, ${text} = NULL`;
+    return `CASE WHEN ${isLeft} THEN ${cell} ELSE ${cellSql(text, field.column)} END`;
   });
   const hasText = fields.map((field) => `${textColumn(field)} IS NOT NULL`).join(' OR ');
-  const update = `UPDATE ${staging.sql} SET ${assignments.join(', ')} WHERE $1::bytea IS NOT NULL AND (${hasText})`;
-  const convert = () => session.query(update, [rejects.bitmap(staging.to)]);
+  // Not an UPDATE: an index that is built after one is of no use until the transaction has ended.
+  const move = `WITH texts AS (DELETE FROM ${staging.sql} WHERE $1::bytea IS NOT NULL AND (${hasText}) RETURNING *)
+INSERT INTO ${staging.sql} (${[ORDINAL, SHAPE, ...plan.fields.map(cellColumn)].join(', ')})
+SELECT ${[ORDINAL, SHAPE, ...values].join(', ')} FROM texts`;
+  const convert = () => session.query(move, [rejects.bitmap(staging.to)]);
   try {
     await session.atomically(convert);
     return;
