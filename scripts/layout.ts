@@ -4,6 +4,7 @@ const LAYERS = [
   'testing/',
   'migrate/',
   'check/',
+  'load/',
   'index.ts',
   'schema/',
   'copy/',
