@@ -6,7 +6,7 @@ import { checkOptions, isPlainObject, NAME, type Rule } from '../options.js';
 import { parseTableName, type TableName } from '../sql/index.js';
 import { didYouMean } from '../suggest.js';
 import type { Encoder } from '../values/index.js';
-import { isSql, withSqlAsText } from './sql-options.js';
+import { type DatedSql, datedSqlIn, isSql, withSqlAsText } from './sql-options.js';
 import type { WriteOptions } from './types.js';
 
 /** What a write does to the table, whichever way its rows travel. */
@@ -31,6 +31,8 @@ export interface WriteRequest extends Extras {
   readonly table: TableName;
   /** SQL in them is text, with the values of fragments in place. */
   readonly options: WriteOptions;
+  /** The fragments among them whose Dates the server has yet to find a type for. */
+  readonly dated?: readonly DatedSql[] | undefined;
   /** Whether a failure will be looked into by another write, so that this one gives up at the first. */
   readonly tentative?: boolean;
 }
@@ -156,8 +158,11 @@ export function requestFor(name: Operation, target: unknown, given: object | und
   }
   if (typeof options.deleteMissing === 'object') {
     checkOptions(`${name}: deleteMissing`, options.deleteMissing, { where: CONDITION, max: COUNT });
+    if ('where' in options.deleteMissing && options.deleteMissing.where === undefined) {
+      throw invalidArgument(`${name}: deleteMissing.where is undefined. To sync the whole table, leave it out.`);
+    }
   }
-  return { operation: name, action, mapping, table, options: withSqlAsText(options) };
+  return { operation: name, action, mapping, table, options: withSqlAsText(options), dated: datedSqlIn(options) };
 }
 
 /** The call as traces and the mock see it. */

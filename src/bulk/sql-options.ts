@@ -1,4 +1,5 @@
 // The options that hold the caller's SQL, which becomes a part of larger statements.
+import { isDate } from 'node:util/types';
 import { invalidArgument } from '../errors.js';
 import { BoundSql } from '../scan/index.js';
 import { isBlank, quoteLiteral, tokenize } from '../sql/index.js';
@@ -59,4 +60,32 @@ export function withSqlAsText(options: WriteOptions): WriteOptions {
       ? { max: scope.max, where: scope.where && textOf('deleteMissing.where', scope.where) }
       : deleteMissing,
   };
+}
+
+/** A fragment that has a Date among its values. */
+export interface DatedSql {
+  readonly text: string;
+  /** Its values, with `null` for the others. */
+  readonly dates: readonly unknown[];
+  /** The field that it sets, if any. */
+  readonly field?: string;
+  /** Whether it knows only the stored row. */
+  readonly isScope?: boolean;
+}
+
+const holdsDate = (value: unknown): boolean => isDate(value) || (Array.isArray(value) && value.some(isDate));
+
+/** Those among the options as the caller gave them. */
+export function datedSqlIn({ set, updateWhere, deleteMissing }: WriteOptions): DatedSql[] | undefined {
+  if (!set && !updateWhere && !deleteMissing) return undefined;
+  const all = [
+    ...Object.entries(set ?? {}).map(([field, sql]) => ({ sql, field })),
+    { sql: updateWhere },
+    { sql: typeof deleteMissing === 'object' ? deleteMissing.where : undefined, isScope: true },
+  ];
+  return all.flatMap(({ sql, ...place }) =>
+    typeof sql === 'object' && sql.values.some(holdsDate)
+      ? { ...place, text: sql.text, dates: sql.values.map((value) => (holdsDate(value) ? value : null)) }
+      : [],
+  );
 }

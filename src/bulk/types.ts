@@ -77,7 +77,7 @@ export interface Reject<T = Columns> {
 
 /** `true`, or the stored rows that may go and how many of them. */
 export type DeleteMissing =
-  boolean | { readonly where?: string | Fragment | undefined; readonly max?: number | undefined } | undefined;
+  boolean | { readonly where?: string | Fragment; readonly max?: number | undefined } | undefined;
 
 /** Options of a write. `R` is the type of `returning`, which decides what the result holds. */
 export interface WriteOptions<T = Columns, R extends Returning<T> = Returning<T>> extends CallOptions {

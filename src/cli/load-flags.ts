@@ -56,6 +56,7 @@ export function loadOptions({ flag, text, list }: Context): LoadOptions {
   const idle = ['delete-where', 'max-deleted'].find((name) => flag(name) && !flag('delete-missing'));
   if (idle) throw usageError(`--${idle} needs --delete-missing.`);
   const delimiter = text('delimiter');
+  const where = text('delete-where');
   const options = {
     key: names('key'),
     keyWhere: text('key-where'),
@@ -70,7 +71,10 @@ export function loadOptions({ flag, text, list }: Context): LoadOptions {
     overrideIdentity: given('override-identity'),
     // No rollback moves a sequence back.
     advanceSequences: flag('dry-run') ? undefined : given('advance-sequences'),
-    deleteMissing: given('delete-missing') && { where: text('delete-where'), max: whole('max-deleted') },
+    deleteMissing: given('delete-missing') && {
+      ...(where === undefined ? {} : { where }),
+      max: whole('max-deleted'),
+    },
     rejects: text('rejects'),
     maxRejected: whole('max-rejected'),
     format: text('format'),

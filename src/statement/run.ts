@@ -14,7 +14,11 @@ export interface QueryCall<Sink extends RowSink, R> {
   answer(result: QueryResult<Sink>): R;
 }
 
-async function run<Sink extends RowSink>(session: Session, query: Query<Sink>): Promise<QueryResult<Sink>> {
+/** Runs a query within a call that already has its turn. */
+export async function runInSession<Sink extends RowSink>(
+  session: Session,
+  query: Query<Sink>,
+): Promise<QueryResult<Sink>> {
   const { text, values, open } = query;
   if (values.length === 0 && open === undefined && !session.shared) {
     const results = await session.script(text);
@@ -39,7 +43,7 @@ export function runQuery<Sink extends RowSink, R>(
   const mayBeScript = values.length === 0 && open === undefined && /;\s*\S|\$\d/.test(text);
   const work = async (session: Session): Promise<R> => {
     try {
-      const result = await run(session, query);
+      const result = await runInSession(session, query);
       session.rowCount = result.rowCount;
       return answer(result);
     } catch (error) {

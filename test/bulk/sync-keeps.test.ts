@@ -1,5 +1,5 @@
 // The stored rows that deleteMissing must not take.
-import { sql } from 'pgstruct';
+import { exec, sql, transact } from 'pgstruct';
 import { describe, expect, test } from 'vitest';
 import { useDatabase } from '../support/database.js';
 import { contents, createTable, failure, routes } from './routes.js';
@@ -10,6 +10,7 @@ describe.each(routes)('$name', ({ upsert }) => {
   test.each([
     { deleteMissing: { where: sql`` } },
     { deleteMissing: { where: sql` /* no filter */ ` } },
+    { deleteMissing: { where: undefined } },
     { updateWhere: sql`` },
     { set: { n: sql`` } },
   ])('an empty fragment is refused: %#', async (options) => {
@@ -17,6 +18,37 @@ describe.each(routes)('$name', ({ upsert }) => {
     const call = async () => upsert(table, pool, [{ id: 1, n: 9 }], options);
     expect(await failure(call())).toMatchObject({ code: 'INVALID_ARGUMENT' });
     expect((await contents(pool, table)).flat()).toEqual([1, 1, 2, 2]);
+  });
+
+  const LATE = new Date('2020-01-02T23:00Z');
+  const dated = () =>
+    createTable(
+      pool,
+      'id int PRIMARY KEY, day date, at timestamptz',
+      `; INSERT INTO $t VALUES (1, '2020-01-01', NULL), (2, '2020-01-02', '2020-01-02 22:00Z'), (3, NULL, '2020-01-03Z')`,
+    );
+
+  test.each([
+    { deleteMissing: { where: sql`id > ${0} AND day >= ${LATE}` } },
+    { deleteMissing: { where: sql`stored.day = ANY(${[LATE]})` } },
+    { updateWhere: sql`excluded.day < ${LATE}` },
+    { set: { day: sql`${LATE}` } },
+    { set: { day: sql`greatest(stored.day, ${LATE})` } },
+  ])('a Date is not cut to a day: %#', async (options) => {
+    const table = await dated();
+    const before = await contents(pool, table);
+    const call = (db) => failure(upsert(table, db, [{ id: 1, day: '2019-01-01' }], options));
+    const { code } = await failure(exec(pool, 'SELECT $1::date', [LATE]));
+    expect([await call(pool), await transact(pool, call)]).toMatchObject([{ code }, { code }]);
+    expect(await contents(pool, table)).toEqual(before);
+  });
+
+  test('a Date that meets a timestamp is taken', async () => {
+    const table = await dated();
+    const options = { deleteMissing: { where: sql`at >= ${LATE}` }, set: { at: sql`${LATE}` } };
+    const result = await transact(pool, (tx) => upsert(table, tx, [{ id: 1 }], options));
+    expect(result).toMatchObject({ updated: 1, deleted: 1 });
+    expect((await pool.query(`SELECT id FROM ${table} WHERE at = $1`, [LATE])).rows).toEqual([{ id: 1 }]);
   });
 
   test('a row outside keyWhere stays, though the index has it', async () => {
