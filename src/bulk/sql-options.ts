@@ -1,8 +1,9 @@
 // The options that hold the caller's SQL, which becomes a part of larger statements.
-import { isDate } from 'node:util/types';
+
 import { invalidArgument } from '../errors.js';
 import { BoundSql } from '../scan/index.js';
 import { isBlank, quoteLiteral, tokenize } from '../sql/index.js';
+import { isDate } from '../values/index.js';
 import { type Fragment, isFragment } from '../wildcard/index.js';
 import type { WriteOptions } from './types.js';
 
