@@ -105,7 +105,7 @@ export async function measureFiles(rows, { url, rounds }) {
   }
 }
 
-export function fileSection({ rows, seconds, peaks }) {
+export function fileReport({ rows, seconds, peaks }) {
   const [ours, psql, pgloader] = Object.values(seconds).map(median);
   const [small, large] = peaks;
   const times = Object.entries(seconds).map(([loader, all]) => [
@@ -114,21 +114,14 @@ export function fileSection({ rows, seconds, peaks }) {
     `${Math.min(...all).toFixed(2)} to ${Math.max(...all).toFixed(2)}`,
     `${all.length}`,
   ]);
-  const target = (measure, ratio, bound, limit) => [
-    measure,
-    `${ratio.toFixed(2)}×`,
-    `at ${bound} ${limit}×`,
-    (bound === 'most' ? ratio <= limit : ratio >= limit) ? 'met' : '**missed**',
-  ];
   const memory = `${count(large.peakMiB)} MiB at ${count(large.rows)} rows ÷ ${count(small.peakMiB)} MiB`;
-  const targets = [
-    target("time: pgstruct ÷ psql's `\\copy`", ours / psql, 'most', 1.1),
-    target('speed: pgstruct ÷ pgloader', pgloader / ours, 'least', 3),
-    target(`peak memory: ${memory}`, large.peakMiB / small.peakMiB, 'most', 1.3),
-  ];
-  return [
-    `### Insert a CSV file of ${count(rows)} rows, as whole processes`,
-    table(['Program', 'Seconds', 'Range', 'Rounds'], times),
-    table(['Ratio', 'Measured', 'Target', ''], targets),
-  ].join('\n\n');
+  const job = `a CSV file of ${count(rows)} rows`;
+  return {
+    section: `### Insert ${job}, as whole processes\n\n${table(['Program', 'Seconds', 'Range', 'Rounds'], times)}`,
+    ratios: [
+      { job, measure: "time: pgstruct ÷ psql's `\\copy`", ratio: ours / psql, atMost: 1.1 },
+      { job, measure: 'speed: pgstruct ÷ pgloader', ratio: pgloader / ours, atLeast: 3 },
+      { job, measure: `peak memory: ${memory}`, ratio: large.peakMiB / small.peakMiB, atMost: 1.3 },
+    ],
+  };
 }

@@ -16,10 +16,14 @@ const VARIANTS = {
   cities: 'cities with geometry',
 };
 
-/** `ours` is to be at least `times` as fast as `peer`. */
-const faster = (ours, times, peer) => ({ ours, peer, atLeast: times });
+/** `ours` is to be at least `times` as fast as `peer`. Without `times`, their ratio is only shown. */
+export const faster = (ours, times, peer) => ({ ours, peer, atLeast: times });
 /** `ours` is to take at most `times` the time of `peer`. */
 const within = (ours, times, peer) => ({ ours, peer, atMost: times });
+
+const AGAINST_PIPELINED = ['pgstruct-copy', 'pgstruct-bulk'].map((ours) =>
+  faster(ours, undefined, 'postgres-pipelined'),
+);
 
 export const count = (value) => Math.round(value).toLocaleString('en-US');
 
@@ -32,20 +36,30 @@ export function jobsFor(size) {
 
   const smallWrites = ['insert', 'upsert'].map((operation) =>
     job(`${operation}-10`, `${operation}, 10 rows a call`, operation, {
-      rows: size / 20,
+      rows: size / 40,
       perCall: 10,
       contenders: ['pgstruct-bulk', 'pg-values', 'postgres'],
-      targets: [within('pgstruct-bulk', 1.5, 'pg-values')],
+      isShort: true,
+      targets: [within('pgstruct-bulk', 1.3, 'pg-values')],
     }),
   );
 
   const variants = Object.entries(VARIANTS).flatMap(([dataset, name]) => {
     const rows = datasets[dataset].size(size);
-    const variant = (verb, operation, contenders) =>
-      job(`${verb}-${dataset}`, `${name}: ${verb}, ${count(rows)} rows`, operation, { dataset, rows, contenders });
+    const variant = (verb, operation, [ours, ...others], peer) => {
+      // With a class, against the same call without it.
+      const plain = datasets[dataset].jsonClass ? [`${ours}-plain`] : [];
+      return job(`${verb}-${dataset}`, `${name}: ${verb}, ${count(rows)} rows`, operation, {
+        dataset,
+        rows,
+        isShort: plain.length > 0,
+        contenders: [ours, ...plain, peer, ...others],
+        targets: [...plain.map((id) => within(ours, 1.25, id)), faster(ours, undefined, peer)],
+      });
+    };
     return [
-      variant('select', 'range', ['pgstruct', 'pg', 'postgres']),
-      variant('insert', 'insert', ['pgstruct-copy', 'pgstruct-bulk', 'postgres', 'text-copy']),
+      variant('select', 'range', ['pgstruct', 'pg'], 'postgres'),
+      variant('insert', 'insert', ['pgstruct-copy', 'pgstruct-bulk', 'text-copy'], 'postgres-pipelined'),
     ];
   });
 
@@ -53,8 +67,13 @@ export function jobsFor(size) {
     job('select-1000', 'select, 1,000 rows a query', 'range', {
       rows: size / 2,
       perCall: 1000,
-      contenders: [...READERS, 'drain-floor'],
-      targets: [faster('pgstruct', 3, 'pg'), faster('pgstruct', 1.4, 'postgres')],
+      isShort: true,
+      contenders: [...READERS, 'pgstruct-prepare', 'drain-floor'],
+      targets: [
+        faster('pgstruct', 3, 'pg'),
+        faster('pgstruct', 1.5, 'postgres'),
+        faster('pgstruct-prepare', 1.8, 'postgres'),
+      ],
     }),
     job('select-all', `select, ${count(size)} rows`, 'range', {
       contenders: [...READERS, 'drain-floor'],
@@ -63,6 +82,7 @@ export function jobsFor(size) {
     job('select-one', 'selectOne by key', 'one', {
       rows: size / 50,
       perCall: 1,
+      isShort: true,
       contenders: [...READERS, 'pgstruct-prepare', 'pg-named'],
       targets: [faster('pgstruct', 0.95, 'pg'), faster('pgstruct-prepare', 0.95, 'postgres')],
     }),
@@ -73,6 +93,7 @@ export function jobsFor(size) {
         faster('pgstruct-copy', 3, 'postgres'),
         within('pgstruct-copy', 1.25, 'copy-floor'),
         faster('pgstruct-bulk', 1.8, 'postgres'),
+        ...AGAINST_PIPELINED,
       ],
     }),
     job('upsert', `upsert, ${count(size)} rows, half the keys stored`, 'upsert', {
@@ -80,8 +101,9 @@ export function jobsFor(size) {
       onAFifth: ON_A_FIFTH,
       targets: [
         faster('pgstruct-copy', 1.8, 'postgres'),
-        within('pgstruct-copy', 1.25, 'copy-floor'),
+        within('pgstruct-copy', 1.1, 'copy-floor'),
         faster('pgstruct-bulk', 1.5, 'postgres'),
+        ...AGAINST_PIPELINED,
       ],
     }),
     job('upsert-partitioned', `upsert, ${count(size / 10)} rows into 100 partitions`, 'upsert', {

@@ -8,13 +8,16 @@ export const HEAP_LIMIT = 64;
 const ROUNDS_WITHOUT_TARGET = 3;
 const WARM_UP_ROWS = 20_000;
 
+/** A job whose rounds are short gets three times as many, unless it is only being tried. */
+export const roundsFor = (isShort, rounds) => (isShort && rounds > 1 ? 3 * rounds : rounds);
+
 export function median(values) {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
 /** Starts a plain Node process, with no loader. `ask` rejects if it dies. */
-async function startWorker(file, title, details, flags) {
+export async function startWorker(file, title, details, flags = []) {
   const child = fork(new URL(file, import.meta.url), [JSON.stringify(details)], {
     execArgv: flags,
     env: { ...process.env, NODE_OPTIONS: '' },
@@ -35,7 +38,13 @@ async function startWorker(file, title, details, flags) {
   };
 }
 
-/** Runs a job's contenders in turn, round after round. Gives each one's `{ median, min, max }` rows a second. */
+/** Each runner, `rounds` times. Backwards in every other round, so that nobody always follows the same neighbour. */
+export function* inTurns(runners) {
+  for (let round = 0; runners.some(({ rounds }) => round < rounds); round++)
+    yield* (round % 2 ? runners.toReversed() : runners).filter(({ rounds }) => round < rounds);
+}
+
+/** Runs a job's contenders in turn, round after round. Gives each one's rows a second: `rounds`, and their `median`. */
 export async function measureJob(job, { url, tables, rounds, profile }) {
   await tables.load(job.dataset, job.partitions);
   const writes = job.operation === 'insert' || job.operation === 'upsert';
@@ -56,18 +65,13 @@ export async function measureJob(job, { url, tables, rounds, profile }) {
       worker,
       rates: [],
       rows: job.onAFifth.includes(contender) ? job.rows / 5 : job.rows,
-      rounds: hasTarget ? rounds : Math.min(rounds, ROUNDS_WITHOUT_TARGET),
+      rounds: hasTarget ? roundsFor(job.isShort, rounds) : Math.min(rounds, ROUNDS_WITHOUT_TARGET),
     };
     await runRound(runner, { rows: Math.min(runner.rows, WARM_UP_ROWS), warmUp: true });
     runners.push(runner);
   }
 
-  for (let round = 0; round < rounds; round++) {
-    // Backwards in every other round, so that nobody always follows the same neighbour.
-    for (const runner of round % 2 ? runners.toReversed() : runners) {
-      if (round < runner.rounds) runner.rates.push(await runRound(runner, { rows: runner.rows }));
-    }
-  }
+  for (const runner of inTurns(runners)) runner.rates.push(await runRound(runner, { rows: runner.rows }));
 
   for (const runner of runners) {
     if (profile && runner.contender.startsWith('pgstruct')) {
@@ -76,10 +80,7 @@ export async function measureJob(job, { url, tables, rounds, profile }) {
     await runner.worker.stop();
   }
   return Object.fromEntries(
-    runners.map(({ contender, rows, rates }) => [
-      contender,
-      { rows, rounds: rates.length, median: median(rates), min: Math.min(...rates), max: Math.max(...rates) },
-    ]),
+    runners.map(({ contender, rows, rates }) => [contender, { rows, rounds: rates, median: median(rates) }]),
   );
 }
 

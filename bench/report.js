@@ -1,9 +1,10 @@
-// Results as Markdown, for the terminal and for docs/performance.md.
+// Results as Markdown, for the terminal and for docs/performance.md. Each part of the benchmark gives a `section`, and
+// `ratios` of the form `{ job, measure, ratio }`, with `atLeast` or `atMost` where there is a target.
 import { readFileSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { contenders } from './contenders/index.js';
 import { count } from './jobs.js';
-import { HEAP_LIMIT } from './measure.js';
+import { HEAP_LIMIT, median } from './measure.js';
 
 const START = '<!-- results: written by npm run bench -->';
 const END = '<!-- end of results -->';
@@ -15,20 +16,32 @@ export function table(head, rows) {
   return [head, widths.map((width) => '-'.repeat(width)), ...rows].map(line).join('\n');
 }
 
-/** A job's contenders as `[id, { median, min, max }]`, the fastest first. */
+/** A job's contenders as `[id, { median, rounds }]`, the fastest first. */
 export const ranked = (rates) => Object.entries(rates).sort(([, a], [, b]) => b.median - a.median);
 
-export function jobSection({ job, rates }) {
-  const rows = ranked(rates).map(([id, { rows, rounds, median, min, max }]) => [
-    contenders[id].label,
-    count(median),
-    `${count(min)} to ${count(max)}`,
-    `${rounds} × ${count(rows)}`,
-  ]);
-  return `### ${job.title}\n\n${table(['Contender', 'Rows a second', 'Range', 'Rounds × rows'], rows)}`;
+/** A target's ratio, if both its sides were measured: the median over the rounds, in each of which they ran side by side. */
+export function ratioOf(job, { ours, peer, ...target }, rates, labels) {
+  if (!rates[ours] || !rates[peer]) return [];
+  const speed = median(rates[ours].rounds.map((rate, round) => rate / rates[peer].rounds[round]));
+  const sides = `${labels[ours].label} ÷ ${labels[peer].label}`;
+  const isTime = 'atMost' in target;
+  return [{ job, measure: `${isTime ? 'time' : 'speed'}: ${sides}`, ratio: isTime ? 1 / speed : speed, ...target }];
 }
 
-export function memorySection(sizes) {
+export function jobReport({ job, rates }) {
+  const rows = ranked(rates).map(([id, { rows, rounds, median }]) => [
+    contenders[id].label,
+    count(median),
+    `${count(Math.min(...rounds))} to ${count(Math.max(...rounds))}`,
+    `${rounds.length} × ${count(rows)}`,
+  ]);
+  return {
+    section: `### ${job.title}\n\n${table(['Contender', 'Rows a second', 'Range', 'Rounds × rows'], rows)}`,
+    ratios: job.targets.flatMap((target) => ratioOf(job.title, target, rates, contenders)),
+  };
+}
+
+export function memoryReport(sizes) {
   const microseconds = (time, rows) => ((time * 1000) / rows).toFixed(2);
   const rows = sizes.map(({ rows, copyUpsert, stream, peakMiB }) => [
     count(rows),
@@ -37,41 +50,33 @@ export function memorySection(sizes) {
     count(peakMiB),
   ]);
   const head = ['Rows', '`copyUpsert`, µs a row', '`stream`, µs a row', 'Peak resident memory, MiB'];
-  return `### With a heap of ${HEAP_LIMIT} MiB\n\n${table(head, rows)}`;
+  const [small, large] = sizes;
+  return {
+    section: `### With a heap of ${HEAP_LIMIT} MiB\n\n${table(head, rows)}`,
+    ratios: ['copyUpsert', 'stream'].map((call) => ({
+      job: `${call}, ${count(large.rows)} rows`,
+      measure: `time a row ÷ that at ${count(small.rows)}`,
+      ratio: large[call] / large.rows / (small[call] / small.rows),
+      atMost: MOST_GROWTH,
+    })),
+  };
 }
 
-/** Every target whose two sides were measured. */
-export function targetSection(results, sizes) {
-  const row = (job, measure, ratio, { atLeast, atMost }) => [
-    job,
-    measure,
-    `${ratio.toFixed(2)}×`,
-    atLeast ? `at least ${atLeast}×` : `at most ${atMost}×`,
-    (atLeast ? ratio >= atLeast : ratio <= atMost) ? 'met' : '**missed**',
-  ];
+const ratioCells = ({ job, measure, ratio }) => [job, measure, `${ratio.toFixed(2)}×`];
 
-  const rows = results.flatMap(({ job, rates }) =>
-    job.targets
-      .filter(({ ours, peer }) => rates[ours] && rates[peer])
-      .map((target) => {
-        const speed = rates[target.ours].median / rates[target.peer].median;
-        const sides = `${contenders[target.ours].label} ÷ ${contenders[target.peer].label}`;
-        return target.atLeast
-          ? row(job.title, `speed: ${sides}`, speed, target)
-          : row(job.title, `time: ${sides}`, 1 / speed, target);
-      }),
-  );
-  for (const call of sizes ? ['copyUpsert', 'stream'] : []) {
-    const [small, large] = sizes;
-    const growth = large[call] / large.rows / (small[call] / small.rows);
-    const measure = `time a row ÷ that at ${count(small.rows)}`;
-    rows.push(row(`${call}, ${count(large.rows)} rows`, measure, growth, { atMost: MOST_GROWTH }));
-  }
+/** The ratios with their targets, for the terminal. */
+export function targetSection(parts) {
+  const verdict = ({ ratio, atLeast, atMost }) => {
+    if (!atLeast && !atMost) return ['', ''];
+    const isMet = atLeast ? ratio >= atLeast : ratio <= atMost;
+    return [atLeast ? `at least ${atLeast}×` : `at most ${atMost}×`, isMet ? 'met' : '**missed**'];
+  };
+  const rows = parts.flatMap(({ ratios }) => ratios).map((each) => [...ratioCells(each), ...verdict(each)]);
   return `### Targets\n\n${table(['Job', 'Ratio', 'Measured', 'Target', ''], rows)}`;
 }
 
 /** `page` with what stands between its markers replaced by the results of a whole run. */
-export function withResults(page, { results, sizes, files, serverVersion }) {
+export function withResults(page, parts, serverVersion) {
   const versions = Object.keys(readJson('package.json').dependencies).map(
     (name) => `${name} ${readJson(`node_modules/${name}/package.json`).version}`,
   );
@@ -79,10 +84,13 @@ export function withResults(page, { results, sizes, files, serverVersion }) {
   const sections = [
     `Measured on ${machine}, under Node ${process.versions.node} and PostgreSQL ${serverVersion}.\nPeers: ${versions.join(', ')}.`,
     '![Rows a second for each contender in the main jobs. The tables below have the same figures.](performance.svg)',
-    targetSection(results, sizes),
-    ...results.map(jobSection),
-    memorySection(sizes),
-    files,
+    '### Ratios',
+    'A speed above 1× and a time below 1× are in favour of pgstruct.',
+    table(
+      ['Job', 'Ratio', 'Measured'],
+      parts.flatMap(({ ratios }) => ratios.map(ratioCells)),
+    ),
+    ...parts.flatMap(({ section }) => section ?? []),
   ];
   const [start, end] = [page.indexOf(START), page.indexOf(END)];
   if (start < 0 || end < start) throw new Error(`The page needs the lines ${START} and ${END}.`);

@@ -3,20 +3,26 @@ import { parseArgs } from 'node:util';
 import { startServer } from '../test/support/server.ts';
 import { chart } from './chart.js';
 import { contenders } from './contenders/index.js';
-import { fileSection, measureFiles } from './files.js';
+import { fileReport, measureFiles } from './files.js';
 import { jobsFor } from './jobs.js';
-import { measureJob, measureMemory } from './measure.js';
-import { jobSection, memorySection, targetSection, withResults } from './report.js';
+import { measureJob, measureMemory, roundsFor } from './measure.js';
+import { jobReport, memoryReport, targetSection, withResults } from './report.js';
+import { clients } from './service/clients.js';
+import { jobs as serviceJobs } from './service/jobs.js';
+import { measureService } from './service/measure.js';
+import { serviceReport } from './service/report.js';
 import { Tables } from './tables.js';
 
-const JOBS = [...jobsFor(0).map((job) => job.id), 'memory', 'file'];
+const SERVICE = Object.keys(serviceJobs).map((id) => `service-${id}`);
+const JOBS = [...jobsFor(0).map((job) => job.id), ...SERVICE, 'memory', 'file'];
+const CONTENDERS = Object.keys({ ...contenders, ...clients });
 const HELP = `npm run bench -- [options]
 
 With no options, runs everything and rewrites the results in docs/performance.md.
 
   --job a,b     only these jobs: ${JOBS.join(', ')}
-  --only a,b    only these contenders: ${Object.keys(contenders).join(', ')}
-  --rounds n    rounds to take the median of (default 5)
+  --only a,b    only these contenders: ${CONTENDERS.join(', ')}
+  --rounds n    rounds to take the median of (default 5); short jobs get three times as many
   --rows n      rows in the main table, a multiple of 1000 (default 200000); the memory run has 25 times as many
   --binaries d  the bin folder of an installed PostgreSQL, to use instead of the embedded one, which has no JIT
   --profile     after the timed rounds, write a CPU profile of one more round of pgstruct
@@ -62,13 +68,16 @@ const rounds = Number(options.rounds ?? (options.smoke ? 1 : 5));
 if (!(size > 0 && size % 1000 === 0)) refuse('--rows must be a multiple of 1000.');
 if (!(Number.isInteger(rounds) && rounds > 0)) refuse('--rounds must be a whole number, at least 1.');
 const jobIds = chosen(options.job, JOBS);
-const contenderIds = chosen(options.only, Object.keys(contenders));
+const contenderIds = chosen(options.only, CONTENDERS);
 const jobs = jobsFor(size)
   .map((job) => ({ ...job, contenders: job.contenders.filter((id) => contenderIds.includes(id)) }))
   .filter((job) => jobIds.includes(job.id) && job.contenders.length > 0);
+const clientIds = Object.keys(clients).filter((id) => contenderIds.includes(id));
+const serviceIds = Object.keys(serviceJobs).filter((id) => clientIds.length > 0 && jobIds.includes(`service-${id}`));
 const withMemory = jobIds.includes('memory') && contenderIds.some((id) => id.startsWith('pgstruct'));
 const withFile = jobIds.includes('file') && !options.only;
-if (jobs.length === 0 && !withMemory && !withFile) refuse('None of these contenders takes part in these jobs.');
+if (jobs.length + serviceIds.length === 0 && !withMemory && !withFile)
+  refuse('None of these contenders takes part in these jobs.');
 
 // Vacuums and checkpoints would land in the time of whoever happens to be running.
 const settings = { autovacuum: false, max_wal_size: '8GB', checkpoint_timeout: '1h', jit: true };
@@ -76,17 +85,25 @@ const server = await startServer({ settings, binaries: options.binaries });
 const tables = await Tables.open(server.url, size);
 const bench = { url: server.url, tables, rounds, profile: options.profile };
 
+const parts = [];
+function show(part) {
+  parts.push(part);
+  if (part.section) console.log(`\n${part.section}`);
+}
+
+if (serviceIds.length > 0) {
+  const settings = { accounts: size / 10, rounds: roundsFor(true, rounds), milliseconds: options.smoke ? 20 : 200 };
+  show(serviceReport(await measureService(serviceIds, clientIds, { ...bench, ...settings })));
+}
 const results = [];
 for (const job of jobs) {
   if (job.partitions) job.title += (await tables.hasJit()) ? ', with JIT' : ', without JIT';
   results.push({ job, rates: await measureJob(job, bench) });
-  console.log(`\n${jobSection(results.at(-1))}`);
+  show(jobReport(results.at(-1)));
 }
-const sizes = withMemory ? await measureMemory(size * 25, bench) : undefined;
-if (sizes) console.log(`\n${memorySection(sizes)}`);
-const files = withFile ? fileSection(await measureFiles(size * 5, bench)) : undefined;
-if (files) console.log(`\n${files}`);
-console.log(`\n${targetSection(results, sizes)}\n\nTook ${Math.round(process.uptime())} s.`);
+if (withMemory) show(memoryReport(await measureMemory(size * 25, bench)));
+if (withFile) show(fileReport(await measureFiles(size * 5, bench)));
+console.log(`\n${targetSection(parts)}\n\nTook ${Math.round(process.uptime())} s.`);
 
 const serverVersion = await tables.serverVersion();
 await tables.close();
@@ -97,7 +114,7 @@ if (!options.job && !options.only) {
   const folder = Object.keys(options).length === 0 ? 'docs' : '.scratch';
   const page = readFileSync('docs/performance.md', 'utf8');
   mkdirSync(folder, { recursive: true });
-  writeFileSync(`${folder}/performance.md`, withResults(page, { results, sizes, files, serverVersion }));
+  writeFileSync(`${folder}/performance.md`, withResults(page, parts, serverVersion));
   writeFileSync(`${folder}/performance.svg`, chart(results));
   console.log(`Wrote ${folder}/performance.md and ${folder}/performance.svg.`);
 }

@@ -7,7 +7,7 @@ import { profiled } from './profile.js';
 
 const { url, job, contender } = JSON.parse(process.argv[2]);
 const { module, options = {} } = contenders[contender];
-const dataset = datasets[job.dataset];
+const dataset = { ...datasets[job.dataset], ...(options.plainJson && { jsonClass: false }) };
 const names = Object.keys(dataset.columns);
 const db = await (await import(`./contenders/${module}.js`)).connect(url, dataset, options);
 

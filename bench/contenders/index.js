@@ -6,6 +6,12 @@ export const contenders = {
   pgstruct: { label: 'pgstruct', module: 'pgstruct' },
   'pgstruct-prepare': { label: 'pgstruct (prepare)', module: 'pgstruct', options: { prepare: true } },
   'pgstruct-copy': { label: 'pgstruct (copy)', module: 'pgstruct', options: { route: 'copy' } },
+  'pgstruct-plain': { label: 'pgstruct (no `@Json` class)', module: 'pgstruct', options: { plainJson: true } },
+  'pgstruct-copy-plain': {
+    label: 'pgstruct (copy, no `@Json` class)',
+    module: 'pgstruct',
+    options: { plainJson: true },
+  },
   'pgstruct-bulk': { label: 'pgstruct (bulk)', module: 'pgstruct', options: { route: 'bulk' } },
   'pgstruct-skip': {
     label: 'pgstruct (bulk, skipUnchanged)',

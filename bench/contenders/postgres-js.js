@@ -2,7 +2,7 @@ import postgres from 'postgres';
 import { batches, geometryFor, statementsFor } from '../statements.js';
 
 /** The strings of a tagged template, as if `text` stood in the source with a value for each `$n`. */
-function template(text) {
+export function template(text) {
   const strings = text.split(/\$\d/);
   return Object.assign(strings, { raw: strings });
 }
