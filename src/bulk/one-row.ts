@@ -1,9 +1,10 @@
 // The writes of one row, which give it back as it is stored.
 import { tableLabel } from '../catalog/index.js';
-import { type Db, perform } from '../connection/index.js';
+import { type Db, perform, type Session } from '../connection/index.js';
 import { NoRowsError, WriteError } from '../errors.js';
 import { callOf, requestFor, type WriteRequest } from './request.js';
 import { arrayRows } from './rows/rows.js';
+import { notePlanProved, plainInsert, sendPlainInsert } from './run/plain-insert.js';
 import type { AnyResult } from './run/tally.js';
 import { write } from './run/write.js';
 import type { Columns, InsertOneOptions, Row, Target, UpdateOneOptions, UpsertOneOptions } from './types.js';
@@ -20,6 +21,25 @@ function storedRow({ operation, mapping, table }: WriteRequest, { rows }: AnyRes
   );
 }
 
+const writeRow = (session: Session, request: WriteRequest, row: object): Promise<AnyResult> =>
+  write(session, request, arrayRows([row]), (result) => void storedRow(request, result));
+
+async function insertRow(session: Session, request: WriteRequest, row: object): Promise<AnyResult> {
+  let insert = plainInsert(session, request, row);
+  if (insert === undefined && session.shared) {
+    await session.goAlone();
+    // The call before this one may have proved the plan.
+    insert = plainInsert(session, request, row);
+  }
+  const rows = insert && (await sendPlainInsert(session, insert, row));
+  if (rows) return { inserted: rows.length, updated: 0, skipped: 1 - rows.length, rows };
+  await session.goAlone();
+  const startedAt = process.uptime();
+  const result = await writeRow(session, request, row);
+  notePlanProved(session, request, startedAt);
+  return result;
+}
+
 async function writeOne<T>(
   name: 'insert' | 'update' | 'upsert',
   target: unknown,
@@ -29,10 +49,10 @@ async function writeOne<T>(
 ) {
   const checked = requestFor(name, target, options);
   const request = { ...checked, options: { ...checked.options, returning: true } };
-  const { signal, timeout } = request.options;
-  const result = await perform(db, callOf(request, [row]), { signal, timeout }, (session) =>
-    write(session, request, arrayRows([row]), (result) => void storedRow(request, result)),
-  );
+  const call = callOf(request, [row]);
+  const result = await (name === 'insert'
+    ? perform(db, call, request.options, (session) => insertRow(session, request, row), 'multiplexed')
+    : perform(db, call, request.options, (session) => writeRow(session, request, row)));
   return storedRow(request, result) as T;
 }
 

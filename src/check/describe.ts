@@ -23,7 +23,7 @@ export async function describeAll(session: Session, texts: readonly string[]): P
   });
   for (let start = 0; start < asked.length; start += BATCH) {
     const requests = asked.slice(start, start + BATCH).map(({ request }) => request);
-    await session.exchange((wire) => Promise.all(wire.sendAll(requests)));
+    await session.exchange((wire) => wire.sendAll(requests));
     session.signal?.throwIfAborted();
     for (const { error } of requests) {
       if (error && (isConnectionError(error) || NOT_THE_STATEMENT.test(sqlState(error) ?? '08'))) throw error;

@@ -4,6 +4,7 @@ import {
   type AnyClient,
   closeSocket,
   isClosed,
+  isGreetedBy,
   isJsClient,
   isNativeClient,
   type JsClient,
@@ -14,9 +15,15 @@ import { Queue } from './queue.js';
 import type { CallOptions } from './types.js';
 
 /** What `createPool` sets for every call on its connections. */
-export type CallDefaults = Pick<CallOptions, 'timeout' | 'prepare'>;
+export interface CallDefaults extends Pick<CallOptions, 'timeout' | 'prepare'> {
+  /** Present with `multiplex`. */
+  multiplexer?: { join(signal: AbortSignal | undefined): Promise<object> } | undefined;
+}
 
 const CHANGES_STATEMENTS = new Set(['ALTER', 'DROP', 'DISCARD', 'DEALLOCATE']);
+
+/** What the server has said of types is asked again after this long, even where a change could do no harm to a value. */
+const TRUST_SECONDS = 0.5;
 
 const connections = sharedMap<object, Connection>('connections');
 
@@ -41,6 +48,8 @@ export class Connection {
   lastFailure: unknown;
   /** Set when a pool must not keep the connection. */
   dirty = false;
+  /** Set while a transaction is open whose BEGIN is yet to be sent, with or before its first statement. */
+  owesBegin = false;
   /** How many of the open transactions are read-only by the caller's wish. */
   readOnlyTransactions = 0;
   /** Whether the client is known to answer as pg does. */
@@ -51,10 +60,14 @@ export class Connection {
   proxied: boolean | undefined;
   /** Counts the commands after which what is remembered of statements is worthless. */
   schemaVersion = 0;
+  /** The session's `TimeZone`, once asked for. */
+  timeZone: string | undefined;
 
   readonly #lost = new AbortController();
   #lostError: Error | undefined;
   #watchers = 0;
+  /** When the same SQL may last have come to name other tables. */
+  #movedAt = 0;
 
   constructor(client: AnyClient) {
     connections.set(client, this);
@@ -66,7 +79,10 @@ export class Connection {
     this.js.on?.('end', this.#onError);
     onMessage(this.js, 'parameterStatus', ({ parameterName, parameterValue }) => {
       if (parameterName === 'client_encoding') this.encoding = parameterValue;
+      else if (parameterName === 'TimeZone') this.timeZone = parameterValue;
+      else if (parameterName === 'search_path') this.noteCommand('SET');
     });
+    onMessage(this.js, 'commandComplete', ({ text }) => this.noteCommand(text));
   }
 
   /** The client, if pgstruct may speak the protocol on it. */
@@ -77,7 +93,7 @@ export class Connection {
   /** Whether a transaction is open, as far as the client can tell without asking. */
   get inTransaction(): boolean {
     const status = this.client.getTransactionStatus?.();
-    return status === 'T' || status === 'E';
+    return status === 'T' || status === 'E' || this.owesBegin;
   }
 
   /** Aborted once the connection is known to be gone, with `lostError` as the reason. */
@@ -90,9 +106,21 @@ export class Connection {
     return this.#lostError;
   }
 
-  /** Hears the first word of a command's tag. */
-  noteCommand(command: string): void {
+  /** Hears the first word of a command's tag, and its SQL where that is known. */
+  noteCommand(command: string, sql = ''): void {
     if (CHANGES_STATEMENTS.has(command)) this.schemaVersion++;
+    else if (command !== 'SET' && command !== 'RESET' && !sql.includes('search_path')) return;
+    this.#movedAt = process.uptime();
+  }
+
+  /** Hears the process id that the server gives for the session. */
+  noteBackend(pid: string | null | undefined): void {
+    if (pid) this.proxied = !isGreetedBy(this.js, Number(pid));
+  }
+
+  /** Whether what the server said at `checkedAt`, a `process.uptime()`, is recent and of the same search path. */
+  trusts(checkedAt: number): boolean {
+    return checkedAt > this.#movedAt && process.uptime() - checkedAt <= TRUST_SECONDS;
   }
 
   /** Listens for the client's end until `unwatch`. An `error` event that nobody hears ends the process. */

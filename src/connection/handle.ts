@@ -84,7 +84,8 @@ export function connectFailure(cause: unknown): unknown {
   });
 }
 
-function connect(pool: Pool): Promise<Handle> {
+/** `checkOut` with no signal and no trace. */
+export function connect(pool: Pool): Promise<Handle> {
   return new Promise((resolve, reject) => {
     const take = (client: PoolClient | undefined): void => {
       const connection = connectionOf(client as unknown as AnyClient);

@@ -1,6 +1,6 @@
 export { SETTLE_MS } from './cancel.js';
-export { rollBack, transactionAborted } from './commit.js';
-export { Connection, connectionOf } from './connection.js';
+export { committing, rollBack, transactionAborted } from './commit.js';
+export { type CallDefaults, Connection, connectionOf } from './connection.js';
 export { copyIn, type SendChunk } from './copy-in.js';
 export {
   armDeadline,
@@ -15,6 +15,7 @@ export {
 } from './deadline.js';
 export { codeOf, isConnectionError, isError, isRetryable, isUniqueViolation, sqlState } from './error-kinds.js';
 export { connectFailure, defaultsOf, type Handle, handleOf, setHandle, setPoolDefaults } from './handle.js';
+export { Multiplexer } from './multiplexer.js';
 export { perform, performIn, STAND_IN, type StandIn } from './perform.js';
 export { Queue } from './queue.js';
 export { passQuery, type Queries, Reserved, reserve } from './reserve.js';

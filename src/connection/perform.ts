@@ -4,7 +4,7 @@ import { hasQueryTimeout } from '../wire/index.js';
 import { armDeadline, shareDeadline } from './deadline.js';
 import { sqlState } from './error-kinds.js';
 import { checkIn, checkOut, defaultsOf, type Handle, handleOf, leftOpen } from './handle.js';
-import type { Queue } from './queue.js';
+import type { Share } from './multiplexer.js';
 import { Session } from './session.js';
 import { traceCall } from './trace.js';
 import type { Call, CallOptions, Db } from './types.js';
@@ -26,7 +26,15 @@ export type Work<R> = (session: Session) => Promise<R>;
 export interface PerformOptions extends CallOptions {
   /** When the traced work began, if before this call. */
   readonly since?: number | undefined;
+  /** The work ends the transaction unstored, so a BEGIN that is still owed need never be sent. */
+  readonly undoes?: boolean;
 }
+
+/**
+ * With whom a call that is one flight may share a round trip: with the calls that wait for a connection of the same
+ * multiplexed pool, or `always`, which adds its neighbours on one connection.
+ */
+export type Sharing = 'multiplexed' | 'always';
 
 const groups = new WeakMap<object, object>();
 
@@ -44,33 +52,41 @@ async function run<R>(
   call: Call | undefined,
   options: PerformOptions | undefined,
   work: Work<R>,
-  pipelined = false,
+  sharing?: Sharing,
 ): Promise<R> {
   const held = 'queue' in source ? source : undefined;
   const defaults = defaultsOf(source as Db, held);
   held?.check?.('call');
+  const multiplexer = sharing && !held ? defaults?.multiplexer : undefined;
+  const direct = sharing === 'always' ? held?.connection.direct : undefined;
   // pg's `query_timeout` would count for a whole pipeline.
-  const shared = pipelined && held?.connection.direct !== undefined && !hasQueryTimeout(held.connection.direct);
-  const limits = [options?.timeout ?? defaults?.timeout, options?.signal, held?.signal] as const;
-  const deadline = shared ? shareDeadline(held.connection, ...limits) : armDeadline(...limits);
+  const inOrder = direct !== undefined && !hasQueryTimeout(direct);
+  const timeout = options?.timeout ?? defaults?.timeout;
+  const deadline =
+    multiplexer || inOrder
+      ? shareDeadline(held?.connection ?? source, timeout, options?.signal, held?.signal)
+      : armDeadline(timeout, options?.signal, held?.signal);
   const { signal } = deadline;
   const endTrace = call && traceCall(call, options?.since);
   let handle: Handle | undefined;
-  let entered: Queue | undefined;
+  let share: Share | undefined;
+  let session: Session | undefined;
   try {
     held?.connection.watch();
-    const current = held ?? (await checkOut(source as Pool, signal));
+    if (multiplexer) share = (await multiplexer.join(signal)) as Share;
+    const current = held ?? share ?? (await checkOut(source as Pool, signal));
     handle = current;
+    const shared = inOrder || (share !== undefined && share.calls > 1);
     const queue = current.queue.current();
     const turn = queue.enter(signal, shared ? groupOf(signal ?? queue) : undefined);
     if (turn) await turn;
-    entered = queue;
+    session = new Session(current, queue, signal);
     if (turn) current.check?.('turn');
 
-    const session = new Session(current, queue, signal);
     session.prepare = options?.prepare ?? current.prepare ?? defaults?.prepare ?? false;
-    session.shared = shared;
+    if (shared) session.shared = inOrder ? 'in order' : 'in any order';
     const { connection } = current;
+    if (connection.owesBegin && !inOrder && !options?.undoes) await session.payBegin();
     const client = connection.client as Partial<StandIn>;
     const result = await (client[STAND_IN] ? call && (client[STAND_IN](call, signal) as Promise<R>) : work(session));
     if (!held && connection.inTransaction) throw leftOpen();
@@ -83,25 +99,26 @@ async function run<R>(
     throw error;
   } finally {
     deadline.disarm();
-    entered?.leave();
+    session?.leave();
     if (held) held.connection.unwatch();
+    else if (share) share.leave();
     else if (handle) checkIn(handle);
   }
 }
 
 /**
  * Carries out one call: takes a connection or waits for its turn on a shared one, arms the signal and timeout,
- * traces, and leaves the connection clean or destroyed. A `pipelined` call may share its turn with others that are.
+ * traces, and leaves the connection clean or destroyed.
  */
 export function perform<R>(
   db: Db,
   call: Call,
   options: CallOptions | undefined,
   work: Work<R>,
-  pipelined?: boolean,
+  sharing?: Sharing,
 ): Promise<R> {
   try {
-    return run(handleOf(db) ?? (db as Pool), call, options, work, pipelined);
+    return run(handleOf(db) ?? (db as Pool), call, options, work, sharing);
   } catch (error) {
     return Promise.reject(error);
   }

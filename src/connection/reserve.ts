@@ -30,7 +30,7 @@ export async function passQuery(handle: Handle, sql: string | QueryConfig, value
   const result = await performIn(handle, call, undefined, async (session) => {
     const answer = await session.withClient(() => handle.connection.client.query(sql, values));
     for (const { command, rowCount } of [answer].flat() as QueryResult[]) {
-      handle.connection.noteCommand(command);
+      handle.connection.noteCommand(command, config.text);
       session.rowCount = rowCount ?? 0;
     }
     return answer;

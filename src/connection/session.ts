@@ -61,17 +61,33 @@ export class Session {
   /** Aborted, with the `AbortError` as reason, when the call is stopped. Absent when nothing can stop it. */
   readonly signal: AbortSignal | undefined;
   prepare = false;
-  /** Whether other calls may have their turn at the same time, to be pipelined with this one. */
-  shared = false;
+  /** Set if other calls may have their turn at the same time, to be pipelined with this one. */
+  shared: 'in order' | 'in any order' | undefined;
   /** The rows that the user's statement gave or affected, for traces. */
   rowCount: number | undefined;
   readonly #queue: Queue;
+  #hasTurn = true;
 
   constructor(handle: Handle, queue: Queue, signal: AbortSignal | undefined) {
     this.connection = handle.connection;
     this.handle = handle;
     this.signal = signal;
     this.#queue = queue;
+  }
+
+  /** Gives up a shared turn for one of its own, behind the calls that it was shared with. */
+  async goAlone(): Promise<void> {
+    if (this.shared === undefined) return;
+    this.shared = undefined;
+    this.leave();
+    await this.#queue.enter(this.signal);
+    this.#hasTurn = true;
+  }
+
+  /** Ends the turn. */
+  leave(): void {
+    if (this.#hasTurn) this.#queue.leave();
+    this.#hasTurn = false;
   }
 
   /** Whether this is a client of pg's own, not pipelined: COPY, cursors and `batch` need one. */
@@ -135,7 +151,7 @@ export class Session {
     checkSqlText(text);
     if (this.connection.encoding !== 'UTF8' && !isAscii(text)) await this.requireSetting('client_encoding');
     const results = await this.#send(text);
-    for (const { command } of results) this.connection.noteCommand(command);
+    for (const { command } of results) this.connection.noteCommand(command, text);
     return results;
   }
 
@@ -199,17 +215,32 @@ export class Session {
     return this.connection.encoding === 'UTF8' && statements.every(isSendable);
   }
 
-  /** Opens a transaction or a savepoint; `modes` is SQL to follow that. A BEGIN that fails half-way is rolled back. */
-  async begin(savepoint: string | undefined, modes: string): Promise<void> {
+  /**
+   * Opens a transaction or a savepoint; `modes` is SQL to follow that. A BEGIN that fails half-way is rolled back. If it
+   * may be `late`, one without modes is only noted as owed.
+   */
+  async begin(savepoint: string | undefined, modes: string, late = false): Promise<void> {
     this.assertUsable();
     if (savepoint !== undefined) return runUncancelled(this.connection, this.signal, `SAVEPOINT ${savepoint}${modes}`);
     this.connection.lastFailure = undefined;
+    this.connection.owesBegin = late && modes === '' && this.direct;
+    if (this.connection.owesBegin) return;
     try {
       await this.#send(`BEGIN${modes}`);
       await this.#requireOneConnection();
     } catch (error) {
       await rollBack(this.connection, this.signal, undefined);
       throw error;
+    }
+  }
+
+  /** Sends the BEGIN that the connection owes. If that fails, it is still owed. */
+  async payBegin(): Promise<void> {
+    const { connection } = this;
+    try {
+      await this.#send('BEGIN');
+    } finally {
+      connection.owesBegin = connection.client.getTransactionStatus?.() === 'I';
     }
   }
 

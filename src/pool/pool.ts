@@ -2,6 +2,7 @@ import pg, { type Pool, type PoolClient, type PoolConfig } from 'pg';
 import {
   armDeadline,
   backOff,
+  type CallDefaults,
   type CallOptions,
   type Connection,
   checkMilliseconds,
@@ -10,6 +11,7 @@ import {
   connectionOf,
   isConnectionError,
   isError,
+  Multiplexer,
   perform,
   raceSignal,
   setPoolDefaults,
@@ -27,6 +29,11 @@ export interface PoolOptions {
   readonly timeout?: number | undefined;
   /** The default of `prepare`. */
   readonly prepare?: boolean | undefined;
+  /**
+   * When every connection is busy, calls that are one statement outside a transaction share the next that comes free,
+   * and each still commits or fails alone. A call can then wait behind a slow one. Default: `false`.
+   */
+  readonly multiplex?: boolean | undefined;
   /** A connection idle for longer than this many milliseconds is checked before use. Default: 1000. */
   readonly checkAfter?: number | undefined;
   /** How often to try again, with back-off, when the server cannot be reached. Default: 3. */
@@ -37,7 +44,7 @@ export interface PoolOptions {
   readonly onFailure?: ((error: unknown) => unknown) | undefined;
 }
 
-const OPTIONS = ['timeout', 'prepare', 'checkAfter', 'retries', 'onConnect', 'onFailure'];
+const OPTIONS = ['timeout', 'prepare', 'multiplex', 'checkAfter', 'retries', 'onConnect', 'onFailure'];
 
 /** A pool's state now, and its counts since it was made. */
 export interface PoolStats {
@@ -91,10 +98,11 @@ class CheckedPool extends pg.Pool implements ManagedPool {
   readonly #options: PoolOptions;
   readonly #ages = new WeakMap<PoolClient, Age>();
   readonly #counts = { opened: 0, acquired: 0, waitMs: 0, failures: 0 };
+  readonly #multiplexer: Multiplexer | undefined;
   #generation = 0;
 
   constructor({ config, jitterMs }: ResolvedPoolConfig, options: PoolOptions) {
-    const defaults = { timeout: options.timeout, prepare: options.prepare };
+    const defaults: CallDefaults = { timeout: options.timeout, prepare: options.prepare };
     const onConnect = async (client: PoolClient): Promise<void> => {
       const connection = connectionOf(client as unknown as AnyClient);
       connection.defaults = defaults;
@@ -112,6 +120,8 @@ class CheckedPool extends pg.Pool implements ManagedPool {
     };
     super({ ...config, onConnect: (client) => onConnect(client as PoolClient) });
     this.#options = options;
+    this.#multiplexer = options.multiplex ? new Multiplexer(this) : undefined;
+    defaults.multiplexer = this.#multiplexer;
     setPoolDefaults(this, defaults);
 
     const lifetimeMs = (config.maxLifetimeSeconds || Infinity) * 1000;
@@ -149,7 +159,8 @@ class CheckedPool extends pg.Pool implements ManagedPool {
   }
 
   stats(): PoolStats {
-    const { totalCount: total, idleCount: idle, waitingCount: waiting } = this;
+    const { totalCount: total, idleCount: idle } = this;
+    const waiting = this.waitingCount + (this.#multiplexer?.waiting ?? 0);
     return { max: this.options.max, total, idle, waiting, ...this.#counts };
   }
 

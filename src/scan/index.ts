@@ -1,5 +1,5 @@
-export { scanText } from './collector.js';
-export { type Form, instancesOf, RECORDS, VALUES } from './form.js';
+export { Collector, scanText } from './collector.js';
+export { type Form, instancesOf, RECORDS, type ShapeReader, VALUES } from './form.js';
 export type { Params, Sql } from './parameters.js';
 export { BoundSql, bindSql } from './parameters.js';
 export type { Match } from './plan.js';

@@ -38,11 +38,11 @@ const UNKNOWN = builtinType(705) as PgType;
 const OPTION_NAMES = ['signal', 'timeout', 'prepare', 'match', 'batchSize'];
 const MAX_CACHED_LENGTH = 20_000;
 
+const UNNAMED = { names: [], positional: true };
 const numbered = new Lru<string, NumberedSql>(500);
 const encoders = new WeakMap<PgType, Encoder>();
 
 function numberedSql(text: string): NumberedSql {
-  if (!text.includes('@')) return { text, names: [], positional: true };
   let result = numbered.get(text);
   if (result === undefined) {
     result = numberParameters(text);
@@ -168,7 +168,7 @@ export class BoundSql {
 }
 
 function bindPositional(text: string, values: readonly unknown[]): BoundSql {
-  const { names, positional } = numberedSql(text);
+  const { names, positional } = text.includes('@') ? numberedSql(text) : UNNAMED;
   // Left alone, the server reads `id = @id` as `id = abs(id)`, which is true of nearly every row.
   if (names.length > 0 && !positional) {
     throw missingParameter(

@@ -1,12 +1,11 @@
-import type { Call, CallOptions, Db } from '../connection/index.js';
+import type { CallOptions, Db } from '../connection/index.js';
 import type { Class } from '../decorators/index.js';
-import { invalidArgument, NoRowsError, TooManyRowsError } from '../errors.js';
-import { type Query, type RowSink, readInBatches, runQuery } from '../statement/index.js';
-import { Collector } from './collector.js';
-import { type Form, instancesOf, RECORDS, VALUES } from './form.js';
-import { type BoundSql, bindSql, type Params, type Sql } from './parameters.js';
+import { invalidArgument } from '../errors.js';
+import { readInBatches, runQuery } from '../statement/index.js';
+import { instancesOf, RECORDS, VALUES } from './form.js';
+import { bindSql, type Params, type Sql } from './parameters.js';
 import type { Match } from './plan.js';
-import { scanParsed } from './scan-all.js';
+import { ALL, Execution, FIRST, ONE, Reading } from './query-call.js';
 
 const DEFAULT_BATCH_SIZE = 1000;
 
@@ -22,47 +21,6 @@ export interface StreamOptions extends SelectOptions {
   readonly batchSize?: number | undefined;
 }
 
-/** How many rows a call wants, and what it makes of them. */
-interface Expectation {
-  readonly limit: number;
-  pick(rows: unknown[], count: number, form: Form): unknown;
-}
-
-const ALL: Expectation = { limit: Number.POSITIVE_INFINITY, pick: (rows) => rows };
-const FIRST: Expectation = { limit: 1, pick: (rows) => rows[0] };
-const ONE: Expectation = {
-  limit: 1,
-  pick(rows, count, { owner = 'value' }) {
-    if (count === 1) return rows[0];
-    if (count === 0) throw new NoRowsError(`Expected one ${owner}, and the query gave no row.`);
-    throw new TooManyRowsError(`Expected one ${owner}, and the query gave ${count} rows.`);
-  },
-};
-
-function queryOf<Sink extends RowSink>(bound: BoundSql, open: Query<Sink>['open'], form?: Form): Query<Sink> {
-  const explain = (error: unknown): void => bound.explain(error, form?.target);
-  return { text: bound.text, values: bound.values, encode: (types) => bound.encode(types), open, explain };
-}
-
-function callOf({ text, values, named }: BoundSql, form: Form, expected: Expectation): Call {
-  return {
-    kind: 'query',
-    text,
-    values,
-    named,
-    answer: (result) => expected.pick(scanParsed(form, result), result.rows.length, form),
-  };
-}
-
-function read(form: Form, expected: Expectation, db: Db, bound: BoundSql, options?: CallOptions): Promise<unknown> {
-  return runQuery(db, {
-    query: queryOf(bound, (columns) => new Collector(form.readerFor(columns), expected.limit), form),
-    call: callOf(bound, form, expected),
-    options,
-    answer: ({ sink }) => sink && expected.pick(sink.take(), sink.count, form),
-  });
-}
-
 /** Runs a query and gives an instance for each row. The columns are checked against the class even with no rows. */
 export async function select<T extends object>(
   target: Class<T>,
@@ -71,7 +29,11 @@ export async function select<T extends object>(
   params?: Params,
   options?: SelectOptions,
 ): Promise<T[]> {
-  return (await read(instancesOf(target, options?.match), ALL, db, bindSql(sql, params, options), options)) as T[];
+  return (await runQuery(
+    db,
+    new Reading(instancesOf(target, options?.match), ALL, bindSql(sql, params, options)),
+    options,
+  )) as T[];
 }
 
 /** Like `select`, for exactly one row: rejects with `NoRowsError` or `TooManyRowsError` otherwise. */
@@ -82,7 +44,11 @@ export async function selectOne<T extends object>(
   params?: Params,
   options?: SelectOptions,
 ): Promise<T> {
-  return (await read(instancesOf(target, options?.match), ONE, db, bindSql(sql, params, options), options)) as T;
+  return (await runQuery(
+    db,
+    new Reading(instancesOf(target, options?.match), ONE, bindSql(sql, params, options)),
+    options,
+  )) as T;
 }
 
 /** Like `select`, for the first row, or `undefined` if there is none. It adds no LIMIT to the SQL. */
@@ -93,14 +59,16 @@ export async function selectFirst<T extends object>(
   params?: Params,
   options?: SelectOptions,
 ): Promise<T | undefined> {
-  return (await read(instancesOf(target, options?.match), FIRST, db, bindSql(sql, params, options), options)) as
-    | T
-    | undefined;
+  return (await runQuery(
+    db,
+    new Reading(instancesOf(target, options?.match), FIRST, bindSql(sql, params, options)),
+    options,
+  )) as T | undefined;
 }
 
 /** The one value of a result with exactly one column and one row. `V` is your word for it, which only `pgstruct check --project` checks. */
 export async function selectValue<V = unknown>(db: Db, sql: Sql, params?: Params, options?: CallOptions): Promise<V> {
-  return (await read(VALUES, ONE, db, bindSql(sql, params, options), options)) as V;
+  return (await runQuery(db, new Reading(VALUES, ONE, bindSql(sql, params, options)), options)) as V;
 }
 
 /** The values of a result with exactly one column. `V` is your word for them, which only `pgstruct check --project` checks. */
@@ -110,7 +78,7 @@ export async function selectColumn<V = unknown>(
   params?: Params,
   options?: CallOptions,
 ): Promise<V[]> {
-  return (await read(VALUES, ALL, db, bindSql(sql, params, options), options)) as V[];
+  return (await runQuery(db, new Reading(VALUES, ALL, bindSql(sql, params, options)), options)) as V[];
 }
 
 /** A plain object for each row, keyed by column name. `R` is your word for its shape, which only `pgstruct check --project` checks. */
@@ -120,7 +88,7 @@ export async function selectRecords<R extends object = Record<string, unknown>>(
   params?: Params,
   options?: CallOptions,
 ): Promise<R[]> {
-  return (await read(RECORDS, ALL, db, bindSql(sql, params, options), options)) as R[];
+  return (await runQuery(db, new Reading(RECORDS, ALL, bindSql(sql, params, options)), options)) as R[];
 }
 
 /**
@@ -136,14 +104,12 @@ export function stream<T extends object>(
   options?: StreamOptions,
 ): AsyncIterableIterator<T> {
   return readInBatches(db, () => {
-    const form = instancesOf(target, options?.match);
-    const bound = bindSql(sql, params, options);
+    const query = new Reading(instancesOf(target, options?.match), ALL, bindSql(sql, params, options));
     const batchSize = options?.batchSize ?? DEFAULT_BATCH_SIZE;
     if (!Number.isInteger(batchSize) || batchSize < 1 || batchSize >= 2 ** 31) {
       throw invalidArgument('The option batchSize must be a whole number from 1 to 2,147,483,647.');
     }
-    const query = queryOf(bound, (columns) => new Collector(form.readerFor(columns)), form);
-    return { query, batchSize, options, call: callOf(bound, form, ALL), drain: (sink) => sink.take() as T[] };
+    return { query, batchSize, options, call: query, drain: (sink) => sink.take() as T[] };
   });
 }
 
@@ -152,8 +118,5 @@ export function stream<T extends object>(
  * statements, which run as one transaction and whose counts are added up.
  */
 export async function exec(db: Db, sql: Sql, params?: Params, options?: CallOptions): Promise<number> {
-  const bound = bindSql(sql, params, options);
-  const { text, values, named } = bound;
-  const call: Call = { kind: 'query', text, values, named, answer: (result) => result.rowCount ?? result.rows.length };
-  return runQuery(db, { query: queryOf(bound, undefined), call, options, answer: ({ rowCount }) => rowCount });
+  return await runQuery(db, new Execution(bindSql(sql, params, options)), options);
 }

@@ -10,9 +10,6 @@ import { isAnonymous } from './row-tree.js';
 const MAX_STATEMENTS = 500;
 const MAX_PREPARED = 100;
 
-/** Even where a change of types could do no harm to the values, they are checked this often. */
-const TRUST_SECONDS = 0.5;
-
 /** What the server said of a statement. */
 export class StatementTypes {
   readonly parameters: readonly PgType[];
@@ -25,11 +22,15 @@ export class StatementTypes {
   readonly unchangedSql: string | undefined;
   /** The descriptions that last came with the rows and agreed with these types, unparsed. */
   agreed: readonly string[] | undefined;
+  /** The prepared statement whose description has agreed. The server refuses to run it for a result of other types. */
+  describedAs: string | undefined;
   /** Made on first use. `null` for a statement that cannot be checked so, and has to be described instead. */
   parameterCheck: ParameterCheck | null | undefined;
   /** The check has failed, so either the types have changed or it does not work for this statement. */
   doubted = false;
-  #checkedAt = process.uptime();
+  checkedAt = process.uptime();
+  /** Whether the statement assigns to no column. */
+  onlyReads: boolean | undefined;
 
   constructor(parameters: readonly PgType[], columns: readonly TypedColumn[], unchangedSql?: string) {
     this.parameters = parameters;
@@ -39,12 +40,8 @@ export class StatementTypes {
     this.unchangedSql = unchangedSql;
   }
 
-  get isCheckDue(): boolean {
-    return process.uptime() - this.#checkedAt > TRUST_SECONDS;
-  }
-
   confirm(): void {
-    this.#checkedAt = process.uptime();
+    this.checkedAt = process.uptime();
     if (this.doubted) this.parameterCheck = null;
     this.doubted = false;
   }
@@ -82,8 +79,15 @@ export class StatementCache {
       old.confirm();
       return old;
     }
-    this.forget(text);
-    this.#types.set(text, types);
+    return this.adopt(text, types);
+  }
+
+  /** Goes by these types from now on. */
+  adopt(text: string, types: StatementTypes): StatementTypes {
+    if (this.#types.get(text) !== types) {
+      this.forget(text);
+      this.#types.set(text, types);
+    }
     return types;
   }
 

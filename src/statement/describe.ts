@@ -2,7 +2,7 @@
 import { compositesIn, TypeCatalog } from '../catalog/index.js';
 import { checkSetting, type Session } from '../connection/index.js';
 import type { PgType } from '../values/index.js';
-import { type Description, type Exchange, isGreetedBy, Request } from '../wire/index.js';
+import { type Description, type Exchange, Request } from '../wire/index.js';
 import { StatementCache, StatementTypes } from './cache.js';
 import { firstStatement, isPreparable } from './kind.js';
 import { typedColumns } from './query.js';
@@ -87,8 +87,8 @@ export async function describe(session: Session, wire: Exchange, text: string, i
   const canAsk = wire.status !== 'E';
   const encoding = canAsk && !connection.encoding ? request.run('SHOW client_encoding') : undefined;
   const pid =
-    canAsk && asking.hold && connection.proxied === undefined
-      ? request.run('SELECT pg_catalog.pg_backend_pid()')
+    canAsk && asking.hold && (connection.proxied === undefined || connection.timeZone === undefined)
+      ? request.run(`SELECT pg_catalog.pg_backend_pid(), pg_catalog.current_setting('TimeZone')`)
       : undefined;
   const description = request.parse(text).describe('S');
   try {
@@ -98,7 +98,9 @@ export async function describe(session: Session, wire: Exchange, text: string, i
     throw error;
   } finally {
     connection.encoding ??= encoding?.rows[0]?.[0] ?? undefined;
-    if (pid?.rows[0]) connection.proxied = !isGreetedBy(connection.js, Number(pid.rows[0][0]));
+    const [backend, timeZone] = pid?.rows[0] ?? [];
+    connection.noteBackend(backend);
+    connection.timeZone ??= timeZone ?? undefined;
   }
   checkSetting('client_encoding', connection.encoding);
 

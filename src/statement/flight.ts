@@ -21,7 +21,14 @@ import {
 import { StatementCache, type StatementTypes } from './cache.js';
 import { askLayout, type Described } from './describe.js';
 import { KeptRows } from './kept-rows.js';
-import { castsMatter, type ParameterCheck, parameterCheck } from './parameter-check.js';
+import { isPreparable } from './kind.js';
+import {
+  onlyReads,
+  type ParameterCheck,
+  parameterCheck,
+  survivesAssignment,
+  survivesComparison,
+} from './parameter-check.js';
 import { hasArrayNulls, hasTextFloats, type Query, type QueryResult, type RowSink, type TypedColumn } from './query.js';
 
 const GUARD = 'pgstruct_guard';
@@ -38,6 +45,7 @@ export interface Place {
   readonly cursor?: { readonly portal: string; readonly limit: number };
 }
 
+const NONE: readonly never[] = [];
 const discard: RowListener = () => {};
 
 function agrees(expected: readonly TypedColumn[], columns: readonly ResultColumn[]): boolean {
@@ -47,9 +55,16 @@ function agrees(expected: readonly TypedColumn[], columns: readonly ResultColumn
   return expected.length === columns.length && expected.every(same);
 }
 
-/** The check that these values need, if any. Throws if they need one and there is none. */
-function checkFor(text: string, types: StatementTypes, values: readonly WireValue[]): ParameterCheck | undefined {
-  if (values.length === 0 || !(castsMatter(values, types.parameters) || types.isCheckDue)) return undefined;
+function castsMatter(text: string, types: StatementTypes, values: readonly WireValue[], timeZone: string | undefined) {
+  types.onlyReads ??= onlyReads(text);
+  return !types.parameters.every(
+    (type, at) =>
+      survivesAssignment(values[at] as WireValue, type) || (types.onlyReads && survivesComparison(type, timeZone)),
+  );
+}
+
+/** Throws for a statement that cannot be checked. */
+function checkFor(text: string, types: StatementTypes): ParameterCheck {
   if (types.parameterCheck === undefined) types.parameterCheck = parameterCheck(text, types.parameters) ?? null;
   if (types.parameterCheck) return types.parameterCheck;
   throw new Error('The statement has to be described.');
@@ -64,19 +79,24 @@ export class Flight<Sink extends RowSink = RowSink> {
   readonly #types: StatementTypes;
   readonly #cursor: Place['cursor'];
   readonly #sink: Sink | undefined;
-  /** The steps at which a refusal is worth another try: from the first, and before the second. */
-  #retryable: readonly [number, number] = [0, 0];
+  /** The steps at which a refusal is worth another try. */
+  #firstRetryable = 0;
+  #pastRetryable = 0;
   /** Whether it carries every check, because they were due. */
   #confirms = false;
+  /** Whether its savepoint lasts until the statement has run. */
+  readonly #isUndoable: boolean;
   #arrayNullsStep = -1;
   #parameterCheckStep = -1;
   /** Of the columns, and then of each composite type in them. */
-  #descriptions: readonly Description[] = [];
+  #descriptions: readonly Description[] = NONE;
   /** Of the composite types, after the rows. Nothing locks one that is no table's against an ALTER. */
-  #layoutsAfter: readonly Description[] = [];
+  #layoutsAfter: readonly Description[] = NONE;
   #execution: Execution;
   #digits: Execution | undefined;
   #kept: KeptRows<Sink> | undefined;
+  /** The name of the prepared statement, if its result can never be of other types than at first. */
+  #fixedAs: string | undefined;
 
   constructor(session: Session, wire: Exchange, query: Query<Sink>, described: Described, place: Place) {
     const { types, certain } = described;
@@ -89,9 +109,13 @@ export class Flight<Sink extends RowSink = RowSink> {
     this.#types = types;
     this.#cursor = place.cursor;
 
-    this.#confirms = !certain && types.isCheckDue;
-    const check = certain || described.fresh ? undefined : checkFor(query.text, types, values);
-    const cache = StatementCache.of(session.connection);
+    const { connection } = session;
+    const isDue = !certain && !connection.trusts(types.checkedAt);
+    this.#confirms = isDue;
+    const mayDiffer = !certain && !described.fresh && !query.types && values.length > 0;
+    const checks = mayDiffer && (isDue || castsMatter(query.text, types, values, connection.timeZone));
+    const check = checks ? checkFor(query.text, types) : undefined;
+    const cache = StatementCache.of(connection);
     const prepare = session.prepare && !place.cursor && wire.status !== 'E' && cache.recall(query.text) === types;
     // A statement that was prepared earlier may yet be refused.
     const prepared = prepare && !certain ? cache.nameOf(query.text) : undefined;
@@ -105,9 +129,9 @@ export class Flight<Sink extends RowSink = RowSink> {
       request.parse(`SELECT '{NULL}'::pg_catalog.int4[]`);
     }
 
-    const firstRetryable = request.steps.length;
+    this.#firstRetryable = request.steps.length;
     // Fails by dividing by zero where a pooler has moved the connection to a server with other types under these OIDs.
-    if (!certain && types.unchangedSql && (session.connection.proxied || types.isCheckDue)) {
+    if (!certain && types.unchangedSql && (connection.proxied || isDue)) {
       request.run(`SELECT 1 / ${types.unchangedSql}::int`);
     }
     if (check) {
@@ -119,15 +143,21 @@ export class Flight<Sink extends RowSink = RowSink> {
     const portal = place.cursor?.portal;
     request.bind({ portal, statement, values, binary: this.#sink?.binary });
     // After Bind, whose locks keep a table's row type as it is.
-    if (query.open)
-      this.#descriptions = [request.describe('P', portal), ...types.composites.map((type) => askLayout(request, type))];
-    if (!certain && wire.status !== 'E') this.#retryable = [firstRetryable, request.steps.length];
-    if (guarded) {
+    if (query.open && !(prepared && prepared === types.describedAs)) {
+      this.#descriptions = [request.describe('P', portal), ...this.#askLayouts()];
+      // A pooler prepares a statement anew on each of its servers.
+      if (statement && connection.proxied === false && types.composites.length + types.anonymous.length === 0)
+        this.#fixedAs = statement;
+    }
+    if (!certain && wire.status !== 'E') this.#pastRetryable = request.steps.length;
+    this.#isUndoable = guarded && query.types !== undefined;
+    if (guarded && !this.#isUndoable) {
       request.run(`RELEASE ${GUARD}`, { portal: GUARD });
       request.close('P', GUARD);
     }
 
     this.#execution = this.#addExecute();
+    if (this.#isUndoable) request.run(`RELEASE ${GUARD}`);
     if (place.commit) request.run('COMMIT');
     request.sync();
   }
@@ -135,16 +165,26 @@ export class Flight<Sink extends RowSink = RowSink> {
   /** Whether the server refused the statement before it began, for what may be a change of schema. */
   get refused(): boolean {
     const { error, answered, status } = this.request;
-    const [from, to] = this.#retryable;
+    if (answered < this.#firstRetryable || answered >= this.#pastRetryable || status === undefined) return false;
     const state = sqlState(error) ?? '5';
     // Past the check, a bad value is just that.
     const isBadValue = this.#parameterCheckStep >= 0 && answered > this.#parameterCheckStep && /^2[23]/.test(state);
-    return answered >= from && answered < to && status !== undefined && !isBadValue && !NOT_FOR_TYPES.test(state);
+    return !isBadValue && !NOT_FOR_TYPES.test(state);
   }
 
   /** Whether it has succeeded, and `finish` does not need the server. */
   get complete(): boolean {
     return this.request.error === undefined && this.#kept === undefined;
+  }
+
+  /** Whether the server has answered with an error that is final. */
+  get failed(): boolean {
+    return this.request.error !== undefined && this.request.status !== undefined && !this.refused;
+  }
+
+  /** Whether it has failed the caller's transaction, and `undo` can mend that. */
+  get spoilsTransaction(): boolean {
+    return this.#isUndoable && this.request.status === 'E';
   }
 
   /** Whether a cursor has more rows. */
@@ -156,14 +196,17 @@ export class Flight<Sink extends RowSink = RowSink> {
   async retract(wire: Exchange, began: boolean | undefined): Promise<void> {
     if (this.request.answered === this.#parameterCheckStep) this.#types.doubted = true;
     else StatementCache.of(this.#session.connection).forget(this.#query.text);
-    if (wire.status === 'E')
-      await (began ? wire.undo('ROLLBACK') : wire.undo(`ROLLBACK TO ${GUARD}`, `RELEASE ${GUARD}`));
+    if (wire.status === 'E') await (began ? wire.undo('ROLLBACK') : this.undo(wire));
+  }
+
+  undo(wire: Exchange): Promise<void> {
+    return wire.undo(`ROLLBACK TO ${GUARD}`, `RELEASE ${GUARD}`);
   }
 
   /** Makes `request` ask for a cursor's next rows. */
   fetchMore(): Request {
     this.request = new Request();
-    this.#retryable = [0, 0];
+    this.#pastRetryable = 0;
     this.#arrayNullsStep = -1;
     this.#confirms = false;
     this.#execution = this.#addExecute();
@@ -172,12 +215,18 @@ export class Flight<Sink extends RowSink = RowSink> {
 
   /** The outcome of a request that has been answered. */
   async finish(wire: Exchange): Promise<QueryResult<Sink>> {
+    const result = this.outcome();
+    return this.#kept ? { ...result, sink: await this.#kept.read(this.#session, wire) } : result;
+  }
+
+  /** `finish` for a flight that is `complete` or has `failed`. */
+  outcome(): QueryResult<Sink> {
     const { error, answered } = this.request;
     if (answered === this.#arrayNullsStep && sqlState(error) === '22P02') throw settingError('array_nulls');
     if (error !== undefined) throw error;
     const { connection } = this.#session;
     const { command, rowCount } = this.#execution;
-    connection.noteCommand(command);
+    connection.noteCommand(command, this.#query.text);
     if (this.#layoutsAfter.some(({ raw }, at) => raw !== this.#descriptions[at + 1]?.raw)) {
       throw new ScanError(
         'MALFORMED_VALUE',
@@ -186,13 +235,18 @@ export class Flight<Sink extends RowSink = RowSink> {
     }
     checkSetting('client_encoding', connection.encoding);
     checkSetting('extra_float_digits', this.#digits?.rows[0]?.[0]);
-    return { sink: this.#kept ? await this.#kept.read(this.#session, wire) : this.#sink, rowCount };
+    return { sink: this.#sink, rowCount };
+  }
+
+  #askLayouts(): readonly Description[] {
+    const { composites } = this.#types;
+    return composites.length === 0 ? NONE : composites.map((type) => askLayout(this.request, type));
   }
 
   #addExecute(): Execution {
     const execution = this.request.execute(this.#cursor?.portal, this.#cursor?.limit);
-    execution.listen = () => this.#listener();
-    if (this.#sink) this.#layoutsAfter = this.#types.composites.map((type) => askLayout(this.request, type));
+    execution.reader = this;
+    if (this.#sink) this.#layoutsAfter = this.#askLayouts();
     const floats = this.#sink && hasTextFloats(this.#types.columns, this.#sink.binary);
     // After the user's statement, which must be the first of its transaction to be free to end it.
     this.#digits = floats ? this.request.run('SHOW extra_float_digits') : undefined;
@@ -200,23 +254,25 @@ export class Flight<Sink extends RowSink = RowSink> {
   }
 
   /** Compares what the server has said so far with the types, and chooses where the rows go. */
-  #listener(): RowListener {
+  listen(): RowListener {
     const { open, text } = this.#query;
     const types = this.#types;
     const descriptions = this.#descriptions;
-    const cache = StatementCache.of(this.#session.connection);
     if (this.#confirms && !types.doubted) types.confirm();
     if (open === undefined || this.#kept) return this.#kept?.keep ?? discard;
     const sink = this.#sink as Sink;
     const hidesTypes = types.anonymous.some((at) => sink.binary[at]);
-    if (!hidesTypes && descriptions.every(({ raw }, at) => raw === types.agreed?.[at])) return sink.bytes;
+    if (!hidesTypes && descriptions.every(({ raw }, at) => raw === types.agreed?.[at])) {
+      if (this.#fixedAs && isPreparable(text)) types.describedAs = this.#fixedAs;
+      return sink.bytes;
+    }
 
     const [columns = [], ...layouts] = descriptions.map((description) => description.columns);
     const layoutOf = (at: number): ResultColumn[] => layouts[at] ?? [];
     const same =
       agrees(types.columns, columns) && types.composites.every((type, at) => agrees(type.attributes, layoutOf(at)));
     if (same) types.agreed = descriptions.map(({ raw }) => raw);
-    else cache.forget(text);
+    else StatementCache.of(this.#session.connection).forget(text);
     if (same && !hidesTypes) return sink.bytes;
     const known = same ? types.columns : new Map(types.composites.map(({ oid }, at) => [oid, layoutOf(at)]));
     this.#kept = new KeptRows(columns, known, open);

@@ -1,4 +1,6 @@
 export { isPreparable } from './kind.js';
-export { type Binary, hasTextFloats, type Query, type RowSink, type TypedColumn } from './query.js';
-export { runInSession, runQuery } from './run.js';
+export { survivesAssignment } from './parameter-check.js';
+export { type Binary, hasTextFloats, type Query, type QueryResult, type RowSink, type TypedColumn } from './query.js';
+export { type QueryCall, runInSession, runQuery } from './run.js';
+export { isOutdated } from './send.js';
 export { readInBatches } from './stream.js';

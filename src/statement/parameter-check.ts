@@ -1,13 +1,26 @@
 // The server takes many an old type of a parameter by casting it: '007' as an int4 becomes '7' in a column of text. No
 // ALTER is needed for that, as another search path can lead the same SQL to another table. So a flight has the server
-// check that it would still choose the remembered types. The check is only parsed, and never run.
+// check that it would still choose the remembered types: always where a cast could change a value, and else now and
+// then. The check is only parsed, and never run.
 import { isBlank, tokenize } from '../sql/index.js';
-import type { PgType } from '../values/index.js';
+import { builtinName, elementType, type PgType } from '../values/index.js';
 import { MAX_PARAMETERS, type WireValue } from '../wire/index.js';
 import { firstStatement, isPreparable } from './kind.js';
 
-const INTEGER_TYPES = [20, 21, 23];
-const PLAIN_INTEGER = /^(?:0|-?[1-9]\d*)$/;
+const ANY_TEXT = /^/;
+const INTEGER = /^(?:0|-?[1-9]\d*)$/;
+/** The values that the server takes as they are written, and of which a cast makes the same number or string. */
+const EXACT: Readonly<Record<string, RegExp>> = {
+  text: ANY_TEXT,
+  varchar: ANY_TEXT,
+  int2: INTEGER,
+  int4: INTEGER,
+  int8: INTEGER,
+  bool: /^(?:t|f|true|false)$/,
+  uuid: /^[\da-f]{8}-[\da-f]{4}-[\da-f]{4}-[\da-f]{4}-[\da-f]{12}$/,
+};
+const TIME_TYPES = ['timestamptz', 'timestamp', 'date'];
+const UTC = /^(?:Etc\/)?(?:UTC|GMT)$/;
 const CLOSERS: Readonly<Record<string, string>> = { search: 'set', cycle: 'using' };
 
 /** What to parse. */
@@ -55,10 +68,19 @@ export function parameterCheck(text: string, types: readonly PgType[]): Paramete
   };
 }
 
-/** Whether a cast could change a value. It leaves NULL and plain integers, the most common keys, as they are. */
-export function castsMatter(values: readonly WireValue[], types: readonly PgType[]): boolean {
-  return values.some(
-    (value, at) =>
-      value !== null && !(INTEGER_TYPES.includes(types[at]?.oid as number) && PLAIN_INTEGER.test(value as string)),
-  );
+/** Whether a statement assigns to no column, so that its parameters get no cast but those that the server calls implicit. */
+export const onlyReads = (text: string): boolean =>
+  isPreparable(text) && !/\b(?:insert|merge|(?<!\bfor\s+(?:no\s+key\s+)?)update)\b/i.test(text);
+
+/** Whether the value stays as it is when it is assigned, from this type, to a column of any other. */
+export function survivesAssignment(value: WireValue, type: PgType): boolean {
+  const exact = EXACT[builtinName(type) ?? ''];
+  return value === null || exact === ANY_TEXT || exact?.test(value as string) === true;
+}
+
+/** Whether it is one of the further types whose values mean the same when they are only compared or passed on. */
+export function survivesComparison(type: PgType, timeZone: string | undefined): boolean {
+  const name = builtinName(elementType(type)) ?? '';
+  // Times are sent in UTC, and the server converts between their types in the session's zone.
+  return TIME_TYPES.includes(name) ? UTC.test(timeZone ?? '') : type.kind === 'array' && name in EXACT;
 }

@@ -32,6 +32,11 @@ export interface Query<Sink extends RowSink = RowSink> {
    * `columns` array means the same columns.
    */
   readonly open: ((columns: readonly TypedColumn[]) => Sink) | undefined;
+  /**
+   * For a write of pgstruct's own, which knows its types and checks for itself that they hold. It is never described,
+   * and where it fails, it leaves the caller's transaction usable.
+   */
+  readonly types?: { readonly parameters: readonly PgType[]; readonly columns: readonly TypedColumn[] };
   /** Hears the error that the statement ends in, and may add a remedy to its message. */
   explain?(error: unknown): void;
 }
@@ -46,13 +51,14 @@ export function typedColumns(columns: readonly ResultColumn[], types: readonly P
   return columns.map(({ name }, index) => ({ name, type: types[index] as PgType }));
 }
 
+function holdsFloat(type: PgType): boolean {
+  const leaf = elementType(type);
+  if (leaf.kind === 'composite') return leaf.attributes.some((attribute) => holdsFloat(attribute.type));
+  return leaf.oid === 700 || leaf.oid === 701;
+}
+
 /** Whether a float arrives as text, which `extra_float_digits` can round, given the columns that come in binary form. */
 export function hasTextFloats(columns: readonly TypedColumn[], binary?: readonly Binary[]): boolean {
-  const holdsFloat = (type: PgType): boolean => {
-    const leaf = elementType(type);
-    if (leaf.kind === 'composite') return leaf.attributes.some((attribute) => holdsFloat(attribute.type));
-    return leaf.oid === 700 || leaf.oid === 701;
-  };
   return columns.some((column, index) => !binary?.[index] && holdsFloat(column.type));
 }
 

@@ -6,38 +6,40 @@ import { runPlain } from './plain.js';
 import type { Query, QueryResult, RowSink } from './query.js';
 import { send } from './send.js';
 
-/** What a call runs, and what it makes of the result. */
-export interface QueryCall<Sink extends RowSink, R> {
-  readonly query: Query<Sink>;
-  readonly call: Call;
-  readonly options: CallOptions | undefined;
-  answer(result: QueryResult<Sink>): R;
+/** A call that is one query, and what it makes of the result. */
+export type QueryCall<Sink extends RowSink, R> = Query<Sink> &
+  Extract<Call, { kind: 'query' }> & { conclude(result: QueryResult<Sink>): R };
+
+const ALONE = {};
+
+async function runScript(session: Session, text: string): Promise<QueryResult<never>> {
+  const results = await session.script(text);
+  return { sink: undefined, rowCount: results.reduce((sum, result) => sum + result.rowCount, 0) };
 }
 
-/** Runs a query within a call that already has its turn. */
-export async function runInSession<Sink extends RowSink>(
-  session: Session,
-  query: Query<Sink>,
-): Promise<QueryResult<Sink>> {
-  const { text, values, open } = query;
-  if (values.length === 0 && open === undefined && !session.shared) {
-    const results = await session.script(text);
-    return { sink: undefined, rowCount: results.reduce((sum, result) => sum + result.rowCount, 0) };
-  }
-  checkSqlText(text);
-  if (!isPreparable(text)) await refuseClientCopy(session, text);
+function runChecked<Sink extends RowSink>(session: Session, query: Query<Sink>): Promise<QueryResult<Sink>> {
   if (!session.direct) return runPlain(session, query);
-  const endSpan = startSpan(session.connection.direct, text, values);
+  const endSpan = startSpan(session.connection.direct, query.text, query.values);
   const running = session.shared
     ? (pipelined(session, query) as Promise<QueryResult<Sink>>)
-    : session.exchange(async (wire) => (await send(session, wire, query, {})).finish(wire));
+    : session.exchange((wire) => send(session, wire, query, ALONE).then((flight) => flight.finish(wire)));
   return endSpan ? inSpan(endSpan, running) : running;
+}
+
+/** Runs a query within a call that already has its turn. It throws at once for SQL that cannot be sent. */
+export function runInSession<Sink extends RowSink>(session: Session, query: Query<Sink>): Promise<QueryResult<Sink>> {
+  const { text, values, open } = query;
+  if (values.length === 0 && open === undefined && !session.shared) return runScript(session, text);
+  checkSqlText(text);
+  if (session.shared || isPreparable(text)) return runChecked(session, query);
+  return refuseClientCopy(session, text).then(() => runChecked(session, query));
 }
 
 /** Carries out a call that is one query. With neither parameters nor a sink, its SQL may hold several statements. */
 export function runQuery<Sink extends RowSink, R>(
   db: Db,
-  { query, call, options, answer }: QueryCall<Sink, R>,
+  query: QueryCall<Sink, R>,
+  options: CallOptions | undefined,
 ): Promise<R> {
   const { text, values, open } = query;
   const mayBeScript = values.length === 0 && open === undefined && /;\s*\S|\$\d/.test(text);
@@ -45,12 +47,13 @@ export function runQuery<Sink extends RowSink, R>(
     try {
       const result = await runInSession(session, query);
       session.rowCount = result.rowCount;
-      return answer(result);
+      return query.conclude(result);
     } catch (error) {
       if (error !== session.connection.lostError) query.explain?.(error);
       throw error;
     }
   };
   // Statements behind one that changes the encoding would be garbled before we heard of it.
-  return perform(db, call, options, work, !mayBeScript && isPreparable(text) && !text.includes('client_encoding'));
+  const isOneFlight = !mayBeScript && isPreparable(text) && !text.includes('client_encoding');
+  return perform(db, query, options, work, isOneFlight ? 'always' : undefined);
 }

@@ -77,7 +77,15 @@ interface Attempt<T> {
 async function runCallback<T>(reserved: Reserved, queue: Queue, attempt: Attempt<T>): Promise<T> {
   const { callback, options, signal, origin } = attempt;
   const deadline: Deadline = { signal, disarm() {} };
-  const transaction = await OpenTransaction.open({ reserved, queue, deadline, options, origin });
+  const beginsLate = reserved.pooled && reserved.handle.connection.defaults?.multiplexer !== undefined;
+  const transaction = await OpenTransaction.open({
+    reserved,
+    queue,
+    deadline,
+    options,
+    origin,
+    beginsLate,
+  });
   attempt.transaction = transaction;
   let result: T;
   try {

@@ -97,6 +97,8 @@ export interface Opening {
   readonly deadline: Deadline;
   readonly options: BeginOptions;
   readonly origin: Error | undefined;
+  /** Nobody can reach the connection but through this transaction, so its BEGIN can go with its first statement. */
+  readonly beginsLate?: boolean;
 }
 
 /** The handle behind `begin` and `transact`. */
@@ -212,14 +214,14 @@ export class OpenTransaction implements Transaction {
     return this.rollback();
   }
 
-  async #begin({ options, origin }: Opening): Promise<void> {
+  async #begin({ options, origin, beginsLate }: Opening): Promise<void> {
     const call = { kind: 'begin', nested: this.#nested } as const;
     await performIn(this.#control, call, { signal: this.#deadline.signal }, async (session) => {
       this.#nested = (await session.status()) !== 'idle';
       if (!this.#nested) {
         // Handles whose transaction was ended by SQL must not come to life in this one.
         this.#stack[0]?.close();
-        return session.begin(undefined, modesSql(options));
+        return session.begin(undefined, modesSql(options), beginsLate);
       }
       await requireIsolation(session, options);
       this.#savepoint = uniqueName();
@@ -240,7 +242,8 @@ export class OpenTransaction implements Transaction {
   #check(when: 'call' | 'turn'): void {
     if (this.#ended || (this.#ending && when === 'call')) throw this.#interruption() ?? finished();
     // Without this, statements after a hand-written COMMIT or ROLLBACK would each commit by themselves.
-    if (this.#control.connection.client.getTransactionStatus?.() === 'I') throw endedBySql();
+    const { client, owesBegin } = this.#control.connection;
+    if (client.getTransactionStatus?.() === 'I' && !owesBegin) throw endedBySql();
   }
 
   #requireInnermost(): void {
@@ -293,7 +296,8 @@ export class OpenTransaction implements Transaction {
     // Work that is still in the queue gets some time after an abort or a loss, and then the connection goes.
     const patience = armGrace([this.#deadline.signal, connection.lost], SETTLE_MS);
     try {
-      await performIn(this.#control, call, { signal: patience.signal, timeout: 0, since: this.#since }, async () => {
+      const options = { signal: patience.signal, timeout: 0, since: this.#since, undoes: true };
+      await performIn(this.#control, call, options, async () => {
         // The pool's time limit is for the ROLLBACK alone: the work ahead of it may have a longer one.
         const { signal } = this.#deadline;
         const limit = signal?.aborted ? undefined : armDeadline(connection.defaults?.timeout, signal);

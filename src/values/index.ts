@@ -9,7 +9,7 @@ export { isJsonText, JSON_NULL } from './json-write.js';
 export { preciseDate } from './microseconds.js';
 export { baseType, builtinName, builtinType, elementType, isJsonType, typeLabel } from './pg-type.js';
 export { PrivateFields } from './private-fields.js';
-export { readableSql } from './readable.js';
+export { isReadBack, readableSql } from './readable.js';
 export { isScannerValue } from './scanner-codec.js';
 export { scanners } from './scanners.js';
 export type { ColumnInfo, Decoder, Encoder, PgAttribute, PgType, Scanner } from './types.js';

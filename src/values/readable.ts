@@ -1,4 +1,5 @@
 // Lets the server say whether a value can be read, for a write that commits before its rows are decoded.
+import { isDate } from './datetime.js';
 import { baseType, builtinName, elementType, isJsonType } from './pg-type.js';
 import type { PgType } from './types.js';
 
@@ -39,4 +40,14 @@ export function readableSql(type: PgType, value: string): string | undefined {
   if (base.kind === 'array') return undefined;
   if (name === 'bytea') return `octet_length(${value}) < ${MAX_BYTES / 4}`;
   return name === 'text' || name === 'varchar' ? `octet_length(${value}) < ${MAX_BYTES}` : undefined;
+}
+
+/** Whether `value`, which is stored as its `text` says, is sure to meet `readableSql` when it is read in binary form. */
+export function isReadBack(type: PgType, value: unknown, text: string): boolean {
+  const base = baseType(type);
+  if (base.kind === 'array') return false;
+  const name = builtinName(base);
+  if (name === 'int8') return typeof value === 'number';
+  if (name === 'date' || name === 'timestamp' || name === 'timestamptz') return isDate(value);
+  return !isJsonType(base) || (text.length < MAX_BYTES / 100 && !/\d{16}|\d[eE]/.test(text));
 }

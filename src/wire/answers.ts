@@ -59,7 +59,7 @@ export class Description {
 /** The answer to an Execute, filled in as it arrives. */
 export class Execution {
   /** Asked for the rows' listener once all earlier answers are in. Without it, they are kept in `rows`. */
-  listen: (() => RowListener) | undefined;
+  reader: { listen(): RowListener } | undefined;
   readonly rows: TextRow[] = [];
   command = '';
   rowCount = 0;
@@ -67,6 +67,7 @@ export class Execution {
   suspended = false;
 
   complete(tag: string): void {
+    this.reader = undefined;
     const space = tag.indexOf(' ');
     this.command = space < 0 ? tag : tag.slice(0, space);
     this.rowCount = Number(tag.slice(tag.lastIndexOf(' ') + 1)) || 0;

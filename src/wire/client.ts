@@ -93,6 +93,7 @@ export function withdraw(client: JsClient, query: QueuedQuery | undefined, reaso
 
 interface Messages {
   readyForQuery: unknown;
+  commandComplete: { readonly text: string };
   errorMessage: { readonly code?: string };
   parameterStatus: { readonly parameterName: string; readonly parameterValue: string };
 }

@@ -5,14 +5,13 @@ import { Request } from './request.js';
 import { HEADER, SocketTap } from './socket-tap.js';
 import { submit } from './spans.js';
 
-interface Pending {
-  readonly request: Request;
-  resolve(): void;
-  reject(error: unknown): void;
-}
-
 const SYNC = new Request().sync().bytes(false);
-const ignore = (): void => {};
+
+function settle(request: Request): void {
+  const { onSettled } = request;
+  request.onSettled = undefined;
+  onSettled?.(request);
+}
 
 /**
  * One turn in the queue of pg's client, to which it is a single query however many requests it sends. Nobody else's
@@ -27,9 +26,9 @@ export class Exchange {
 
   readonly #client: JsClient;
   readonly #signal: AbortSignal | undefined;
-  readonly #pending: Pending[] = [];
+  readonly #pending: Request[] = [];
   #tap: SocketTap | undefined;
-  #waiting: Omit<Pending, 'request'> | undefined;
+  #waiting: { resolve(): void; reject(error: unknown): void } | undefined;
   #synced = true;
   /** Called once nothing is pending. */
   #onIdle: (() => void) | undefined;
@@ -68,16 +67,33 @@ export class Exchange {
 
   /** Resolves when all is answered. Rejects with the server's error once the server is ready again. */
   send(request: Request, evenAfterAbort = false): Promise<void> {
-    return this.#post(request, this.#signal?.aborted && !evenAfterAbort ? this.#signal.reason : this.#failure);
+    return new Promise((resolve, reject) => {
+      request.onSettled = ({ error }) => (error === undefined ? resolve() : reject(error));
+      this.#post(request, evenAfterAbort ? this.#failure : this.#refusal);
+    });
   }
 
-  /** Sends requests that each end in a Sync, in one write. The promises never reject: see each request's `error`. */
-  sendAll(requests: readonly Request[]): Promise<void>[] {
-    const { stream } = this.#client.connection;
-    stream.cork?.();
-    const answers = requests.map((request) => this.send(request).catch(ignore));
-    stream.uncork?.();
-    return answers;
+  /**
+   * Sends requests that each end in a Sync, in one write, and resolves when all are answered. It never rejects: see each
+   * request's `error`. `onAnswer` hears of each in turn, while the socket is being read, and must not throw.
+   */
+  sendAll(requests: readonly Request[], onAnswer?: (at: number) => void): Promise<void> {
+    return new Promise((resolve) => {
+      if (requests.length === 0) return resolve();
+      let answered = 0;
+      const onSettled = (): void => {
+        onAnswer?.(answered);
+        if (++answered === requests.length) resolve();
+      };
+      const { stream } = this.#client.connection;
+      const refusal = this.#refusal;
+      if (requests.length > 1) stream.cork?.();
+      for (const request of requests) {
+        request.onSettled = onSettled;
+        this.#post(request, refusal);
+      }
+      if (requests.length > 1) stream.uncork?.();
+    });
   }
 
   /** Runs statements that put a transaction right, even after an abort. */
@@ -96,7 +112,7 @@ export class Exchange {
 
   handleError(error: unknown): void {
     const client = this.#client;
-    const request = this.#pending[0]?.request;
+    const request = this.#pending[0];
     if (this.#hearsServer && request) {
       // pg takes an error for the end of its query, and this one has the rest of the answers to read.
       client._activeQuery = this;
@@ -107,9 +123,9 @@ export class Exchange {
     this.#failure ??= error;
     this.callback?.();
     this.#waiting?.reject(error);
-    for (const { request, reject } of this.#pending) {
+    for (const request of this.#pending) {
       request.error ??= error;
-      reject(request.error);
+      settle(request);
     }
     if (this.status === undefined || client._activeQuery === this) return;
     // pg has dropped this query, so the connection is lost, or in a state that nobody knows.
@@ -126,25 +142,30 @@ export class Exchange {
     this.callback?.();
   }
 
-  #post(request: Request, refusal: unknown): Promise<void> {
+  get #refusal(): unknown {
+    return this.#signal?.aborted ? this.#signal.reason : this.#failure;
+  }
+
+  #post(request: Request, refusal: unknown): void {
     request.error = refusal;
-    if (refusal !== undefined) return Promise.reject(refusal);
+    if (refusal !== undefined) {
+      settle(request);
+      return;
+    }
     const { connection } = this.#client;
     const first = this.#tap === undefined;
     this.#tap ??= new SocketTap(connection, this.#onMessage);
     this.#synced = request.synced;
-    return new Promise((resolve, reject) => {
-      if (this.#pending.push({ request, resolve, reject }) === 1) this.#await();
-      if (connection.stream.writable) connection.stream.write(request.bytes(first));
-    });
+    if (this.#pending.push(request) === 1) this.#await();
+    if (connection.stream.writable) connection.stream.write(request.bytes(first));
   }
 
   #sync(): void {
-    const request = this.#pending.at(-1)?.request;
+    const request = this.#pending.at(-1);
     const { stream } = this.#client.connection;
     this.#synced = true;
     if (request) request.synced = true;
-    else if (this.#client._activeQuery === this) this.#post(new Request().sync(), undefined).catch(ignore);
+    else if (this.#client._activeQuery === this) this.#post(new Request().sync(), undefined);
     if (request && stream.writable) stream.write(SYNC);
   }
 
@@ -156,24 +177,22 @@ export class Exchange {
 
   /** Gets ready for the next answer. */
   #await(): void {
-    const request = this.#pending[0]?.request;
+    const request = this.#pending[0];
     const step = request?.steps[request.answered];
     if (step instanceof Execution)
-      (this.#tap as SocketTap).onRow = step.listen?.() ?? keepAsText(step, request as Request);
+      (this.#tap as SocketTap).onRow = step.reader?.listen() ?? keepAsText(step, request as Request);
     else if (request && !request.synced && request.answered === request.steps.length) this.#settle();
   }
 
   #settle(): void {
-    const { request, resolve, reject } = this.#pending.shift() as Pending;
-    if (request.error === undefined) resolve();
-    else reject(request.error);
+    settle(this.#pending.shift() as Request);
     if (this.#pending.length > 0) this.#await();
     else this.#onIdle?.();
   }
 
   readonly #onMessage = (bytes: Buffer, start: number, end: number): void => {
     const code = String.fromCharCode(bytes[start] as number);
-    const request = this.#pending[0]?.request;
+    const request = this.#pending[0];
     const step = request?.steps[request.answered];
     const body = start + HEADER;
     if (code === 'E' || code === 'N' || code === 'A' || code === 'S') {
@@ -198,8 +217,8 @@ export class Exchange {
   };
 
   #complete(execution: Execution, text: string): void {
+    if (execution.reader) this.handleCommandComplete({ text });
     execution.complete(text);
-    if (execution.listen) this.handleCommandComplete({ text });
   }
 }
 

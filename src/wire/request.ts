@@ -21,6 +21,8 @@ export interface BindOptions {
   readonly binary?: readonly unknown[] | undefined;
 }
 
+const NONE: readonly never[] = [];
+
 const prefix = `pgstruct_${randomBytes(6).toString('hex')}`;
 let namesMade = 0;
 
@@ -63,8 +65,10 @@ export class Request {
   error: unknown;
   /** The transaction status that answered its Sync. */
   status: string | undefined;
+  /** The exchange's: called once, when it has been answered or has failed. */
+  onSettled: ((request: Request) => void) | undefined;
 
-  #bytes = Buffer.allocUnsafe(512);
+  #bytes = Buffer.allocUnsafe(256);
   #length = GREETING.length;
   #messageStart = 0;
 
@@ -74,14 +78,14 @@ export class Request {
     return this.#bytes.subarray(first ? 0 : GREETING.length, this.#length);
   }
 
-  parse(text: string, statement = '', parameterOids: readonly number[] = []): this {
+  parse(text: string, statement = '', parameterOids: readonly number[] = NONE): this {
     this.#begin('P').#cstring(statement).#cstring(text).#int16(parameterOids.length);
     for (const oid of parameterOids) this.#int32(oid);
     this.#await(undefined);
     return this;
   }
 
-  bind({ portal = '', statement = '', values = [], binary = [] }: BindOptions): this {
+  bind({ portal = '', statement = '', values = NONE, binary = NONE }: BindOptions): this {
     checkParameterCount(values.length);
     this.#begin('B').#cstring(portal).#cstring(statement).#int16(values.length);
     for (const value of values) this.#int16(value instanceof Uint8Array ? 1 : 0);
@@ -94,7 +98,7 @@ export class Request {
   }
 
   describe(kind: 'S' | 'P', name = ''): Description {
-    this.#begin('D').#cstring(kind + name);
+    this.#begin('D').#kind(kind).#cstring(name);
     return this.#await(new Description());
   }
 
@@ -111,7 +115,7 @@ export class Request {
 
   /** Closing what does not exist is no error, even in a failed transaction. */
   close(kind: 'S' | 'P', name: string): this {
-    this.#begin('C').#cstring(kind + name);
+    this.#begin('C').#kind(kind).#cstring(name);
     this.#await(undefined);
     return this;
   }
@@ -149,7 +153,21 @@ export class Request {
   }
 
   #end(): this {
-    this.#bytes.writeInt32BE(this.#length - this.#messageStart - 1, this.#messageStart + 1);
+    this.#setLength(this.#messageStart + 1, this.#length - this.#messageStart - 1);
+    return this;
+  }
+
+  #setLength(at: number, length: number): void {
+    const bytes = this.#bytes;
+    bytes[at] = length >>> 24;
+    bytes[at + 1] = length >>> 16;
+    bytes[at + 2] = length >>> 8;
+    bytes[at + 3] = length;
+  }
+
+  #kind(kind: 'S' | 'P'): this {
+    this.#reserve(1);
+    this.#bytes[this.#length++] = kind.charCodeAt(0);
     return this;
   }
 
@@ -189,6 +207,6 @@ export class Request {
       this.#reserve(value.length);
       this.#length += value.copy(this.#bytes, this.#length);
     }
-    this.#bytes.writeInt32BE(this.#length - at - 4, at);
+    this.#setLength(at, this.#length - at - 4);
   }
 }

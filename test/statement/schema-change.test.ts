@@ -208,6 +208,29 @@ describe.each(Object.entries(ROUTES))('a type that the server would take by a ca
     expect(await Promise.all([write(), write(), write()])).toEqual(['007', '007', '007']);
   });
 
+  test.for(['Asia/Tokyo', 'UTC'])('is not used to compare times in the wrong zone: %s', async (zone) => {
+    const { db, options } = await open(url);
+    await db.query(`SET TIME ZONE '${zone}'`);
+    await pool.query(`ALTER TABLE things ALTER b TYPE timestamp USING '1970-01-01'`);
+    const count = () => selectValue(db, 'SELECT count(*) FROM things WHERE b = $1', [new Date(0)], options);
+    for (let run = 0; run < 3; run++) await count();
+    await pool.query(`ALTER TABLE things ALTER b TYPE timestamptz USING b AT TIME ZONE 'UTC'`);
+    expect(await count()).toBe(1);
+  });
+
+  test.for([`SET search_path = $`, `SELECT set_config('search_path', '$', false)`])(
+    'is not used for a string after %s',
+    async (move) => {
+      await pool.query(`DROP SCHEMA IF EXISTS a, b CASCADE; CREATE SCHEMA a; CREATE SCHEMA b;
+        CREATE TABLE a.t AS SELECT 'x '::text AS v; CREATE TABLE b.t AS SELECT 'x '::char(2) AS v`);
+      const { db, options } = await open(url);
+      for (const schema of 'aaabab') {
+        await exec(db, move.replace('$', schema));
+        expect(await selectValue(db, 'SELECT count(*) FROM t WHERE v = $1', ['x '], options)).toBe(1);
+      }
+    },
+  );
+
   test('is given up within a second, even for an integer', async () => {
     const { db, options } = await open(url);
     const write = () => exec(db, 'UPDATE things SET a = $1', [2 ** 24 + 1], options);

@@ -60,17 +60,10 @@ function cacheOf({ connection }: Session): Lru<string, Entry> {
 
 function planIn({ table, plans }: Entry, request: WriteRequest): WritePlan {
   const owner = request.mapping ?? table;
-  const ofOwner = plans.get(owner) ?? new Lru(PLANS_PER_CLASS);
-  plans.set(owner, ofOwner);
-  const key = JSON.stringify([
-    request.action,
-    Boolean(request.encoderFor),
-    request.operation === 'update',
-    planOptions(request),
-  ]);
-  const plan = ofOwner.get(key) ?? makePlan(request, table);
-  ofOwner.set(key, plan);
-  return plan;
+  if (!plans.has(owner)) plans.set(owner, new Lru(PLANS_PER_CLASS));
+  const { action, encoderFor, operation } = request;
+  const key = `${action} ${Boolean(encoderFor)} ${operation === 'update'} ${JSON.stringify(planOptions(request))}`;
+  return (plans.get(owner) as Lru<string, WritePlan>).ensure(key, () => makePlan(request, table));
 }
 
 /** Keeps ALTER TABLE out until the transaction ends. Unlike LOCK TABLE, it takes any relation and needs no privilege. */
@@ -80,7 +73,7 @@ const SETTINGS = ['transaction_isolation', 'extra_float_digits', 'array_nulls', 
 
 /** Gives `first`, `pages`, the settings, and the table's columns as statements see them. */
 function lookSql(table: TableInfo, first: string, pages = 'NULL'): string {
-  return `${holdSql(table)} SELECT ${first}, ${pages}, ${SETTINGS.map(settingSql).join(', ')}, (NULL::${quoteTable(table)}).*`;
+  return `${holdSql(table)} SELECT ${first}, ${pages}, ${SETTINGS.map(settingSql).join(', ')}, pg_backend_pid(), (NULL::${quoteTable(table)}).*`;
 }
 
 /** The error for a table that is no longer as the rows or the transaction's snapshot need it. */
@@ -93,11 +86,12 @@ export function tableChanged(table: TableInfo): WriteError {
 
 /** Reads the answer to `lookSql` for a table that the catalog shows unchanged. */
 export function settingsIn(session: Session, table: TableInfo, { rows, columns }: TextResult): Settings {
-  const [, pages, isolation, floatDigits, arrayNulls, encoding] = rows[0] as string[];
+  const [, pages, isolation, floatDigits, arrayNulls, encoding, backend] = rows[0] as string[];
   checkSetting('array_nulls', arrayNulls);
   if (session.connection.js) session.connection.encoding ??= encoding;
+  session.connection.noteBackend(backend);
   // Under REPEATABLE READ the catalog can be older than the table that statements act on.
-  const actual = columns.slice(2 + SETTINGS.length);
+  const actual = columns.slice(3 + SETTINGS.length);
   const same = table.columns.every(({ name, type, base }, i) => {
     const column = actual[i];
     return column?.name === name && column.typeOid === baseType(type).oid && column.typmod === base.typmod;

@@ -19,7 +19,7 @@ function isPlainField({ target, embedded }: Mapping, path: readonly string[]): b
 }
 
 /** `false` if only decoding the value can tell, and `undefined` if nothing can go wrong. */
-function fieldCondition({ column, mapped }: Field, mapping: Mapping | undefined): string | false | undefined {
+export function fieldCondition({ column, mapped }: Field, mapping: Mapping | undefined): string | false | undefined {
   const value = `t.${quoteIdentifier(column.name)}`;
   if (mapped === undefined || mapping === undefined) return readableSql(column.type, value);
   const { scanner, json, composite, path } = mapped;

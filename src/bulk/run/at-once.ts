@@ -45,11 +45,8 @@ const NO_VALUES: readonly never[] = [];
 const remembered = new WeakMap<WritePlan, Lru<string, Statements>>();
 
 function remember(plan: WritePlan, key: string, make: () => Statements): Statements {
-  const ofPlan = remembered.get(plan) ?? new Lru(STATEMENTS_PER_PLAN);
-  remembered.set(plan, ofPlan);
-  const statements = ofPlan.get(key) ?? make();
-  ofPlan.set(key, statements);
-  return statements;
+  if (!remembered.has(plan)) remembered.set(plan, new Lru(STATEMENTS_PER_PLAN));
+  return (remembered.get(plan) as Lru<string, Statements>).ensure(key, make);
 }
 
 /** Whether it is a write of one row that can only fail on this side by that row being unreadable. */
