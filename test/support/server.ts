@@ -38,9 +38,11 @@ const DEFAULT_SETTINGS = {
 export async function startServer(options: ServerOptions = {}): Promise<Server> {
   const workspace = new Workspace(options.binaries);
   const password = randomBytes(12).toString('hex');
-  const locale = options.binaries
-    ? ['--locale=C.UTF-8']
-    : ['--locale=C', '--locale-provider=builtin', '--builtin-locale=C.UTF-8'];
+  // The builtin provider needs no locale of the system's, and came with PostgreSQL 17.
+  const locale =
+    options.binaries || process.env.TEST_EMBEDDED_POSTGRES
+      ? ['--locale=C.UTF-8']
+      : ['--locale=C', '--locale-provider=builtin', '--builtin-locale=C.UTF-8'];
   await workspace.run(workspace.binary('initdb'), [
     '--pgdata=data',
     '--username=postgres',
