@@ -1,6 +1,6 @@
 import { NAME } from '../options.js';
 import { classLabel, type FieldDeclaration, invalidMapping, openDeclarations } from './declarations.js';
-import { registerInnerType } from './json-types.js';
+import { registerInnerType } from './json/inner-types.js';
 import type { ColumnOptions } from './option-types.js';
 import { COLUMN_RULES, checkAgreement, checkMappingOptions, checkTarget } from './options.js';
 import type { Class } from './types.js';

@@ -12,7 +12,7 @@ import {
   typeLabel,
   ValueError,
 } from '../values/index.js';
-import { instanceToJson } from './json-write.js';
+import { jsonWriter } from './json/write.js';
 import { mappingOf } from './mapping.js';
 import type { Class, MappedColumn, Mapping } from './types.js';
 import { valueAt } from './value-at.js';
@@ -58,7 +58,8 @@ function refusal(reason: string, remedy: string): Encoder {
 
 function jsonClassEncoder(target: Class, type: PgType): Encoder {
   const { text, binary } = encoderFor(type, {});
-  const plain = (value: unknown) => (value === JSON_NULL ? value : instanceToJson(target, value));
+  const write = jsonWriter(target);
+  const plain = (value: unknown) => (value === JSON_NULL ? value : write(value));
   return { text: (value) => text(plain(value)), binary: binary && ((value, out) => binary(plain(value), out)) };
 }
 

@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { isMap, isSet } from 'node:util/types';
-import { instanceToPlain } from 'class-transformer';
-import { isPlainObject } from '../options.js';
-import { isDate, ValueError } from '../values/index.js';
-import { classLabel, isClass } from './declarations.js';
-import { warnOfErased } from './json-erased.js';
-import { defineKey, escapeKey, isReserved, unescapeKey } from './json-keys.js';
-import { innerTypesOf } from './json-types.js';
-import type { Class } from './types.js';
+import { isPlainObject } from '../../options.js';
+import { isDate, ValueError } from '../../values/index.js';
+import { classLabel, isClass } from '../declarations.js';
+import type { Class } from '../types.js';
+import { warnOfErased } from './erased.js';
+import { innerTypesOf } from './inner-types.js';
+import { defineKey, escapeKey, isReserved, unescapeKey } from './keys.js';
+import { transformer } from './transformer.js';
 
 /** The one key of an object that passes through class-transformer unopened. Its value is an index into `sealed`. */
 const SEALED = randomUUID();
@@ -28,7 +28,7 @@ export function instanceToJson(target: Class, value: unknown): unknown {
   const walk: Walk = { open: new Set(), sealed: [], needsRestoring: false };
   try {
     const ready = prepared(value, target, walk);
-    const plain: unknown = instanceToPlain(ready);
+    const plain: unknown = transformer().instanceToPlain(ready);
     warnOfErased(ready, plain);
     return walk.needsRestoring ? restored(plain, walk) : plain;
   } catch (cause) {

@@ -1,10 +1,10 @@
-import { Exclude, plainToInstance } from 'class-transformer';
-import { isPlainObject } from '../options.js';
-import { ValueError } from '../values/index.js';
-import { classLabel } from './declarations.js';
-import { defineKey, escapeKey, isReserved, unescapeKey } from './json-keys.js';
-import { innerTypesOf } from './json-types.js';
-import type { Class } from './types.js';
+import { isPlainObject } from '../../options.js';
+import { ValueError } from '../../values/index.js';
+import { classLabel } from '../declarations.js';
+import type { Class } from '../types.js';
+import { innerTypesOf } from './inner-types.js';
+import { escapeKey, isReserved, keepReservedKey, unescapeKey } from './keys.js';
+import { transformer } from './transformer.js';
 
 /** What was met in one stored value that class-transformer would lose. */
 interface Findings {
@@ -18,13 +18,16 @@ let verbatim: object = {};
 function Verbatim(): object {
   return verbatim;
 }
-Exclude()(Verbatim);
+let verbatimIsDeclared = false;
 
 /**
  * Makes instances of `target` from parsed JSON: one for an object, one for each object of an array. Other values pass
  * as they are, and `parsed` is not changed. Throws a `ValueError` if the class's own code throws.
  */
 export function jsonToInstance(target: Class, parsed: unknown): unknown {
+  const { Exclude, plainToInstance } = transformer();
+  if (!verbatimIsDeclared) Exclude()(Verbatim);
+  verbatimIsDeclared = true;
   innerTypesOf(target);
   const findings: Findings = { reservedKeys: false, mapMembers: false };
   let result: unknown;
@@ -32,12 +35,17 @@ export function jsonToInstance(target: Class, parsed: unknown): unknown {
     // Without exposeUnsetFields: false, an exposed field that is not stored would lose its initial value.
     result = plainToInstance(target, escaped(parsed, findings), { exposeUnsetFields: false });
   } catch (cause) {
-    const reason = `making a ${classLabel(target)} from the JSON failed`;
-    throw new ValueError('INVALID_VALUE', reason, 'The cause tells why.', cause);
+    throw readFailure(target, cause);
   }
   if (findings.reservedKeys) restoreKeys(result, new Set());
   if (findings.mapMembers) checkMaps(parsed, result);
   return result;
+}
+
+/** The error for what a JSON class's own code threw during a read. */
+export function readFailure(target: Class, cause: unknown): ValueError {
+  const reason = `making a ${classLabel(target)} from the JSON failed`;
+  return new ValueError('INVALID_VALUE', reason, 'The cause tells why.', cause);
 }
 
 /** A copy, also because class-transformer deletes discriminators from its input. */
@@ -79,9 +87,7 @@ function restoreKeys(value: unknown, seen: Set<object>): void {
     const stored = unescapeKey(key);
     if (stored === key) continue;
     Reflect.deleteProperty(value, key);
-    // As with any other name, a method that the class itself defines is not replaced.
-    const isMethod = Reflect.get(value, stored) !== Reflect.get(Object.prototype, stored);
-    if (stored === 'constructor' || stored === '__proto__' || !isMethod) defineKey(value, stored, item);
+    keepReservedKey(value, stored, item);
   }
 }
 

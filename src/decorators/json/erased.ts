@@ -1,14 +1,16 @@
 // Finds the fields of a JSON class that are read and not written, as under `@Exclude({ toPlainOnly: true })`.
 // class-transformer does not publish its metadata, so a field that is missing from its output is tried both ways.
-import { instanceToPlain, plainToInstance } from 'class-transformer';
-import { isPlainObject } from '../options.js';
-import { classLabel, isClass } from './declarations.js';
-import type { Class } from './types.js';
-import { warnOnce } from './warnings.js';
+
+import { isPlainObject } from '../../options.js';
+import { classLabel, isClass } from '../declarations.js';
+import type { Class } from '../types.js';
+import { warnOnce } from '../warnings.js';
+import { transformer } from './transformer.js';
 
 const tried = new WeakMap<Class, Set<string>>();
 
 function isErased(target: Class, key: string, value: unknown): boolean {
+  const { instanceToPlain, plainToInstance } = transformer();
   try {
     const read = plainToInstance(target, { [key]: value }) as Record<string, unknown>;
     const unread = plainToInstance(target, {}) as Record<string, unknown>;

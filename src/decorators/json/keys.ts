@@ -23,3 +23,9 @@ export function unescapeKey<K>(key: K): K | string {
 export function defineKey(object: object, key: string, value: unknown): void {
   Object.defineProperty(object, key, { value, writable: true, enumerable: true, configurable: true });
 }
+
+/** Gives an instance a reserved key. As with any other name, a method that its class defines is not replaced. */
+export function keepReservedKey(instance: object, key: string, value: unknown): void {
+  const isMethod = Reflect.get(instance, key) !== Reflect.get(Object.prototype, key);
+  if (key === 'constructor' || key === '__proto__' || !isMethod) defineKey(instance, key, value);
+}
