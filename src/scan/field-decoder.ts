@@ -1,4 +1,4 @@
-import { type Class, jsonToInstance, type MappedColumn, mappingOf } from '../decorators/index.js';
+import { type Class, jsonReader, type MappedColumn, mappingOf } from '../decorators/index.js';
 import type { Binary, TypedColumn } from '../statement/index.js';
 import {
   type Decoder,
@@ -25,9 +25,10 @@ function refusal(reason: string, remedy: string): Decoder {
 }
 
 function jsonClassDecoder(target: Class, { text, binary }: Decoder): Decoder {
+  const read = jsonReader(target);
   return {
-    text: (value) => jsonToInstance(target, text(value)),
-    binary: binary && ((bytes, start, end) => jsonToInstance(target, binary(bytes, start, end))),
+    text: (value) => read(text(value)),
+    binary: binary && ((bytes, start, end) => read(binary(bytes, start, end))),
   };
 }
 
