@@ -1,7 +1,8 @@
 import pg from 'pg';
 import { bulkDelete, bulkUpdate } from 'pgstruct';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { startServer } from '../support/server.js';
+import { embeddedMajor } from '../support/workspace.js';
 import { counts, createTable, range, routes, valuesOf } from './routes.js';
 
 // The shared server may be PostgreSQL 14, which has no such indexes.
@@ -15,6 +16,7 @@ afterAll(async () => {
   await pool.end();
   await server.stop();
 });
+beforeEach(({ skip }) => skip(embeddedMajor() < 15, 'NULLS NOT DISTINCT came with PostgreSQL 15'));
 
 const key = ['a', 'b'];
 const create = (rows) =>

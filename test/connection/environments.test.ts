@@ -34,6 +34,7 @@ import {
 } from '../support/harness.js';
 import { connect } from '../support/routes.js';
 import { type Server, startServer } from '../support/server.js';
+import { embeddedMajor } from '../support/workspace.js';
 
 const { pool, url, stored } = useLog();
 const SERIES = 'SELECT n FROM generate_series(1, $1::int) n';
@@ -60,11 +61,12 @@ describe('on a server of its own', () => {
   afterAll(() => server.stop());
   const overSocket = () => ({ host: server.socketDir, port: server.port, user: 'postgres', database: 'postgres' });
 
-  test.each([
+  test.for([
     ['TLS', () => ({ connectionString: server.url, ssl })],
     ['direct TLS', () => ({ connectionString: server.url, ssl, sslnegotiation: 'direct' })],
     ['a Unix socket', overSocket],
-  ])('a cancel goes over %s', async (name, config) => {
+  ])('a cancel goes over %s', async ([name, config], { skip }) => {
+    skip(name === 'direct TLS' && embeddedMajor() < 17, 'direct TLS came with PostgreSQL 17');
     const client = await bareClient(undefined, config());
     expect(await selectValue(client, 'SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()')).toBe(
       /TLS/.test(name),

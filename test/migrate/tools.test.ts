@@ -1,5 +1,6 @@
 import { migrate, migrationStatus, rollback } from 'pgstruct/migrate';
 import { describe, expect, test } from 'vitest';
+import { serverVersion } from '../support/database.js';
 import { catchWarnings, failure } from './helpers.js';
 import { actions, type Files, folder, table, useEmptyDatabase } from './setup.js';
 
@@ -265,9 +266,10 @@ describe('statements that cannot run in a transaction', () => {
     await expect(pool.query(`SELECT 1; ${sql}`)).rejects.toMatchObject({ code: '25001' });
   });
 
-  test.each(['REINDEX TABLE p', 'REINDEX TABLE log; REINDEX INDEX px', 'CLUSTER p USING px'])(
+  test.for(['REINDEX TABLE p', 'REINDEX TABLE log; REINDEX INDEX px', 'CLUSTER p USING px'])(
     '%s, of which only the server can tell, runs without one too',
-    async (sql) => {
+    async (sql, { skip }) => {
+      skip(sql.startsWith('CLUSTER') && serverVersion < 150000, 'CLUSTER takes a partitioned table from PostgreSQL 15');
       const files = { ...first, '2.sql': 'CREATE INDEX px ON p (x)', '3.sql': sql };
       expect(await apply(files)).toEqual(['up 1', 'up 2', 'up 3']);
       const mixed = migrate(pool, { dir: folder({ ...files, '4.sql': log('a') + sql }) });

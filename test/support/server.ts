@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { appendFileSync, readFileSync } from 'node:fs';
-import { freePort, Workspace } from './workspace.js';
+import { embeddedMajor, freePort, Workspace } from './workspace.js';
 
 export interface ServerOptions {
   /** Also accept TLS, with a self-signed certificate for `localhost` and 127.0.0.1. Needs `openssl`. */
@@ -40,7 +40,7 @@ export async function startServer(options: ServerOptions = {}): Promise<Server> 
   const password = randomBytes(12).toString('hex');
   // The builtin provider needs no locale of the system's, and came with PostgreSQL 17.
   const locale =
-    options.binaries || process.env.TEST_EMBEDDED_POSTGRES
+    options.binaries || embeddedMajor() < 17
       ? ['--locale=C.UTF-8']
       : ['--locale=C', '--locale-provider=builtin', '--builtin-locale=C.UTF-8'];
   await workspace.run(workspace.binary('initdb'), [

@@ -159,6 +159,12 @@ test('a value of 100 MB', async () => {
 });
 
 test('a kept value does not hold its chunk alive', async () => {
+  // Node 24's pool of small Buffers is as large as a chunk, and could not be told from one.
+  const { poolSize } = Buffer;
+  Buffer.poolSize = 8192;
+  onTestFinished(() => {
+    Buffer.poolSize = poolSize;
+  });
   const lines = await select(Line, pool, `SELECT repeat('x', 5000)::bytea AS body FROM generate_series(1, 100)`);
   expect(Math.max(...lines.map(({ body }) => body.buffer.byteLength))).toBeLessThanOrEqual(8192);
 });
