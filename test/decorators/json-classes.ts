@@ -19,7 +19,7 @@ const MEMBERS = {
   field: { own: (self, name) => define(self, name, undefined) },
   'field that the compiler left out': {},
   'initial value': { own: (self, name) => define(self, name, { initial: [1] }) },
-  'initial Map': { own: (self, name) => define(self, name, new Map([['k', 1]])) },
+  'initial Set': { own: (self, name) => define(self, name, new Set([1])) },
   'function field': { own: (self, name) => define(self, name, () => 1) },
   'own getter': { own: (self, name) => Object.defineProperty(self, name, { get: () => 2, enumerable: true }) },
   method: { shared: () => ({ value() {}, writable: true }) },

@@ -3,7 +3,6 @@
 import { compile } from '../../compile.js';
 import { ValueError } from '../../values/index.js';
 import type { Class } from '../types.js';
-import { casesFor } from './field-switch.js';
 import { type InnerTypes, innerTypesOf } from './inner-types.js';
 import { isReserved, keepReservedKey } from './keys.js';
 import { jsonToInstance, readFailure } from './transform-read.js';
@@ -13,6 +12,9 @@ type Fields = Record<string, unknown>;
 type Read = (parsed: unknown) => unknown;
 /** Gives an instance the keys of a stored object, in their order, and says whether it left a reserved one out. */
 type Fill = (instance: Fields, stored: Fields) => boolean;
+
+/** A class that is used as a dictionary may have any number of keys, and a switch tries them one by one. */
+const MAX_CASES = 64;
 
 const readers = new WeakMap<Class, Read>([[Date, readDate]]);
 
@@ -68,15 +70,16 @@ function classReader(target: Class): Read {
 /** Sets one key, unless it names a method or a lone getter. Says whether it is reserved, and so was left out. */
 function assign(target: Class, instance: Fields, key: string, value: unknown): boolean {
   if (isReserved(key)) return true;
+  const read = fieldReader(innerTypesOf(target), key);
   const member = Object.getOwnPropertyDescriptor(instance.constructor.prototype, key);
   if ((member && !member.set) || instance[key] instanceof Function) return false;
-  instance[key] = readField(innerTypesOf(target), key, value);
+  instance[key] = read ? read(value) : value;
   return false;
 }
 
-function readField(innerTypes: InnerTypes, key: string, value: unknown): unknown {
+function fieldReader(innerTypes: InnerTypes, key: string): Read | undefined {
   const inner = innerTypes.get(key);
-  return inner ? readerOf(inner())(value) : value;
+  return inner && readerOf(inner());
 }
 
 function plainFill(target: Class): Fill {
@@ -90,21 +93,25 @@ function plainFill(target: Class): Fill {
 /** `plainFill` with `assign` written out for each of `keys`, so that the engine knows every property by name. */
 function generatedFill(target: Class, keys: readonly string[]): Fill | undefined {
   const innerTypes = innerTypesOf(target);
-  const cases = casesFor([...innerTypes.keys(), ...keys], (literal, key) => {
-    const value = innerTypes.has(key) ? `readField(innerTypes, key, value)` : 'value';
+  const named = [...new Set([...innerTypes.keys(), ...keys])].filter((key) => !isReserved(key)).slice(0, MAX_CASES);
+  const cases = named.map((key) => {
+    const literal = JSON.stringify(key);
+    const value = innerTypes.has(key) ? `fieldReader(innerTypes, key)(value)` : 'value';
     return `
-      if (${literal} in prototype) assign(target, instance, key, value);
-      else if (!(instance[${literal}] instanceof Function)) instance[${literal}] = ${value};`;
+      case ${literal}:
+        if (${literal} in prototype || instance[${literal}] instanceof Function) assign(target, instance, key, value);
+        else instance[${literal}] = ${value};
+        break;`;
   });
   return compile<Fill>(
-    { target, innerTypes, assign, readField },
+    { target, innerTypes, assign, fieldReader },
     `return function fill(instance, stored) {
       const { prototype } = instance.constructor;
       let reserved = false;
       for (const key in stored) {
         const value = stored[key];
         switch (key) {
-          ${cases}
+          ${cases.join('')}
           default: if (assign(target, instance, key, value)) reserved = true;
         }
       }

@@ -3,7 +3,6 @@
 import { compile } from '../../compile.js';
 import { isClass } from '../declarations.js';
 import type { Class } from '../types.js';
-import { casesFor } from './field-switch.js';
 import { type InnerTypes, innerTypesOf } from './inner-types.js';
 import { isReserved } from './keys.js';
 import { instanceToJson } from './transform-write.js';
@@ -17,6 +16,9 @@ const NOT_SIMPLE = Symbol('not simple');
 
 /** Deeper values may be circles. */
 const MAX_DEPTH = 64;
+
+/** An object with more keys is rather a dictionary, whose keys will not come again. */
+const MAX_KEYS = 64;
 
 const NO_INNER_TYPES: InnerTypes = new Map();
 
@@ -88,15 +90,16 @@ function classWriter(target: Class): Write {
     if (depth > MAX_DEPTH || !isUndecorated()) return NOT_SIMPLE;
     if (typeof value !== 'object' || value === null) return value;
     if (Array.isArray(value)) return writeItems(value, write, depth);
-    const fields = value as Fields;
-    const prototype: unknown = Object.getPrototypeOf(value);
-    const isInstance = prototype === target.prototype && value.constructor === target;
-    if (isInstance ? typeof fields.then === 'function' : prototype !== Object.prototype || !isRecord(fields)) {
-      return NOT_SIMPLE;
-    }
-    copy ??= fieldCopier(innerTypesOf(target), Object.keys(value));
-    return copy(fields, depth);
+    copy ??= generatedCopy(target, Object.keys(value)) ?? plainCopy(target);
+    return copy(value as Fields, depth);
   };
+}
+
+/** Whether an object is an instance of `target` itself, or a plain object in the place of one. */
+function standsFor(target: Class, value: Fields): boolean {
+  const prototype: unknown = Object.getPrototypeOf(value);
+  if (prototype === Object.prototype) return isRecord(value);
+  return prototype === target.prototype && value.constructor === target && typeof value.then !== 'function';
 }
 
 function writeField(innerTypes: InnerTypes, key: string, value: unknown, depth: number): unknown {
@@ -116,31 +119,36 @@ function copyFields(innerTypes: InnerTypes, source: Fields, depth: number): unkn
   return plain;
 }
 
-/** `copyFields`, written out for each of `keys` where code may be generated. */
-function fieldCopier(innerTypes: InnerTypes, keys: readonly string[]): Write<Fields> {
-  const cases = casesFor([...innerTypes.keys(), ...keys], (literal, key) => {
-    const needsWork = innerTypes.has(key) ? 'true' : `typeof value === 'object' || typeof value === 'function'`;
+function plainCopy(target: Class): Write<Fields> {
+  const innerTypes = innerTypesOf(target);
+  return (source, depth) => (standsFor(target, source) ? copyFields(innerTypes, source, depth) : NOT_SIMPLE);
+}
+
+/** `plainCopy`, written out for objects that have just these keys, in this order. Others are passed on to it. */
+function generatedCopy(target: Class, keys: readonly string[]): Write<Fields> | undefined {
+  if (keys.length > MAX_KEYS || keys.some(isReserved)) return undefined;
+  const innerTypes = innerTypesOf(target);
+  const literals = keys.map((key) => JSON.stringify(key));
+  const steps = keys.map((key, at) => {
+    const needsWork = innerTypes.has(key) ? 'true' : `typeof v${at} === 'object' || typeof v${at} === 'function'`;
     return `
-      value = source[${literal}];
-      if (${needsWork}) value = writeField(innerTypes, key, value, depth);
-      plain[${literal}] = value;`;
+      let v${at} = source[${literals[at]}];
+      if (${needsWork}) v${at} = writeField(innerTypes, ${literals[at]}, v${at}, depth);
+      if (v${at} === NOT_SIMPLE) return NOT_SIMPLE;`;
   });
-  const generated = compile<Write<Fields>>(
-    { innerTypes, writeField, NOT_SIMPLE },
+  return compile<Write<Fields>>(
+    { target, keys, innerTypes, writeField, NOT_SIMPLE, otherwise: plainCopy(target) },
     `return function copy(source, depth) {
-      const plain = {};
-      for (const key of Object.keys(source)) {
-        let value;
-        switch (key) {
-          ${cases}
-          default:
-            value = writeField(innerTypes, key, source[key], depth);
-            if (value !== NOT_SIMPLE) plain[key] = value;
-        }
-        if (value === NOT_SIMPLE) return value;
+      let count = 0;
+      for (const key in source) {
+        if (key !== keys[count++] || !Object.prototype.hasOwnProperty.call(source, key)) return otherwise(source, depth);
       }
-      return plain;
+      const owner = source.constructor;
+      const isUsual = count === ${keys.length} && typeof source.then !== 'function' && (owner === target ||
+        (owner === Object && typeof source.toJSON !== 'function' && !(Symbol.toStringTag in source)));
+      if (!isUsual || Object.getPrototypeOf(source) !== owner.prototype) return otherwise(source, depth);
+      ${steps.join('')}
+      return { ${literals.map((literal, at) => `${literal}: v${at}`).join(', ')} };
     };`,
   );
-  return generated ?? ((source, depth) => copyFields(innerTypes, source, depth));
 }
