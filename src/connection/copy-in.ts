@@ -1,8 +1,11 @@
+import { createRequire } from 'node:module';
 import { setImmediate } from 'node:timers/promises';
-import { from as copyFrom } from 'pg-copy-streams';
+import type * as CopyStreams from 'pg-copy-streams';
 import { checkMessageSize, failCopy, inSpan, type JsClient, startSpan, submit } from '../wire/index.js';
 import { sqlState } from './error-kinds.js';
 import type { Session } from './session.js';
+
+const require = createRequire(import.meta.url);
 
 /** Sends one chunk, and resolves once the socket can take another. Rejects if the COPY has ended. */
 export type SendChunk = (chunk: Buffer) => Promise<void>;
@@ -23,7 +26,7 @@ export async function copyIn(session: Session, text: string, produce: Producer):
   const copying = session.withClient<{ rowCount: number }>(
     (client) =>
       new Promise((resolve, reject) => {
-        const stream = copyFrom(text);
+        const stream = (require('pg-copy-streams') as typeof CopyStreams).from(text);
         submit(client, stream);
         const ended = new AbortController();
         let finishing = false;
