@@ -7,6 +7,7 @@ import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { isAbsolute, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'rolldown';
+import { deferCalls } from './deferred-calls.mjs';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
 const [folder = join(root, 'dist'), ...flags] = process.argv.slice(2);
@@ -47,12 +48,13 @@ try {
   process.exit(1);
 }
 
+const deferred = deferCalls(sourceOf(manifest.main));
 await build({
   cwd: root,
-  input: Object.fromEntries(entries.map((path) => [nameOf(path), sourceOf(path)])),
+  input: { ...Object.fromEntries(entries.map((path) => [nameOf(path), sourceOf(path)])), ...deferred.input },
   platform: 'node',
   external: (id) => !id.startsWith('.') && !isAbsolute(id),
-  plugins: [plainRequire],
+  plugins: [plainRequire, deferred.plugin],
   transform: { target: 'node20.19' },
   // A warning, such as one of an import that was not found, means a broken package.
   onLog: (level, log, report) => report(level === 'warn' ? 'error' : level, log),

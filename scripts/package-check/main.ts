@@ -60,14 +60,15 @@ async function checkInstall(site: Site, name: string, specifier: string): Promis
 function checkLoadedFiles(project: Project): void {
   const loaded = project.run('node', 'loaded-files.mjs').split('\n');
   assert.ok(
-    loaded.some((file) => file.startsWith('src/copy/')),
+    loaded.some((file) => file.startsWith('src/scan/')),
     'The sources of the bundle were not listed.',
   );
   assert.ok(
     loaded.some((file) => file.includes('/pg/lib/')),
     'The dependencies were not listed.',
   );
-  const unwanted = /\/node_modules\/wkx\/|^src\/(values\/postgis|migrate|testing|check|load|cli)\//;
+  const unwanted =
+    /\/node_modules\/(wkx|class-transformer|pg-copy-streams)\/|^src\/(values\/postgis|bulk|copy|schema|migrate|testing|check|load|cli)\//;
   assert.deepEqual(
     loaded.filter((file) => unwanted.test(file)),
     [],

@@ -6,6 +6,7 @@ import { type AddressInfo, connect, createServer } from 'node:net';
 import { Readable } from 'node:stream';
 import { pathToFileURL } from 'node:url';
 import { runInNewContext } from 'node:vm';
+import { Exclude } from 'class-transformer';
 import { Client, DatabaseError } from 'pg';
 import {
   AbortError,
@@ -241,4 +242,17 @@ describe('errors', () => {
   ])("a promise of Node's as %s is taken for a missing await", async (_, call) => {
     await expect(call(once(new EventEmitter(), 'never') as never)).rejects.toThrow(/await/);
   });
+});
+
+test('what is loaded on demand elsewhere is the same after resetModules', () => {
+  jest.resetModules();
+  class Login {
+    name = 'a';
+    @Exclude() password = 'b';
+  }
+  @Table('users')
+  class User {
+    @Json(() => Login) login = new Login();
+  }
+  expect(buildInsert(User, [new User()])[0]?.values).toEqual(['{"name":"a"}']);
 });
