@@ -2,6 +2,7 @@
 import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import { median } from './measure.js';
 
 /** There the name pgstruct stands for the build in dist/, and pg for the copy that it loads. */
 const CHECKOUT = fileURLToPath(new URL('..', import.meta.url));
@@ -10,11 +11,6 @@ const WAYS = {
   import: { type: 'module', load: (name) => `await import('${name}')` },
   require: { type: 'commonjs', load: (name) => `require('${name}')` },
 };
-
-function median(values) {
-  const sorted = values.toSorted((a, b) => a - b);
-  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
-}
 
 /** The milliseconds of the load alone, without Node's start. */
 async function timeLoad({ type, load }, name) {
@@ -32,12 +28,9 @@ async function timeLoad({ type, load }, name) {
   return Number(stdout) / 1e6;
 }
 
-/**
- * Gives `{ import, require }`, each `{ pg, pgstruct, ratio }`: the median milliseconds of either load, and the median of
- * the rounds' ratios. A round is a process for each, in alternating order. The package must be built.
- */
-export async function measureImport({ rounds = 21 } = {}) {
-  const results = {};
+/** A round is a process for each, in alternating order. */
+export async function importReport(rounds) {
+  const ratios = [];
   for (const [title, way] of Object.entries(WAYS)) {
     // Brings the files into the system's cache.
     await timeLoad(way, 'pgstruct');
@@ -47,7 +40,7 @@ export async function measureImport({ rounds = 21 } = {}) {
         times[name].push(await timeLoad(way, name));
     }
     const ratio = median(times.pgstruct.map((time, round) => time / times.pg[round]));
-    results[title] = { pg: median(times.pg), pgstruct: median(times.pgstruct), ratio };
+    ratios.push({ job: `${title} in a new process`, measure: 'time: pgstruct with pg ÷ pg', ratio, atMost: 1.5 });
   }
-  return results;
+  return { ratios };
 }

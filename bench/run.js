@@ -4,6 +4,7 @@ import { startServer } from '../test/support/server.ts';
 import { chart } from './chart.js';
 import { contenders } from './contenders/index.js';
 import { fileReport, measureFiles } from './files.js';
+import { importReport } from './import.js';
 import { jobsFor } from './jobs.js';
 import { measureJob, measureMemory, roundsFor } from './measure.js';
 import { jobReport, memoryReport, targetSection, withResults } from './report.js';
@@ -14,7 +15,7 @@ import { serviceReport } from './service/report.js';
 import { Tables } from './tables.js';
 
 const SERVICE = Object.keys(serviceJobs).map((id) => `service-${id}`);
-const JOBS = [...jobsFor(0).map((job) => job.id), ...SERVICE, 'memory', 'file'];
+const JOBS = [...jobsFor(0).map((job) => job.id), ...SERVICE, 'memory', 'file', 'import'];
 const CONTENDERS = Object.keys({ ...contenders, ...clients });
 const HELP = `npm run bench -- [options]
 
@@ -76,7 +77,8 @@ const clientIds = Object.keys(clients).filter((id) => contenderIds.includes(id))
 const serviceIds = Object.keys(serviceJobs).filter((id) => clientIds.length > 0 && jobIds.includes(`service-${id}`));
 const withMemory = jobIds.includes('memory') && contenderIds.some((id) => id.startsWith('pgstruct'));
 const withFile = jobIds.includes('file') && !options.only;
-if (jobs.length + serviceIds.length === 0 && !withMemory && !withFile)
+const withImport = jobIds.includes('import') && !options.only;
+if (jobs.length + serviceIds.length === 0 && !withMemory && !withFile && !withImport)
   refuse('None of these contenders takes part in these jobs.');
 
 // Vacuums and checkpoints would land in the time of whoever happens to be running.
@@ -103,6 +105,7 @@ for (const job of jobs) {
 }
 if (withMemory) show(memoryReport(await measureMemory(size * 25, bench)));
 if (withFile) show(fileReport(await measureFiles(size * 5, bench)));
+if (withImport) show(await importReport(roundsFor(true, rounds)));
 console.log(`\n${targetSection(parts)}\n\nTook ${Math.round(process.uptime())} s.`);
 
 const serverVersion = await tables.serverVersion();
