@@ -12,6 +12,7 @@ export { arrayRows, CapturedRows, type Rows } from './rows/rows.js';
 export { strayKeyCheck } from './rows/stray-keys.js';
 export { SHORT } from './run/at-once.js';
 export { isAboutARow } from './run/blame.js';
+export { writePart } from './run/chunks.js';
 export type { Job } from './run/job.js';
 export { checkEmptyInput, tooManyDeleted } from './run/refusals.js';
 export { Staging } from './run/staging.js';

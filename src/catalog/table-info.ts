@@ -54,6 +54,17 @@ export interface UniqueIndex {
   readonly temporal: boolean;
 }
 
+/** A trigger that fires for each row. */
+export interface RowTrigger {
+  readonly events: readonly ('insert' | 'update' | 'delete')[];
+  /** `INSTEAD OF` counts as before. */
+  readonly timing: 'before' | 'after' | 'deferred';
+  /** Whether its queries see what the statement that fires it has written so far. */
+  readonly seesStatement: boolean;
+  /** The columns that it may change, if it is sure to keep to its own row. Otherwise it may do anything. */
+  readonly assigns: readonly string[] | undefined;
+}
+
 /** A table or view as the current role sees it. */
 export interface TableInfo extends TableName {
   readonly oid: number;
@@ -73,10 +84,16 @@ export interface TableInfo extends TableName {
   readonly remote: boolean;
   /** On it or on a table under it, without those that carry out constraints. */
   readonly hasTriggers: boolean;
+  /** Those among them that fire for each row, and are not disabled. */
+  readonly rowTriggers: readonly RowTrigger[];
+  /** The functions of those that judge a statement as a whole: its own AFTER triggers, and constraint triggers. */
+  readonly closingFunctions: readonly string[];
   /** The columns of each `UPDATE OF` trigger among those. */
   readonly watchedColumns: readonly (readonly string[])[];
   readonly hasRules: boolean;
   readonly referencesItself: boolean;
+  /** Whether a unique or exclusion constraint is checked only once a statement has written all its rows. */
+  readonly hasDeferrableIndex: boolean;
   /** Whether row-level security applies to the role. */
   readonly rowSecurity: boolean;
   /** Whether the role may read the whole table, and not just some columns. */
@@ -84,6 +101,8 @@ export interface TableInfo extends TableName {
   /** Whether the role may lock its rows, and they are on this server. */
   readonly canLock: boolean;
   readonly canMakeTemporaryTables: boolean;
+  /** Whether the role may run a `DO` block in PL/pgSQL. */
+  readonly canRunBlocks: boolean;
   readonly stamp: TableStamp;
   /** For a view that takes its columns from one table or view, that one. */
   readonly beneath?: TableInfo | undefined;

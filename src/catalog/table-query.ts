@@ -88,12 +88,27 @@ WHERE i.indrelid = c.oid AND i.indisvalid AND i.indpred IS NULL
 
 const TRIGGERS = 'pg_catalog.pg_trigger WHERE tgrelid = ANY (array(SELECT oid FROM tree)) AND NOT tgisinternal';
 
+// OIDs below 16384 are the server's own.
+const ROW_TRIGGERS_SQL = `
+SELECT DISTINCT jsonb_build_object('type', tgtype, 'deferred', tginitdeferred, 'source', p.prosrc,
+  'language', (SELECT lanname FROM pg_catalog.pg_language WHERE oid = p.prolang), 'volatile', p.provolatile = 'v',
+  'conditionReaches', EXISTS (
+    SELECT FROM regexp_matches(tgqual::text, 'funcid ([0-9]+)', 'g') AS called
+    WHERE (SELECT provolatile = 'v' OR (provolatile = 's' AND oid >= 16384) FROM pg_catalog.pg_proc WHERE oid = called[1]::oid)))
+FROM (SELECT * FROM ${TRIGGERS} AND tgtype & 1 = 1 AND tgenabled <> 'D') g,
+  LATERAL (SELECT * FROM pg_catalog.pg_proc WHERE oid = tgfoid LIMIT 1) p`;
+
 // A column in a partition key, even inside an expression, depends on its own table.
 const TREE_SQL = `
 ${treeSql('c.oid')}
 SELECT
   EXISTS (SELECT FROM pg_catalog.pg_foreign_table WHERE ftrelid = ANY (array(SELECT oid FROM tree))) AS remote,
   EXISTS (SELECT FROM ${TRIGGERS}) AS "hasTriggers",
+  array(${ROW_TRIGGERS_SQL}) AS "rowTriggers",
+  array(
+    SELECT DISTINCT (SELECT quote_ident(proname) FROM pg_catalog.pg_proc WHERE oid = tgfoid)
+    FROM ${TRIGGERS} AND (tgtype & 3 = 0 OR (tgconstraint <> 0 AND NOT tginitdeferred))
+  ) AS "closingFunctions",
   array(
     SELECT DISTINCT to_jsonb(array(
       SELECT attname FROM pg_catalog.pg_attribute WHERE attrelid = tgrelid AND attnum = ANY (tgattr) ORDER BY 1))
@@ -124,10 +139,13 @@ SELECT json_strip_nulls(to_json(described)) FROM (
     (SELECT coalesce(bit_or(tgtype), 0) FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND tgtype & 64 > 0) AS instead,
     EXISTS (SELECT FROM pg_options_to_table(c.reloptions) WHERE option_name = 'security_barrier') AS barrier,
     EXISTS (SELECT FROM pg_catalog.pg_constraint WHERE conrelid = c.oid AND confrelid = c.oid) AS "referencesItself",
+    EXISTS (SELECT FROM pg_catalog.pg_index WHERE indrelid = c.oid AND NOT indimmediate) AS "hasDeferrableIndex",
     row_security_active(c.oid) AS "rowSecurity",
     has_table_privilege(c.oid, 'SELECT') AS "canSelect",
     has_any_column_privilege(c.oid, 'UPDATE') AND NOT tree.remote AS "canLock",
     has_database_privilege(current_database(), 'TEMPORARY') AS "canMakeTemporaryTables",
+    EXISTS (SELECT FROM pg_catalog.pg_language WHERE lanname = 'plpgsql' AND has_language_privilege(oid, 'USAGE'))
+      AS "canRunBlocks",
     ${stampSql(oid)} AS stamp
   FROM pg_catalog.pg_class c, LATERAL (${TREE_SQL}) tree
   WHERE c.oid = ${oid} AND c.relkind IN ${RELATION_KINDS}

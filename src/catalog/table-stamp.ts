@@ -9,6 +9,9 @@ const each = (what: string, catalog: string, where: string): string =>
 
 const VERSION = 'xmin, ctid';
 
+/** Replacing its function leaves a trigger's own row as it is. */
+const TRIGGER = `${VERSION}, CASE WHEN NOT tgisinternal THEN ${each(VERSION, 'pg_proc', 'oid = tgfoid')} END`;
+
 /** The `regclass` expression for an OID. */
 export const regclassSql = (oid: number): string => `'${oid}'::pg_catalog.regclass`;
 
@@ -37,11 +40,11 @@ const PARTS: Record<StampPart, (oid: string) => string> = {
     ),
   // A table keeps `relhastriggers` when its last trigger is dropped, and the next one then leaves its row as it is.
   triggers: (oid: string) =>
-    each(each(VERSION, 'pg_trigger', `tgrelid = ${oid}`), 'pg_class', `oid = ${oid} AND relhastriggers`),
+    each(each(TRIGGER, 'pg_trigger', `tgrelid = ${oid}`), 'pg_class', `oid = ${oid} AND relhastriggers`),
   // A new partition changes nothing, unless it is foreign or has triggers.
   children: (oid: string) => {
     const tree = 'ANY (array(SELECT oid FROM tree))';
-    const triggers = each(VERSION, 'pg_trigger', `tgrelid = ${tree} AND NOT tgisinternal ORDER BY oid`);
+    const triggers = each(TRIGGER, 'pg_trigger', `tgrelid = ${tree} AND NOT tgisinternal ORDER BY oid`);
     return `(${treeSql(oid)} SELECT ${triggers} || ${each('ftrelid', 'pg_foreign_table', `ftrelid = ${tree} ORDER BY 1`)})`;
   },
   rules: (oid: string) => each(VERSION, 'pg_rewrite', `ev_class = ${oid}`),

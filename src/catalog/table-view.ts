@@ -76,9 +76,15 @@ export async function throughView(
     beneath,
     btrees: isDirect && !barrier ? beneath.btrees.map((names) => names.map((name) => namesOf(name)[0] ?? null)) : [],
     hasTriggers: view.hasTriggers || beneath.hasTriggers,
+    rowTriggers: [
+      ...view.rowTriggers,
+      ...beneath.rowTriggers.map((trigger) => ({ ...trigger, assigns: trigger.assigns?.flatMap(namesOf) })),
+    ],
+    closingFunctions: [...view.closingFunctions, ...beneath.closingFunctions],
     watchedColumns: beneath.watchedColumns.map((names) => names.flatMap(namesOf)),
     rowSecurity: beneath.rowSecurity,
     referencesItself: beneath.referencesItself,
+    hasDeferrableIndex: beneath.hasDeferrableIndex,
     canLock: view.canLock && isDirect && mayLock && beneath.kind !== 'materialized view',
     uniqueBeneath: [
       ...beneath.uniqueIndexes

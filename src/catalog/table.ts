@@ -6,10 +6,12 @@ import type { PgType } from '../values/index.js';
 import type { TableColumn, TableInfo } from './table-info.js';
 import { RELATION_KINDS, tableSql } from './table-query.js';
 import { regclassSql } from './table-stamp.js';
+import { rowTriggerOf, type TriggerFacts } from './table-triggers.js';
 import { throughView, type ViewFacts } from './table-view.js';
 import { readTypes } from './types.js';
 
-type TableJson = Omit<TableInfo, 'columns'> & ViewFacts & { columns: (Omit<TableColumn, 'type'> & { type: number })[] };
+type TableJson = Omit<TableInfo, 'columns' | 'rowTriggers'> &
+  ViewFacts & { columns: (Omit<TableColumn, 'type'> & { type: number })[]; rowTriggers: TriggerFacts[] };
 
 /** The columns that an expression may use: those whose name is a word of it. */
 export function columnsIn(columns: readonly TableColumn[], expression: string): TableColumn[] {
@@ -32,7 +34,8 @@ async function describe(session: Session, oid: string, views: readonly number[])
   const sources = columns
     .filter(({ name }) => described.watchedColumns.some((names) => names.includes(name)))
     .flatMap(({ generatedSql }) => columnsIn(columns, generatedSql ?? '').map(({ name }) => [name]));
-  const table = { ...described, columns, watchedColumns: [...described.watchedColumns, ...sources] };
+  const rowTriggers = described.rowTriggers.map(rowTriggerOf);
+  const table = { ...described, columns, rowTriggers, watchedColumns: [...described.watchedColumns, ...sources] };
   if (viewTree === undefined) return table;
   const above = [...views, table.oid];
   // Views can be made to select from each other.

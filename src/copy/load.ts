@@ -12,6 +12,7 @@ import {
   write,
   writeIfClean,
   writeNothing,
+  writePart,
 } from '../bulk/index.js';
 import type { Session } from '../connection/index.js';
 import { isBusy } from '../wire/index.js';
@@ -31,14 +32,15 @@ const READ_AHEAD_MS = 250;
 function takesCopy(plan: WritePlan): boolean {
   const { table, options } = plan;
   if (plan.action !== 'insert' || options.onConflict || options.returning || !isDivisible(plan)) return false;
-  return table.kind !== 'view' && !table.rowSecurity && !table.hasRules;
+  // Its AFTER triggers run only once all rows are in.
+  return plan.pace !== 'row by row' && table.kind !== 'view' && !table.rowSecurity && !table.hasRules;
 }
 
 const signalsOf = (session: Session) => [session.signal, session.connection.lost];
 
 /** Reads the start of a stream. It holds the connection as a COPY would, so that a short source may do no more than a long. */
 async function readAhead({ session, plan }: Job, feed: Feed, maxRows: number): Promise<Ahead> {
-  const rows = new CapturedRows(plan);
+  const rows = new CapturedRows(plan, feed.index);
   let next: Promise<void> | undefined;
   let stopped = false;
   const read = async (): Promise<void> => {
@@ -67,7 +69,23 @@ async function readAhead({ session, plan }: Job, feed: Feed, maxRows: number): P
   return { rows, next };
 }
 
+/** For rows that must go one by one, where the role may not make a staging table. */
+async function sendInParts(job: Job, feed: Feed, ahead: Ahead | undefined): Promise<number> {
+  const { session } = job;
+  for (let from = 0, part = ahead; ; part = undefined) {
+    const { rows, next } = part ?? (await readAhead(job, feed, Number.POSITIVE_INFINITY));
+    if (next) await feed.watch(next, () => session.hasWaiters(), signalsOf(session));
+    await feed.awaitIdle(() => isBusy(session.connection.js), signalsOf(session));
+    if (rows.length > from) await writePart(job, rows, from);
+    from = rows.length;
+    if (feed.done) return from;
+  }
+}
+
 async function copy(job: Job, feed: Feed, ahead?: Ahead): Promise<number> {
+  const { plan } = job;
+  if (plan.pace === 'row by row' && isDivisible(plan) && !plan.table.canMakeTemporaryTables)
+    return sendInParts(job, feed, ahead);
   const sender = new Sender(job, feed, ahead);
   for (let copies = 0; takesCopy(job.plan) && !sender.done && copies < MAX_DIRECT_COPIES; copies++) {
     const count = await sender.toTable();

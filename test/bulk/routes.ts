@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import pg from 'pg';
 import { bulkInsert, bulkUpsert, copyInsert, copyUpsert } from 'pgstruct';
 import { SHORT } from '../../src/bulk/index.js';
@@ -114,4 +115,15 @@ const warmed =
 export const coldAndWarm = [
   ...routes.map((route) => ({ ...route, warmed: (write) => write })),
   { name: 'bulk, warm', insert: warmed(bulkInsert), upsert: warmed(bulkUpsert), warmed },
+];
+
+/** The same call with its rows as a stream. */
+const streamed = (copy) => (target, db, rows, options) => copy(target, db, Readable.from(rows), options);
+
+/** Those, and `copy*` of a short input and on a warm connection. */
+export const everyRoute = [
+  ...coldAndWarm,
+  { name: 'short copy of a stream', insert: streamed(copyInsert), upsert: streamed(copyUpsert) },
+  { name: 'short copy, warm', insert: warmed(copyInsert), upsert: warmed(copyUpsert) },
+  { name: 'copy, warm', insert: warmed(asIfLong(copyInsert)), upsert: warmed(asIfLong(copyUpsert)) },
 ];

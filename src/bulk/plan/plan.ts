@@ -9,6 +9,7 @@ import { type CellReader, cellReader } from '../rows/cell-reader.js';
 import type { WriteOptions } from '../types.js';
 import { columnsRead } from './columns-read.js';
 import { chooseKey, type Key, primaryKeyOf } from './key.js';
+import { mayRewriteKey, triggersTellOrder } from './order.js';
 
 /** A field of the class together with its column. By table name, each column is its own field. */
 export interface Field {
@@ -50,6 +51,11 @@ export interface WritePlan {
   readonly returning: readonly Field[] | undefined;
   /** Groups of updated fields. To set any of a group may fire a trigger, even if the value stays as it is. */
   readonly watched: readonly (readonly SentField[])[];
+  /**
+   * How several rows are written: by one statement, or by one for each. `together if it can` raises `needs order`, before
+   * any row has drawn its key, where that would show.
+   */
+  readonly pace: 'together' | 'together if it can' | 'row by row';
   /** Whether an update also returns the stored row that it has nothing to set in. */
   readonly returnsUnchanged: boolean;
   /** A condition that each returned row `t` must meet, or its statement fails. */
@@ -153,6 +159,7 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
     key,
     returning: returning === true ? all : returning ? pick('returning', returning) : undefined,
     watched: watchedFields(table, fields),
+    pace: triggersTellOrder(table, action, key) ? 'row by row' : 'together if it can',
     read,
   };
 }
@@ -185,6 +192,17 @@ export function keyFieldsOf({ key, fields, table }: WritePlan): SentField[] {
 export function mindsDuplicates({ action, options }: WritePlan): boolean {
   if (action === 'insert') return options.duplicates !== undefined;
   return action !== 'delete' || Boolean(options.returning) || options.duplicates === 'error';
+}
+
+/** Whether a trigger may make duplicates of rows that are none, and writing them in order would not settle that. */
+export function comparesStoredKeys({ action, options: { duplicates }, table, key }: WritePlan): boolean {
+  if (key === undefined || duplicates === undefined) return false;
+  return (action === 'insert' || (action === 'upsert' && duplicates !== 'last')) && mayRewriteKey(table, 'insert', key);
+}
+
+/** Whether a search for bad rows must write them one by one too. Rows may satisfy a deferred trigger only together. */
+export function rehearsesSingly({ pace, table }: WritePlan): boolean {
+  return pace === 'row by row' && !table.rowTriggers.some(({ timing }) => timing === 'deferred');
 }
 
 /** Whether the plan can take its rows a part at a time, with the same result as all at once. */

@@ -55,15 +55,18 @@ export class CapturedRows implements Rows {
   /** Roughly the size of the values. */
   bytes = 0;
   #plan: WritePlan;
+  readonly #from: number;
   readonly #rows: { readonly cells: readonly unknown[]; readonly unread: Unread }[] = [];
   readonly #scratch = new ByteWriter();
 
-  constructor(plan: WritePlan) {
+  /** `from` is the index of the first row that it will get. Earlier ones count in `length`, and cannot be read. */
+  constructor(plan: WritePlan, from = 0) {
     this.#plan = plan;
+    this.#from = from;
   }
 
   get length(): number {
-    return this.#rows.length;
+    return this.#from + this.#rows.length;
   }
 
   encoderOf(field: SentField): Encoder {
@@ -93,7 +96,7 @@ export class CapturedRows implements Rows {
     // A write that starts again has let go of the table for a moment.
     if (plan !== this.#plan && essence(plan.fields) !== essence(this.#plan.fields)) throw tableChanged(plan.table);
     this.#plan = plan;
-    const row = this.#rows[rowIndex] as { cells: readonly unknown[]; unread: Unread };
+    const row = this.#rows[rowIndex - this.#from] as { cells: readonly unknown[]; unread: Unread };
     for (let i = 0; i < row.cells.length; i++) cells[i] = row.cells[i];
     return row.unread;
   }

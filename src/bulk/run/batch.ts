@@ -1,10 +1,10 @@
 import { mindsDuplicates } from '../plan/plan.js';
 import { CHUNK_BYTES, encodeChunk } from '../rows/parameters.js';
 import type { Rows } from '../rows/rows.js';
-import { MAX_GROUPS, Shapes } from '../rows/shapes.js';
+import { Shapes } from '../rows/shapes.js';
 import { duplicateCheck } from '../sql/checks.js';
 import type { Source } from '../sql/source.js';
-import { losersStep, type UpsertForm } from '../sql/steps.js';
+import { losersStep, rowLimit, type UpsertForm } from '../sql/steps.js';
 import { type Job, runSteps, writeSource } from './job.js';
 import { Tally } from './tally.js';
 
@@ -66,7 +66,8 @@ export async function writeRange(job: Job, batch: Batch, { from, to }: Range, fo
   const tally = new Tally(job.plan);
   for (let at = from, size = to - from; at < to; ) {
     const part = await batch.part(job, at, Math.min(to, at + size));
-    if (!part.shapes.fitOneStatement) size = MAX_GROUPS;
+    const limit = rowLimit(job.plan, part);
+    if (limit) size = limit;
     else {
       if (part.count > 0) tally.absorb(await writeSource(job, part, form));
       at = part.to;

@@ -65,7 +65,7 @@ async function findRow(job: Job, error: ServerError, batch: Batch): Promise<numb
   // A statement-level trigger refuses any rows, and none.
   const writeNone = async () => {
     const part = await batch.part(job, from, to);
-    return writeSource(job, { ...part, sql: `${part.sql} LIMIT 0`, distinct: true }, 'look up');
+    return writeSource(job, { ...part, sql: `${part.sql} LIMIT 0`, count: 1, distinct: true }, 'look up');
   };
   if (isRaised(error) && (await meetsFault(writeNone))) return undefined;
   // This fails if the fault is a value that its type refuses, and then a loser's counts as well.
@@ -112,7 +112,8 @@ export async function blame(failed: Job, error: unknown, batch: Batch | undefine
   if (failed.tentative || failed.rejects || !isAboutARow(error) || blamed.has(error)) return;
   blamed.add(error);
   const { session, plan } = failed;
-  const job = { ...failed, tally: new Tally(plan) };
+  const pace = plan.pace === 'row by row' ? plan.pace : 'together';
+  const job: Job = { ...failed, plan: { ...plan, pace }, tally: new Tally(plan) };
   const search = async (): Promise<never> => {
     const constrained = error.field === undefined && (await fieldOfConstraint(session, plan, error));
     if (constrained) error.field = constrained.name;

@@ -5,8 +5,10 @@ import { CHUNK_BYTES, encodeChunk } from '../rows/parameters.js';
 import type { Rows } from '../rows/rows.js';
 import { Shapes } from '../rows/shapes.js';
 import type { Source } from '../sql/source.js';
+import { rowLimit } from '../sql/steps.js';
 import { SHORT } from './at-once.js';
 import { memoryBatch, writeRange } from './batch.js';
+import { blame } from './blame.js';
 import { writeInOrder } from './in-order.js';
 import { type Job, writeSource } from './job.js';
 import { Staging } from './staging.js';
@@ -39,13 +41,25 @@ export function chunkOf({ session, plan }: Job, rows: Rows, from: number, shapes
   return encodeChunk(plan, rows, { from, to: rows.length, maxBytes, binary: session.direct, shapes });
 }
 
+/** Writes the rows from `from` on, which are one part of a stream, by a plan that `isDivisible`. */
+export async function writePart(job: Job, rows: Rows, from: number): Promise<void> {
+  const batch = { ...memoryBatch(rows), from };
+  try {
+    job.tally.absorb(await job.session.atomically(() => writeRange(job, batch, batch, 'look up')));
+  } catch (error) {
+    await blame(job, error, batch);
+    throw error;
+  }
+  job.report(rows.length, 'sending');
+}
+
 /** Writes all rows, of which `first` is the first chunk, and tells the job's tally. */
 export async function writeChunks(job: Job, rows: Rows, first: Source): Promise<void> {
   const { session, plan, tally } = job;
   const isWhole = first.to === rows.length && !plan.options.deleteMissing;
   if (isWhole || isDivisible(plan)) {
     const send = async (chunk: Source): Promise<void> => {
-      if (chunk.shapes.fitOneStatement) tally.absorb(await writeSource(job, chunk, 'propose'));
+      if (!rowLimit(plan, chunk)) tally.absorb(await writeSource(job, chunk, 'propose'));
       else if (isWhole) await writeInOrder(job, memoryBatch(rows, chunk));
       else tally.absorb(await writeRange(job, memoryBatch(rows), chunk, 'look up'));
     };

@@ -1,9 +1,9 @@
-// What a write means: take away the duplicates that lose, then write the rows one at a time in input order. One statement
-// for all rows is the same whenever it succeeds. Where it fails, halving the rows gets as near to that as is needed.
+// What a write means: take away the duplicates that lose, then write the rows one at a time in input order. The plan's
+// first try is the same whenever it succeeds. Where it fails, halving the rows gets as near to that as is needed.
 import { violatedColumns } from '../../catalog/index.js';
 import { codeOf, sqlState } from '../../connection/index.js';
 import { READ_COMMITTED } from '../plan/cache.js';
-import { takesTurns, type WritePlan } from '../plan/plan.js';
+import { comparesStoredKeys, takesTurns, type WritePlan } from '../plan/plan.js';
 import { raisedBy } from '../sql/raise.js';
 import type { UpsertForm } from '../sql/steps.js';
 import { type Batch, type Range, writeRange } from './batch.js';
@@ -12,7 +12,7 @@ import { type Job, snapshotTooOld } from './job.js';
 import { unalignable } from './refusals.js';
 import type { Tally } from './tally.js';
 
-/** The form `merge` takes the square of its rows. */
+/** The form `merge` takes the square of the rows of a statement. */
 const MAX_MERGED_ROWS = 128;
 
 const metAKey = (error: unknown): boolean => sqlState(error) === '23505' || raisedBy(error)?.reason === 'key appeared';
@@ -26,8 +26,24 @@ function dependsOnOrder(error: unknown): boolean {
   );
 }
 
+const needsOrder = (error: unknown): boolean => raisedBy(error)?.reason === 'needs order';
+
+const isInside = ({ where = '' }: ServerError, name: string): boolean =>
+  where.includes(` ${name}()`) || where.includes(`.${name}()`);
+
+/** Whether rows that went one by one broke a rule that one statement has to meet only at its end. */
+function mayHoldTogether({ pace, action, table }: WritePlan, error: unknown): boolean {
+  if (pace !== 'row by row') return false;
+  if (isAboutARow(error) && table.closingFunctions.some((name) => isInside(error, name))) return true;
+  const state = sqlState(error);
+  if (state === '23503') return table.referencesItself || action !== 'insert';
+  return (state === '23505' || state === '23P01') && table.hasDeferrableIndex && action !== 'insert';
+}
+
 /** Whether a write whose first statement failed with this error may yet succeed by `writeInOrder`. */
-export function deservesSecondTry({ action }: WritePlan, error: unknown): boolean {
+export function deservesSecondTry(plan: WritePlan, error: unknown): boolean {
+  const { action } = plan;
+  if (needsOrder(error) || mayHoldTogether(plan, error)) return true;
   // ON CONFLICT also fails for what is wrong only with the row that it proposes.
   return action === 'upsert'
     ? dependsOnOrder(error) || isAboutARow(error)
@@ -60,7 +76,7 @@ async function attempt(
     const written = await writeRange(job, batch, range, shapes.updateGroups().length > 1 ? 'look up' : form);
     let winners = 0;
     for (let rowIndex = range.from; rowIndex < range.to; rowIndex++)
-      if (!tally.losers.has(rowIndex) && !job.rejects?.has(rowIndex)) winners++;
+      if (!tally.losers.has(rowIndex) && !written.losers.has(rowIndex) && !job.rejects?.has(rowIndex)) winners++;
     // A row that ran into a stored one and left it alone has nothing to return.
     if (plan.returning && written.returned < winners) throw unalignable(plan, range.from);
     return written;
@@ -69,6 +85,7 @@ async function attempt(
     tally.absorb(await session.atomically(write));
     return undefined;
   } catch (error) {
+    if (needsOrder(error) || mayHoldTogether(plan, error)) return { error };
     if (dependsOnOrder(error) || (form === 'merge' && (isAboutARow(error) || codeOf(error) === 'ROWS_NOT_MATCHED')))
       return { error };
     throw error;
@@ -77,13 +94,20 @@ async function attempt(
 
 async function writeHalving(job: Job, batch: Batch, range: Range): Promise<void> {
   const { from, to } = range;
-  const { action, key } = job.plan;
+  const { action, key, pace } = job.plan;
+  const atPace = (other: WritePlan['pace']): Job => ({ ...job, plan: { ...job.plan, pace: other } });
   let failure = await attempt(job, batch, range, 'look up');
-  if (failure && metAKey(failure.error) && action === 'upsert' && to - from <= MAX_MERGED_ROWS) {
+  if (failure && needsOrder(failure.error)) return writeHalving(atPace('row by row'), batch, range);
+  const mayMerge = action === 'upsert' && (to - from <= MAX_MERGED_ROWS || pace === 'row by row');
+  if (failure && metAKey(failure.error) && mayMerge) {
     failure = await attempt(job, batch, range, key?.arbitrable ? 'merge' : 'look up');
   }
+  if (failure && mayHoldTogether(job.plan, failure.error)) {
+    failure = await attempt(atPace('together'), batch, range, 'look up');
+  }
   if (failure === undefined) return;
-  if (to - from > 1) {
+  // Duplicates in different halves would go unnoticed.
+  if (to - from > 1 && !comparesStoredKeys(job.plan)) {
     const middle = from + Math.floor((to - from) / 2);
     await writeHalving(job, batch, { from, to: middle });
     return writeHalving(job, batch, { from: middle, to });
@@ -91,7 +115,7 @@ async function writeHalving(job: Job, batch: Batch, range: Range): Promise<void>
   const { error } = failure;
   if (await isHiddenBySnapshot(job, error)) throw snapshotTooOld(job.plan, error);
   // A trigger for the whole statement has no row to blame.
-  if (isAboutARow(error) && !isRaised(error)) error.rowIndex = from;
+  if (to - from === 1 && isAboutARow(error) && !isRaised(error)) error.rowIndex = from;
   throw error;
 }
 
@@ -99,6 +123,6 @@ async function writeHalving(job: Job, batch: Batch, range: Range): Promise<void>
 export async function writeInOrder(job: Job, batch: Batch): Promise<void> {
   await batch.settle(job);
   const { plan, tally } = job;
-  if (plan.action !== 'insert') await writeHalving(job, batch, batch);
+  if (plan.action !== 'insert' || plan.pace === 'row by row') await writeHalving(job, batch, batch);
   else tally.absorb(await writeRange(job, batch, batch, 'look up'));
 }

@@ -6,7 +6,7 @@ import { Shapes } from '../rows/shapes.js';
 import { syncSteps } from '../sql/missing.js';
 import { cellColumn, givenSql, ORDINAL, SHAPE, type Source, textColumn } from '../sql/source.js';
 import type { Step } from '../sql/step.js';
-import { stepsFor, turnStep } from '../sql/steps.js';
+import { rowLimit, stepsFor, turnStep } from '../sql/steps.js';
 import { type Batch, findLosers } from './batch.js';
 import { blame } from './blame.js';
 import { deservesSecondTry, writeInOrder } from './in-order.js';
@@ -135,7 +135,7 @@ export class Staging implements Batch {
     const job = { ...this.#job, tally: new Tally(plan) };
     const turn = inTurn ? [turnStep(plan.table)] : [];
     const checks = [...syncSteps(plan, this.whole()).after, ...(unit.owned ? [CHECK_DEFERRED] : more)];
-    if (this.shapes.fitOneStatement) {
+    if (!rowLimit(plan, this.whole())) {
       const savepoint = uniqueName();
       const isEmpty = this.to - this.from === (job.rejects?.count ?? 0);
       const writing = isEmpty ? [] : stepsFor(plan, this.whole(), 'propose', job.settings.pages);

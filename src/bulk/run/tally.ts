@@ -102,7 +102,9 @@ export class Tally {
       stored[rowIndex] = cells;
       if (event === 'inserted' || event === 'updated') outcomes[rowIndex] = event;
     }
-    if (action === 'upsert') for (const [loser, winner] of this.losers) stored[loser] = stored[winner];
+    // A winner may lose in its turn, once a trigger has rewritten its key.
+    if (action === 'upsert')
+      for (const [loser, winner] of this.losers) stored[loser] = stored[this.losers.get(winner) ?? winner];
     const rows = this.#scan(request, stored, floatDigits);
     return action === 'delete' ? { ...counts, rows } : { ...counts, rows, outcomes };
   }

@@ -37,17 +37,18 @@ function generatedKeyChecks(plan: WritePlan, key: Key, source: Source, rows: str
   });
 }
 
+/** Only the planner can prove that `keyWhere` selects an index. */
+export function predicateChecks(plan: WritePlan, key: Key): Step[] {
+  if (plan.action !== 'upsert' || !key.arbitrable || !plan.options.keyWhere) return [];
+  const conflict = `ON CONFLICT ${conflictTargetSql(plan, key)} DO NOTHING`;
+  return [{ text: `EXPLAIN INSERT INTO ${plan.tableSql} AS t DEFAULT VALUES ${conflict}` }];
+}
+
 /** The checks of the keyed `rows` against the stored ones. Where a detail is given, it is a field's index. */
 export function checksFor(plan: WritePlan, key: Key, source: Source, rows: string, change: Change | undefined): Step[] {
-  const { action, fields, options, returning, tableSql } = plan;
+  const { action, fields, returning, tableSql } = plan;
   const matched = `FROM (${rows}) s JOIN ${tableSql} t ON ${matchSql(key)}`;
   const checks = generatedKeyChecks(plan, key, source, rows);
-  // Only the planner can prove that `keyWhere` selects an index.
-  if (action === 'upsert' && key.arbitrable && options.keyWhere) {
-    checks.push({
-      text: `EXPLAIN INSERT INTO ${tableSql} AS t DEFAULT VALUES ON CONFLICT ${conflictTargetSql(plan, key)} DO NOTHING`,
-    });
-  }
   // A delete may take many rows for one key, unless each is to be returned at its input row's index.
   if (!key.unique && (change || plan.returnsUnchanged || (returning && action !== 'update'))) {
     checks.push(check('several matches', `SELECT s.${ORDINAL}, 0 ${matched} GROUP BY 1 HAVING count(*) > 1`, source));

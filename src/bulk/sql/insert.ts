@@ -5,15 +5,16 @@ import { raiseSql } from './raise.js';
 import { cellColumn, cellOrSql, defaultSql, givenSql, ORDINAL, type Source } from './source.js';
 import { eventsSql, returnedSql, type Step } from './step.js';
 
+type Note = 'row' | 'event' | 'kept' | 'key';
+
 /**
  * An INSERT's RETURNING and ON CONFLICT cannot see the input row, and conflicts and triggers make it unsafe to count
  * positions. But the server takes one row at a time through all of these, so a transaction-local setting that is made
  * as a row is read still tells of that row there.
  */
 export const note = {
-  set: (name: 'row' | 'event' | 'kept', value: string): string =>
-    `set_config('pgstruct.${name}', ${value}, true) IS NOT NULL`,
-  get: (name: 'row' | 'event' | 'kept'): string => `current_setting('pgstruct.${name}', true)`,
+  set: (name: Note, value: string): string => `set_config('pgstruct.${name}', ${value}, true) IS NOT NULL`,
+  get: (name: Note): string => `current_setting('pgstruct.${name}', true)`,
 };
 
 /** Notes the index of each row, for `NOTED_ROW`. */

@@ -163,6 +163,19 @@ export function matchSql(key: Key): string {
   return conditions.join(' AND ');
 }
 
+/** The key of the stored row `t` as one text, or NULL if it has none. `t` must be the only row in reach. */
+export function storedKeyTextSql({ columns, expressions, predicateSql, nullsNotDistinct }: Key): string {
+  const parts = [...columns.map(({ column }) => quoteIdentifier(column.name)), ...expressions.map(({ sql }) => sql)];
+  const text = `CASE WHEN ${nullsNotDistinct} OR num_nulls(${parts.join(', ')}) = 0 THEN ROW(${parts.join(', ')})::text END`;
+  return `CASE WHEN (${predicateSql ?? true}\n) THEN ${text} END`;
+}
+
+/** The same, for where other rows are in reach. `columns` are those that the key names. */
+export function conflictingKeyTextSql(key: Key, columns: readonly TableColumn[]): string {
+  const cells = columns.map(({ name }) => `t.${quoteIdentifier(name)}`);
+  return `(SELECT ${storedKeyTextSql(key)} FROM (SELECT ${cells.join(', ')}) t)`;
+}
+
 /** What follows `ON CONFLICT` to name the key's index. */
 export function conflictTargetSql(plan: WritePlan, key: Key): string {
   if (key.temporal) return `ON CONSTRAINT ${quoteIdentifier(key.temporal)}`;

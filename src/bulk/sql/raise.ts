@@ -8,6 +8,7 @@ export type Reason =
   | 'stale'
   | 'unreadable'
   | 'key appeared'
+  | 'needs order'
   | 'duplicate'
   | 'several matches'
   | 'unread value'

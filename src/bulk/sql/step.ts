@@ -42,7 +42,7 @@ export interface Branch {
 export function eventsSql(plan: WritePlan, branches: readonly Branch[]): string {
   const columns = plan.returning?.map((_, i) => `, "#out${i}"`).join('');
   const selects = branches.map(({ from, event }) => {
-    const what = event ? `'${event}'` : EVENT;
+    const what = event ? `'${event}' AS ${EVENT}` : EVENT;
     if (columns !== undefined) return `SELECT ${ORDINAL}${columns}, ${what} FROM ${from}`;
     return `SELECT count(*), ${what} FROM ${from}${event ? '' : ' GROUP BY 2'}`;
   });

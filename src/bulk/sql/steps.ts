@@ -2,10 +2,12 @@
 
 import type { TableInfo } from '../../catalog/index.js';
 import type { Key } from '../plan/key.js';
-import { mindsDuplicates, takesTurns, type WritePlan } from '../plan/plan.js';
-import { checksFor, duplicateCheck } from './checks.js';
+import { comparesStoredKeys, mindsDuplicates, takesTurns, type WritePlan } from '../plan/plan.js';
+import { MAX_GROUPS } from '../rows/shapes.js';
+import { checksFor, duplicateCheck, predicateChecks } from './checks.js';
 import { insertSteps } from './insert.js';
 import { keyedSql, losersSql, winnersSql } from './key.js';
+import { loopSteps } from './loop.js';
 import { sequenceSteps } from './sequences.js';
 import { ORDINAL, type Source } from './source.js';
 import type { Step } from './step.js';
@@ -50,6 +52,21 @@ export function losersStep(plan: WritePlan, key: Key, source: Source): Step {
   return plan.returning ? { text: `${text} RETURNING l.*`, gives: 'losers' } : { text };
 }
 
+const loops = ({ pace }: WritePlan, { count }: Source): boolean => pace === 'row by row' && count > 1;
+
+/** The most rows of `source` that `stepsFor` is sure to take, if it cannot take them all. */
+export function rowLimit(plan: WritePlan, source: Source): number | undefined {
+  // Only a loop can compare stored keys, so there the server's refusal of it stands.
+  if (loops(plan, source) && !plan.table.canRunBlocks && !comparesStoredKeys(plan)) return 1;
+  return source.shapes.fitOneStatement ? undefined : MAX_GROUPS;
+}
+
+function keylessSteps(plan: WritePlan, source: Source): Step[] {
+  return loops(plan, source)
+    ? loopSteps(plan, source, source.sql, keylessSteps)
+    : insertSteps(plan, source, source.sql);
+}
+
 function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm): Step[] {
   const { action, options, table, returning } = plan;
   const steps: Step[] = [];
@@ -61,7 +78,10 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
   // An upsert gives a loser the stored row of its winner.
   if (mayRepeat && action === 'upsert' && returning) steps.push(losersStep(plan, key, source));
   let rows = (mayRepeat ? winnersSql : keyedSql)(plan, key, source);
-  if (action === 'insert') return [...steps, ...insertSteps(plan, source, mayRepeat ? rows : source.sql)];
+  const eachRow = () =>
+    loopSteps(plan, source, rows, (each, row) => keyedSteps(each, key, row, form === 'merge' ? form : 'look up'));
+  if (action === 'insert')
+    return [...steps, ...(loops(plan, source) ? eachRow() : insertSteps(plan, source, mayRepeat ? rows : source.sql))];
 
   // Look-ups go row by row, so triggers then fire in this order.
   if (table.hasTriggers && source.count > 1) rows = `SELECT * FROM (${rows}) s ORDER BY ${ORDINAL}`;
@@ -81,6 +101,7 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
   const waitsByItself = source.count < 2 || (action === 'upsert' && !(options.skipUnchanged && !returning));
   if (table.canLock && (change || action === 'delete') && !waitsByItself)
     steps.push(lockStep(plan, key, source, rows, change));
+  if (loops(plan, source)) return [...steps, ...eachRow()];
   steps.push(...checks);
   if (action === 'upsert') steps.push(lookUpStep(upsert, form === 'merge'));
   else if (action === 'delete') steps.push(deleteStep(plan, key, source, rows));
@@ -88,22 +109,27 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
   return steps;
 }
 
-/** Those of `stepsFor` that a row can make fail. */
+/** Those of `stepsFor` that a row can make fail, with no loop. */
 export function rowSteps(plan: WritePlan, source: Source, form: UpsertForm): Step[] {
-  return plan.key ? keyedSteps(plan, plan.key, source, form) : insertSteps(plan, source, source.sql);
+  const together: WritePlan = { ...plan, pace: 'together' };
+  return plan.key ? keyedSteps(together, plan.key, source, form) : keylessSteps(together, source);
 }
 
 /**
- * The statements that write `source`, whose shapes must `fitOneStatement`. They must run in one transaction. `pages` is
+ * The statements that write `source`, which must have no `rowLimit`. They must run in one transaction. `pages` is
  * the size of the table, where that is known.
  */
 export function stepsFor(plan: WritePlan, source: Source, form: UpsertForm, pages = Number.POSITIVE_INFINITY): Step[] {
   const { table } = plan;
-  if (plan.key === undefined) return [...insertSteps(plan, source, source.sql), ...sequenceSteps(plan, source)];
+  if (plan.key === undefined) return [...keylessSteps(plan, source), ...sequenceSteps(plan, source)];
   const isWorthAScan =
     !table.hasTriggers && source.count > MIN_ROWS_FOR_SCAN && source.count >= pages * LOOK_UPS_PER_PAGE;
   const key = isWorthAScan ? { ...plan.key, indexed: false } : plan.key;
-  const steps = [...(takesTurns(plan) ? [turnStep(table)] : []), ...keyedSteps(plan, key, source, form)];
+  const steps = [
+    ...(takesTurns(plan) ? [turnStep(table)] : []),
+    ...predicateChecks(plan, key),
+    ...keyedSteps(plan, key, source, form),
+  ];
   const isSmall = source.count <= MAX_ROWS_WITH_JIT && key.indexed && !table.hasChildren && table.kind === 'table';
   return [...(isSmall ? steps : withoutJit(steps)), ...sequenceSteps(plan, source)];
 }

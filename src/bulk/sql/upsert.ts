@@ -4,10 +4,12 @@ import { columnsIn } from '../../catalog/index.js';
 import { quoteIdentifier } from '../../sql/index.js';
 import { columnsRead } from '../plan/columns-read.js';
 import type { Key } from '../plan/key.js';
-import { needsOverride, type WritePlan } from '../plan/plan.js';
+import { keyColumnsOf } from '../plan/order.js';
+import { comparesStoredKeys, needsOverride, type WritePlan } from '../plan/plan.js';
 import type { Shapes } from '../rows/shapes.js';
+import { drawnKeyGateSql } from './drawn-key.js';
 import { insertSql, NOTE_ROW, NOTED_ROW, note, orderShows } from './insert.js';
-import { conflictTargetSql, drawsKeySql, matchSql } from './key.js';
+import { conflictingKeyTextSql, conflictTargetSql, drawsKeySql, matchSql } from './key.js';
 import { raiseSql } from './raise.js';
 import { anyGivenSql, ORDINAL, type Source } from './source.js';
 import { type Branch, EVENT, eventsSql, returnedSql, type Step } from './step.js';
@@ -130,7 +132,13 @@ function conflictSql({ plan, key, source: { shapes }, change }: Upsert, merges: 
     key,
     `CASE WHEN ${drawsKey ?? false} THEN ${taken} = 0 ELSE ${change.condition ?? true} END`,
   );
-  return `${conflict} DO UPDATE SET ${assignments.join(', ')} WHERE CASE WHEN ${applies} THEN ${NOTE_UPDATED} END`;
+  let where = `CASE WHEN ${applies} THEN ${NOTE_UPDATED} END`;
+  // A row that is left as it is returns nothing.
+  if (comparesStoredKeys(plan)) {
+    const stored = conflictingKeyTextSql(key, keyColumnsOf(plan.table, key));
+    where = `CASE WHEN ${note.set('key', `coalesce(${stored}, '')`)} THEN ${where} END`;
+  }
+  return `${conflict} DO UPDATE SET ${assignments.join(', ')} WHERE ${where}`;
 }
 
 /**
@@ -158,10 +166,11 @@ FROM ${lookUpSql(upsert)})`,
   const refusal = `WHEN ${anyGivenSql(shapes, identities)} THEN ${raiseSql('identity given', ORDINAL)} = 0`;
   const isNew = identities.length > 0 ? `CASE WHEN ${FOUND} THEN false ${refusal} ELSE true END` : `${FOUND} IS NULL`;
   const conflict = key.arbitrable ? conflictSql(upsert, merges) : '';
+  const gate = drawnKeyGateSql(plan, key, source, `${FOUND} IS NULL`) ?? 'count(*)';
   const insertion = {
     shapes,
-    // The count finishes all look-ups before the first insert, so that none scans a table that is growing.
-    rows: `SELECT * FROM source s WHERE ${isNew} AND (SELECT count(*) FROM source) > 0`,
+    // The subquery finishes all look-ups before the first insert, so that none scans a table that is growing.
+    rows: `SELECT * FROM source s WHERE ${isNew} AND (SELECT ${gate} FROM source s) > 0`,
     sort: merges || orderShows(plan, shapes),
     notes: [...(returning || conflict ? [NOTE_ROW] : []), ...(merges ? [NOTE_INSERTED] : [])],
     without: identities,
