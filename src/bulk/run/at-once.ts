@@ -16,7 +16,7 @@ import { vouchedInsertStep } from '../sql/insert.js';
 import { raisedBy } from '../sql/raise.js';
 import type { Source } from '../sql/source.js';
 import type { Step } from '../sql/step.js';
-import { stepsFor } from '../sql/steps.js';
+import { rowLimit, stepsFor } from '../sql/steps.js';
 import { refusalFor } from './refusals.js';
 import { type AnyResult, Tally } from './tally.js';
 
@@ -71,7 +71,7 @@ export function prepareAtOnce(session: Session, request: WriteRequest, rows: Row
     const { plan, isolation } = trusted;
     const shapes = new Shapes(plan);
     const source = encodeChunk(plan, rows, { from: 0, to: rows.length, maxBytes: SHORT.bytes, binary: true, shapes });
-    if (source.to < rows.length || !shapes.fitOneStatement) return undefined;
+    if (source.to < rows.length || rowLimit(plan, source)) return undefined;
 
     const readable = canVouch(request, plan) && isLatest ? readableRowSql(plan, mapping) : undefined;
     // A COPY call of any length can be aborted until it commits.
@@ -97,7 +97,7 @@ export function prepareAtOnce(session: Session, request: WriteRequest, rows: Row
 }
 
 /** What the statements depend on. Each part costs the planning of a query. */
-function partsFor({ fields, key, options, table, returning }: WritePlan, shapes: Shapes): readonly StampPart[] {
+function partsFor({ fields, key, options, table }: WritePlan, shapes: Shapes): readonly StampPart[] {
   const given = fields
     .filter((field) => shapes.every(field) && !field.column.generatedSql)
     .map((field) => field.column);
@@ -105,8 +105,6 @@ function partsFor({ fields, key, options, table, returning }: WritePlan, shapes:
   const namesUserType = given.some(({ type }) => elementType(type).schema !== 'pg_catalog');
   const printsMore = options.set || options.updateWhere || options.advanceSequences || key?.expressions.length;
   if (!shapes.uniform || !isKeyGiven || printsMore || namesUserType || table.kind === 'view') return STAMP_PARTS;
-  // One INSERT is the same whatever else the table has.
-  if (key === undefined && returning === undefined) return ['context', 'columns'];
   return STAMP_PARTS.filter((part) => part !== 'printed' && (key !== undefined || part !== 'indexes'));
 }
 
