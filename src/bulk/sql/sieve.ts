@@ -1,7 +1,7 @@
 // Temporary functions that find the rows which the server refuses. There a try costs no round trip and no planning.
 // Each takes a range of row indexes, and gives `[row, field, ...DIAGNOSTICS]` as JSON for each row that fails.
 import { quoteLiteral } from '../../sql/index.js';
-import type { SentField, WritePlan } from '../plan/plan.js';
+import { rehearsesSingly, type SentField, type WritePlan } from '../plan/plan.js';
 import { cellSql, ORDINAL, type Source, textColumn } from './source.js';
 import { rowSteps, type UpsertForm } from './steps.js';
 
@@ -106,7 +106,7 @@ export function writerSql(name: string, plan: WritePlan, source: Source, { rival
 IF "#from" = "#to" THEN ${write('look up')} END IF;
 WHILE "#at" < "#to" OR "#heir" < "#at" LOOP
   "#low" := least("#heir", "#at");
-  "#high" := CASE WHEN "#low" < "#at" THEN "#low" + 1 ELSE least("#at" + "#size", "#to") END;
+  "#high" := CASE WHEN "#low" < "#at" OR ${rehearsesSingly(plan)} THEN "#low" + 1 ELSE least("#at" + "#size", "#to") END;
   BEGIN
     ${isUpsert && plan.key?.arbitrable ? `IF "#again" THEN ${write('merge')} ELSE ${write('look up')} END IF;` : write('look up')}
     "#code" := NULL;
