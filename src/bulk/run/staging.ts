@@ -143,7 +143,7 @@ export class Staging implements Batch {
       const leads = session.canPipeline(steps);
       if (!leads) await session.begin(savepoint, '');
       try {
-        return await runSteps(job, leads ? [{ text: `SAVEPOINT ${savepoint}` }, ...steps] : steps);
+        return await runSteps(job, leads ? [{ text: `SAVEPOINT ${savepoint}` }, ...steps] : steps, this.whole());
       } catch (error) {
         // A cancel may have hit the SAVEPOINT itself, and the whole job is undone in any case.
         session.signal?.throwIfAborted();
