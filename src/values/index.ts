@@ -6,7 +6,7 @@ export { formatComposite, parseComposite } from './composite.js';
 export { isDate } from './datetime.js';
 export { isSpatialType } from './geometry.js';
 export { isJsonText, JSON_NULL } from './json-write.js';
-export { preciseDate } from './microseconds.js';
+export { microsecondsOf, preciseDate } from './microseconds.js';
 export { baseType, builtinName, builtinType, elementType, isJsonType, typeLabel } from './pg-type.js';
 export { PrivateFields } from './private-fields.js';
 export { readableSql } from './readable.js';
