@@ -2,7 +2,9 @@ import { type Db, perform, type Session, type WriteOperation } from '../connecti
 import { writeIfClean } from './rejects/clean.js';
 import { takeAsParameters } from './rejects/intake.js';
 import { callOf, isCollection, iterableRows, requestFor, type WriteRequest } from './request.js';
+import { Copies } from './rows/copies.js';
 import { arrayRows, CapturedRows } from './rows/rows.js';
+import { SHORT } from './run/at-once.js';
 import type { AnyResult } from './run/tally.js';
 import { write, writeNothing } from './run/write.js';
 import type {
@@ -31,11 +33,16 @@ async function writeYielded(session: Session, request: WriteRequest, rows: Itera
     for (; !next.done; next = iterator.next()) yield next.value;
   }
   try {
+    const copies = new Copies();
+    const most = request.options.onReject ? 0 : SHORT.rows;
+    while (!next.done && copies.rows.length < most && copies.add(next.value)) next = iterator.next();
+    if (next.done) return await write(session, request, arrayRows(copies.rows));
     return await write(session, request, {
       repeatable: false,
       async load(job) {
         if (job.rejects) return takeAsParameters(job, rest());
         const captured = new CapturedRows(job.plan);
+        for (const copy of copies.rows) captured.add(copy);
         for (; !next.done; next = iterator.next()) captured.add(next.value);
         return captured;
       },

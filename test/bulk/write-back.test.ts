@@ -249,6 +249,34 @@ describe('a source that changes what it has yielded', () => {
     await write(t, pool, reused(count));
     expect(await contents(pool, t)).toEqual(range(count, (k) => [k, Buffer.from([k]), new Date(k), { list: [k] }]));
   });
+
+  test('is stored as it was, wherever a row keeps its values', async () => {
+    const t = await createTable(pool, 'k int, doc jsonb, at timestamptz');
+    const [{ at }] = (await bulkInsert(t, pool, [{ k: 0, at: '2024-01-01 00:00:00.000001Z' }], { returning: ['at'] }))
+      .rows;
+    const state = { k: 0 };
+    class Hidden {
+      #state = state;
+      toJSON() {
+        return { ...this.#state };
+      }
+    }
+    const rowsOf = [
+      () => ({ k: state.k, doc: state, at }),
+      () => ({ k: state.k, doc: new Hidden(), at }),
+      () => Object.assign(Object.create(state), { doc: state, at }),
+      () => Object.defineProperty({ doc: state, at }, 'k', { get: () => state.k, enumerable: true }),
+    ];
+    function* rows(last) {
+      for (const make of [rowsOf[0], last, last]) {
+        state.k++;
+        yield make();
+      }
+    }
+    for (const last of rowsOf) await bulkInsert(t, pool, rows(last));
+    const right = `SELECT count(DISTINCT k)::int FROM ${t} WHERE (doc -> 'k')::int = k AND extract(microseconds FROM at) = 1`;
+    expect(await valuesOf(pool, right)).toEqual([[12]]);
+  });
 });
 
 describe.each(routes)('keys of a row: $name', ({ insert, upsert }) => {
