@@ -29,6 +29,8 @@ export interface TableColumn {
   readonly equalsSql: string;
   /** Whether that `=` may go ahead of a row-level policy, as it must to use an index. */
   readonly leakproof: boolean;
+  /** Whether the role may use `typeSql`, whose schema may be closed to it. */
+  readonly canNameType: boolean;
   readonly canInsert: boolean;
   readonly canUpdate: boolean;
   /** In a view, the column's name in the table at the bottom. */
@@ -54,6 +56,13 @@ export interface UniqueIndex {
   readonly temporal: boolean;
 }
 
+/** A valid B-tree index. */
+export interface Btree {
+  /** An expression is `null`. */
+  readonly columns: readonly (string | null)[];
+  readonly predicateSql?: string | undefined;
+}
+
 /** A trigger that fires for each row. */
 export interface RowTrigger {
   readonly events: readonly ('insert' | 'update' | 'delete')[];
@@ -74,8 +83,8 @@ export interface TableInfo extends TableName {
   readonly columns: readonly TableColumn[];
   /** The primary key first. */
   readonly uniqueIndexes: readonly UniqueIndex[];
-  /** The columns of each B-tree that covers all rows, unique or not. An expression is `null`. */
-  readonly btrees: readonly (readonly (string | null)[])[];
+  /** Unique or not. In a view, those beneath that cover all of its rows. */
+  readonly btrees: readonly Btree[];
   /** The columns that decide a row's partition, at any level. */
   readonly partitionColumns: readonly string[];
   /** Whether it has, or once had, partitions or inheriting tables. */

@@ -39,6 +39,7 @@ SELECT a.attname AS name, a.attnum AS number, a.atttypid::int8 AS type, a.atttyp
   b.oid = 1043 OR EXISTS (
     SELECT FROM pg_catalog.pg_operator o WHERE o.oprname = '=' AND o.oprleft = b.oid AND o.oprright = b.oid
       AND (SELECT proleakproof FROM pg_catalog.pg_proc WHERE oid = o.oprcode)) AS leakproof,
+  has_schema_privilege(y.typnamespace, 'USAGE') AS "canNameType",
   has_column_privilege(c.oid, a.attnum, 'INSERT') AS "canInsert",
   has_column_privilege(c.oid, a.attnum, 'UPDATE') AS "canUpdate"
 FROM pg_catalog.pg_attribute a
@@ -79,11 +80,11 @@ WHERE i.indrelid = c.oid AND i.indisunique AND i.indisvalid
 ORDER BY i.indisprimary DESC, i.indexrelid`;
 
 const BTREES_SQL = `
-SELECT to_json(array(
+SELECT json_build_object('predicateSql', pg_get_expr(i.indpred, c.oid), 'columns', array(
   SELECT (SELECT attname FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum = k.number AND attcollation = k.collated)
   FROM unnest(i.indkey[0:i.indnkeyatts - 1], i.indcollation) AS k (number, collated)))
 FROM pg_catalog.pg_index i
-WHERE i.indrelid = c.oid AND i.indisvalid AND i.indpred IS NULL
+WHERE i.indrelid = c.oid AND i.indisvalid
   AND (SELECT relam FROM pg_catalog.pg_class WHERE oid = i.indexrelid) = 403`;
 
 const TRIGGERS = 'pg_catalog.pg_trigger WHERE tgrelid = ANY (array(SELECT oid FROM tree)) AND NOT tgisinternal';
@@ -136,6 +137,7 @@ SELECT json_strip_nulls(to_json(described)) FROM (
     EXISTS (SELECT FROM pg_catalog.pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1') AS "hasRules",
     (SELECT ev_action::text FROM pg_catalog.pg_rewrite WHERE ev_class = c.oid AND ev_type = '1' AND c.relkind = 'v')
       AS "viewTree",
+    CASE WHEN c.relkind = 'v' THEN pg_get_viewdef(c.oid) END AS definition,
     (SELECT coalesce(bit_or(tgtype), 0) FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND tgtype & 64 > 0) AS instead,
     EXISTS (SELECT FROM pg_options_to_table(c.reloptions) WHERE option_name = 'security_barrier') AS barrier,
     EXISTS (SELECT FROM pg_catalog.pg_constraint WHERE conrelid = c.oid AND confrelid = c.oid) AS "referencesItself",

@@ -1,10 +1,13 @@
 // A write to a view lands in the table beneath, whose defaults, triggers and indexes therefore describe the view too.
 import type { TableColumn, TableInfo } from './table-info.js';
+import { filtersBy } from './view-filter.js';
 
 /** What only a view's description has. */
 export interface ViewFacts {
   /** The parse tree of its query. */
   readonly viewTree: string | undefined;
+  /** That query as SQL. */
+  readonly definition: string | undefined;
   /** The `tgtype` bits of its INSTEAD OF triggers. */
   readonly instead: number;
   /** `security_barrier`, which keeps a join from using the indexes beneath. */
@@ -41,7 +44,7 @@ function queryOf(tree: string): ViewQuery {
 /** Completes a view's description with that of the table beneath, which `read` gives by its OID. */
 export async function throughView(
   view: TableInfo,
-  { viewTree = '', instead, barrier }: ViewFacts,
+  { viewTree = '', definition = '', instead, barrier }: ViewFacts,
   read: (oid: number) => Promise<TableInfo | undefined>,
 ): Promise<TableInfo> {
   const { origins, isPlain } = queryOf(viewTree);
@@ -74,7 +77,9 @@ export async function throughView(
     ...view,
     columns,
     beneath,
-    btrees: isDirect && !barrier ? beneath.btrees.map((names) => names.map((name) => namesOf(name)[0] ?? null)) : [],
+    btrees: (isDirect && !barrier ? beneath.btrees : [])
+      .filter(({ predicateSql }) => predicateSql === undefined || (isAutomatic && filtersBy(definition, predicateSql)))
+      .map((btree) => ({ columns: btree.columns.map((name) => namesOf(name)[0] ?? null) })),
     hasTriggers: view.hasTriggers || beneath.hasTriggers,
     rowTriggers: [
       ...view.rowTriggers,

@@ -24,7 +24,7 @@ export function columnsIn(columns: readonly TableColumn[], expression: string): 
 async function describe(session: Session, oid: string, views: readonly number[]): Promise<TableInfo | undefined> {
   const json = (await session.query(tableSql(oid))).rows[0]?.[0];
   if (!json) return undefined;
-  const { viewTree, instead, barrier, ...described } = JSON.parse(json) as TableJson;
+  const { viewTree, definition, instead, barrier, ...described } = JSON.parse(json) as TableJson;
   const types = await readTypes(
     session,
     described.columns.map((column) => column.type),
@@ -39,7 +39,7 @@ async function describe(session: Session, oid: string, views: readonly number[])
   if (viewTree === undefined) return table;
   const above = [...views, table.oid];
   // Views can be made to select from each other.
-  return throughView(table, { viewTree, instead, barrier }, async (base) =>
+  return throughView(table, { viewTree, definition, instead, barrier }, async (base) =>
     above.includes(base) ? undefined : describe(session, regclassSql(base), above),
   );
 }

@@ -63,6 +63,28 @@ describe.each(['', 'BEGIN'])('round trips of a warm call, after "%s"', (opening)
     },
   );
 
+  test('a short generator takes as many as an array', async () => {
+    const t = await createTable(pool, 'k int PRIMARY KEY, doc jsonb, at timestamptz');
+    function* rows() {
+      for (let k = 0; k < 2000; k++) yield { k, doc: { tags: [k] }, at: new Date() };
+    }
+    expect(await tripsOf((db) => bulkUpsert(t, db, rows()))).toBe(1);
+    expect(await tripsOf((db) => bulkUpsert(t, db, rows(), { returning: true }))).toBe(2);
+  });
+
+  test('rows that go one by one take no more', async () => {
+    const t = await createTable(
+      pool,
+      'k int PRIMARY KEY, v int',
+      `; CREATE FUNCTION $t_look() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM 1; RETURN NULL; END';
+      CREATE TRIGGER x AFTER INSERT OR UPDATE ON $t FOR EACH ROW EXECUTE FUNCTION $t_look()`,
+    );
+    const rows = (count, from = 0) => range(count, (n) => ({ k: from + n, v: n }));
+    expect(await tripsOf((db, run) => bulkInsert(t, db, rows(100, run * 100)))).toBe(1);
+    expect(await tripsOf((db, run) => bulkUpsert(t, db, rows(2000, run * 1000), { returning: true }))).toBe(2);
+    expect(await tripsOf((db) => copyUpsert(t, db, streamOf(rows(2500))))).toBe(5);
+  });
+
   test('copyUpsert of a stream takes five, and three if it is short', async () => {
     const t = await createTable(pool, 'k int PRIMARY KEY, v int');
     const rows = (count) => streamOf(range(count, (n) => ({ k: n % 2400, v: n })));
@@ -105,7 +127,49 @@ test('short copies make no temporary table, so a transaction can hold any number
   });
 });
 
+test('nor do long ones hold more locks as they go on', async () => {
+  const t = await createTable(pool, 'k int PRIMARY KEY, v text');
+  await withClient(url, async (db) => {
+    const notices: unknown[] = [];
+    db.on('notice', (notice) => notices.push(notice));
+    const locksAfter = async (calls, from) => {
+      for (let k = from; k < from + calls; k++)
+        expect(await asIfLong(copyUpsert)(t, db, [{ k, v: 'x' }])).toEqual(counts(1));
+      return valuesOf(db, 'SELECT count(*)::int FROM pg_locks WHERE pid = pg_backend_pid()');
+    };
+    await db.query('BEGIN');
+    const locks = await locksAfter(20, 0);
+    await expect(asIfLong(copyUpsert)(t, db, [{ k: -1 }, { k: 'x' }])).rejects.toMatchObject({ rowIndex: 1 });
+    expect(await locksAfter(20, 20)).toEqual(locks);
+    await db.query('COMMIT');
+    const left = await valuesOf(db, 'SELECT FROM pg_class WHERE relnamespace = pg_my_temp_schema()');
+    expect([left, notices]).toEqual([[], []]);
+  });
+});
+
 describe('cost follows the batch', () => {
+  test.each([
+    ['gone IS NULL', 'gone IS NULL'],
+    ['gone IS NULL AND live', `live AND k >= 0 AND gone IS NULL`],
+  ])('and not the rows under a view, with an index where %s', async (predicate, filter) => {
+    const t = await createTable(
+      pool,
+      'k int, v int, gone date, live bool DEFAULT true',
+      `; INSERT INTO $t SELECT generate_series(0, 39999); CREATE UNIQUE INDEX ON $t (k) WHERE ${predicate};
+      CREATE VIEW $t_view AS SELECT k, v FROM $t WHERE ${filter}; ANALYZE $t`,
+    );
+    const rows = range(1000, (k) => ({ k, v: k % 2 || null }));
+    for (const { upsert } of routes) {
+      await withClient(url, async (db) => {
+        await db.query('BEGIN');
+        expect(await upsert(`${t}_view`, db, rows, { key: ['k'], skipUnchanged: true })).toEqual(counts(0, 500, 500));
+        const stats = `SELECT (seq_tup_read + idx_tup_fetch)::int FROM pg_stat_xact_user_tables WHERE relname = '${t}'`;
+        expect((await valuesOf(db, stats))[0][0]).toBeLessThanOrEqual(4 * rows.length);
+        await db.query('ROLLBACK');
+      });
+    }
+  });
+
   const partitions = range(
     20,
     (n) => `CREATE TABLE $t_${n} PARTITION OF $t FOR VALUES FROM (${n * 2000}) TO (${n * 2000 + 2000})`,

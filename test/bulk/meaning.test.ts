@@ -120,6 +120,26 @@ describe.each(coldAndWarm)('$name', ({ name, insert, upsert, warmed }) => {
     expect([await contents(pool, t), await contents(pool, parent)]).toEqual([[[1, 1, 'a']], [[1, 1, 1]]]);
   });
 
+  test('a value that a row leaves is not judged by a NOT VALID check of its domain', async () => {
+    for (const write of writes) {
+      const t = await createTable(
+        pool,
+        KV,
+        `; CREATE DOMAIN $t_code AS varchar(3); ALTER TABLE $t ADD code $t_code;
+        INSERT INTO $t VALUES (1, 0, 'old'), (2, 0, 'old'); ALTER DOMAIN $t_code ADD CHECK (VALUE <> 'old') NOT VALID`,
+      );
+      const rows = (code) => [
+        { k: 1, v: 1 },
+        { k: 2, code },
+      ];
+      await expect(write(t, pool, rows('old'))).rejects.toMatchObject({ code: '23514', rowIndex: 1 });
+      await expect(write(t, pool, rows('long'))).rejects.toMatchObject({ code: '22001', rowIndex: 1 });
+      expect(await write(t, pool, rows('old'), { skipUnchanged: true })).toEqual(counts(0, 1, 1));
+      expect(await write(t, pool, rows('new'))).toEqual(counts(0, 2));
+      expect((await contents(pool, t)).join(' ')).toBe('1,1,old 2,0,new');
+    }
+  });
+
   test('a row that loses is neither refused nor blamed', async () => {
     const t = await createTable(pool, `${KV} CHECK (v > 0)`);
     const rows = pairs([1, -1], [1, 1], [2, -2]);

@@ -25,6 +25,8 @@ export interface Key {
   readonly arbitrable: boolean;
   /** Whether an index finds the stored rows of one key. */
   readonly indexed: boolean;
+  /** In a loop, the variable that has the row's key. The server prunes partitions by it before it opens any. */
+  readonly variable?: string | undefined;
   /** Whether the statement that stores a key for the second time fails, here or in a table beneath. */
   readonly enforced: boolean;
   /** The name of its constraint, if that is checked only at the commit. */
@@ -68,7 +70,7 @@ export function chooseKey(
   const hasHeirs = table.kind === 'table' && table.hasChildren;
   const isIndexed =
     (index !== undefined && !index.temporal && (inserts || keyWhere === undefined)) ||
-    table.btrees.some((names) => isKey(names.slice(0, fields.length)));
+    table.btrees.some(({ columns, predicateSql }) => !predicateSql && isKey(columns.slice(0, fields.length)));
   const key: Key = {
     columns: fields.map(({ column }) => {
       const collation = index?.columns.find(({ name }) => name === column.name)?.collation ?? column.collation;

@@ -1,10 +1,10 @@
-import { randomBytes } from 'node:crypto';
 import { rollBack } from '../../connection/index.js';
 import { uniqueName } from '../../wire/index.js';
 import { withoutBadRows } from '../rejects/sift.js';
 import { Shapes } from '../rows/shapes.js';
 import { syncSteps } from '../sql/missing.js';
-import { cellColumn, givenSql, ORDINAL, SHAPE, type Source, textColumn } from '../sql/source.js';
+import { cellColumn, givenSql, ORDINAL, SHAPE, type Source } from '../sql/source.js';
+import { stagingTable } from '../sql/staging-table.js';
 import type { Step } from '../sql/step.js';
 import { rowLimit, stepsFor, turnStep } from '../sql/steps.js';
 import { type Batch, findLosers } from './batch.js';
@@ -20,16 +20,16 @@ const MAX_LISTED_SHAPES = 512;
 /** At the commit it would be too late to retry a deferred check, or to find its row. */
 const CHECK_DEFERRED: Step = { text: 'SET CONSTRAINTS ALL IMMEDIATE' };
 
-/** A temporary table that gathers a write's rows, so that one statement can see them all. It ends with its job. */
+/** A temporary table that gathers a write's rows, so that one statement can see them all. Its rows end with its job. */
 export class Staging implements Batch {
   /** Bare, as the server names it in an error's context. */
-  readonly name = `pgstruct_staging_${randomBytes(6).toString('hex')}`;
+  readonly name: string;
   /** Quoted and qualified. */
-  readonly sql = `pg_temp.${this.name}`;
+  readonly sql: string;
   /** The statement that makes it, with the columns `ORDINAL`, `SHAPE`, and then the plan's fields. With `onReject`, each is followed by its `textColumn`. */
   readonly createSql: string;
   /** The statement that lets a part of it be found. It is safe to repeat. */
-  readonly indexSql = `CREATE INDEX IF NOT EXISTS ${this.name}_index ON ${this.sql} (${ORDINAL})`;
+  readonly indexSql: string;
   /** It must learn of every row that the table gets. */
   readonly shapes: Shapes;
   readonly from: number;
@@ -42,12 +42,15 @@ export class Staging implements Batch {
     this.from = from;
     this.to = from;
     this.shapes = shapes;
-    // No domains: their NOT NULL would refuse a cell that is only undefined.
-    const cells = job.plan.fields.map(
-      (field) => `, ${cellColumn(field)} ${field.column.base.sql}${job.rejects ? `, ${textColumn(field)} text` : ''}`,
-    );
-    this.createSql = `CREATE TEMPORARY TABLE ${this.sql} (${ORDINAL} int8, ${SHAPE} text${cells.join('')}) ON COMMIT DROP`;
-    job.unit.closing.push(`DROP TABLE ${this.sql}`);
+    const { name, createSql, closeSql } = stagingTable(job.plan, {
+      texts: Boolean(job.rejects),
+      owned: job.unit.owned,
+    });
+    this.name = name;
+    this.sql = `pg_temp.${name}`;
+    this.createSql = createSql;
+    this.indexSql = `CREATE INDEX IF NOT EXISTS ${name}_index ON ${this.sql} (${ORDINAL})`;
+    job.unit.closing.push(closeSql);
   }
 
   /** The statement that adds a chunk of parameters, which was the last to be encoded with this table's `shapes`. */

@@ -130,7 +130,7 @@ export function matchSql(key: Key): string {
   const nullable: (readonly [equal: string, bothNull: string])[] = [];
   for (const [position, { column, collate }] of key.columns.entries()) {
     const stored = `t.${quoteIdentifier(column.name)}`;
-    const given = `s.${keyColumn(position)}`;
+    const given = `${key.variable ?? 's'}.${keyColumn(position)}`;
     // Domains are set aside, since an enum's operators do not take a domain over it.
     const comparable = column.type.kind === 'domain' ? `${stored}::${column.base.bareSql}` : stored;
     const equal = `${comparable} ${column.equalsSql} ${given}${collate}`;

@@ -11,6 +11,9 @@ import { raiseSql } from './raise.js';
 import { cellColumn, ORDINAL, SHAPE, type Source } from './source.js';
 import { EVENT, type Step } from './step.js';
 
+/** The variable with the row at which the loop stands. */
+export const CURRENT = '"#in"';
+
 const INPUT = 'pgstruct_input';
 const RESULTS = 'pgstruct_results';
 const LOSERS = 'pgstruct_losers';
@@ -23,11 +26,13 @@ const COUNTED = ['inserted', 'updated', 'deleted'] as const;
 /** Gives the statements that write the one row of `source`. */
 export type RowWriter = (plan: WritePlan, source: Source) => readonly Step[];
 
-/** The row at which the loop stands. */
+/** `CURRENT` as a source. */
 function currentRow({ fields }: WritePlan, source: Source): Source {
   const { shapes } = source;
   const cells = fields.filter((field) => shapes.some(field)).map(cellColumn);
-  const columns = [ORDINAL, ...(shapes.uniform ? [] : [SHAPE]), ...cells].map((name) => `"#in".${name} AS ${name}`);
+  const columns = [ORDINAL, ...(shapes.uniform ? [] : [SHAPE]), ...cells].map(
+    (name) => `${CURRENT}.${name} AS ${name}`,
+  );
   return { ...source, sql: `SELECT ${columns.join(', ')}`, values: [], count: 1, distinct: true, staging: undefined };
 }
 
@@ -53,7 +58,7 @@ function resultsFor({ returning }: WritePlan): Results {
     };
   }
   const lists = ['"#indexes"', ...returning.map((_, i) => `"#list${i}"`), '"#events"'];
-  const cells = [`"#in".${ORDINAL}`, ...returning.map((_, i) => textSql(`"#out"."#out${i}"`))];
+  const cells = [`${CURRENT}.${ORDINAL}`, ...returning.map((_, i) => textSql(`"#out"."#out${i}"`))];
   return {
     variables: `"#kept" int; ${lists.map((list) => `${list} text[];`).join(' ')}`,
     reset: `"#kept" := 0; ${lists.map((list) => `${list} := '{}';`).join(' ')}`,
@@ -73,7 +78,7 @@ function runSql(plan: WritePlan, { text, gives }: Step, keep: Results['keep']): 
 }
 
 const forEachRowSql = (body: string): string => `LOOP
-  FETCH "#input" INTO "#in"; EXIT WHEN NOT FOUND;
+  FETCH "#input" INTO ${CURRENT}; EXIT WHEN NOT FOUND;
   "#done" := "#done" + 1;
   IF "#done" % ${ROWS_PER_PLAN} = 0 THEN DISCARD PLANS; END IF;
   ${body}
@@ -91,12 +96,12 @@ function comparingLoopSql(plan: WritePlan, key: Key, row: Source, write: RowWrit
   const cell = ({ name }: TableColumn, i: number) => `"#out"."#out${returned.length + i}" AS ${quoteIdentifier(name)}`;
   const keep = (event: string) => `${results.keep(event, '1')}
     "#key" := (SELECT ${storedKeyTextSql(key)} FROM (SELECT ${columns.map(cell).join(', ')}) t);`;
-  const rows = forEachRowSql(`CONTINUE WHEN "#winners"["#in".${ORDINAL}] IS NOT NULL;
+  const rows = forEachRowSql(`CONTINUE WHEN "#winners"[${CURRENT}.${ORDINAL}] IS NOT NULL;
   "#key" := NULL; PERFORM ${note.set('key', `''`)};
   ${write(telling, row)
     .map((step) => runSql(telling, step, keep))
     .join('\n')}
-  "#rows"["#done"] := "#in".${ORDINAL}; "#keys"["#done"] := coalesce("#key", nullif(${note.get('key')}, ''));`);
+  "#rows"["#done"] := ${CURRENT}.${ORDINAL}; "#keys"["#done"] := coalesce("#key", nullif(${note.get('key')}, ''));`);
   const { duplicates } = plan.options;
   const winner = `${duplicates === 'last' ? 'max' : 'min'}(index) OVER (PARTITION BY key COLLATE "C")`;
   const refusal = `PERFORM ${raiseSql('duplicate', '"#out".index', '"#out".winner')};`;
@@ -131,7 +136,7 @@ export function loopSteps(plan: WritePlan, source: Source, rows: string, write: 
   };
   const block = `#variable_conflict use_column
 DECLARE "#input" refcursor := '${INPUT}'; "#results" refcursor := '${RESULTS}'; "#losers" refcursor := '${LOSERS}';
-  "#in" record; "#out" record; "#done" int := 0; "#count" int8; ${results.variables}
+  ${CURRENT} record; "#out" record; "#done" int := 0; "#count" int8; ${results.variables}
   "#key" text; "#keys" text[]; "#rows" int[]; "#winners" int[];
 BEGIN
 ${key ? comparingLoopSql(plan, key, row, write, results) : plainLoopSql()}

@@ -7,7 +7,7 @@ import { MAX_GROUPS } from '../rows/shapes.js';
 import { checksFor, duplicateCheck, predicateChecks } from './checks.js';
 import { insertSteps } from './insert.js';
 import { keyedSql, losersSql, winnersSql } from './key.js';
-import { loopSteps } from './loop.js';
+import { CURRENT, loopSteps } from './loop.js';
 import { sequenceSteps } from './sequences.js';
 import { ORDINAL, type Source } from './source.js';
 import type { Step } from './step.js';
@@ -79,7 +79,9 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
   if (mayRepeat && action === 'upsert' && returning) steps.push(losersStep(plan, key, source));
   let rows = (mayRepeat ? winnersSql : keyedSql)(plan, key, source);
   const eachRow = () =>
-    loopSteps(plan, source, rows, (each, row) => keyedSteps(each, key, row, form === 'merge' ? form : 'look up'));
+    loopSteps(plan, source, rows, (each, row) =>
+      keyedSteps(each, { ...key, variable: CURRENT }, row, form === 'merge' ? form : 'look up'),
+    );
   if (action === 'insert')
     return [...steps, ...(loops(plan, source) ? eachRow() : insertSteps(plan, source, mayRepeat ? rows : source.sql))];
 

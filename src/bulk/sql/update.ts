@@ -4,7 +4,7 @@ import type { Key } from '../plan/key.js';
 import type { SentField, WritePlan } from '../plan/plan.js';
 import { SET, type Shapes, setsAny } from '../rows/shapes.js';
 import { matchSql } from './key.js';
-import { anyGivenSql, cellOrSql, ORDINAL, type Source, storedSql } from './source.js';
+import { anyGivenSql, cellColumn, cellOrSql, givenSql, ORDINAL, type Source, storedSql } from './source.js';
 import { type Branch, eventsSql, returnedSql, type Step } from './step.js';
 import { onBothRowsSql } from './user-sql.js';
 
@@ -22,6 +22,14 @@ export interface Change {
 export function newValueSql(plan: WritePlan, shapes: Shapes, field: SentField): string {
   if (field.setSql) return onBothRowsSql(plan, shapes, storedSql(`${field.setSql}\n`, field.column));
   return cellOrSql(shapes, field, `t.${field.columnSql}`, SET);
+}
+
+/** The same, for an assignment. A value that is left keeps its domain, or a `NOT VALID` check of that would judge it anew. */
+export function assignedSql(plan: WritePlan, shapes: Shapes, field: SentField): string {
+  const { type, typeSql, canNameType } = field.column;
+  if (field.setSql || type.kind !== 'domain' || !canNameType || !shapes.varies(field, SET))
+    return newValueSql(plan, shapes, field);
+  return `CASE WHEN ${givenSql(shapes, field, SET)} THEN s.${cellColumn(field)}::${typeSql} ELSE t.${field.columnSql} END`;
 }
 
 /** Whether two lists of the fields' values differ. Images, not `=`: json has no equality, and 1.0 equals 1.00. */
@@ -86,7 +94,7 @@ function checkStaysOnItsServer({ table, key, owner }: WritePlan, fields: readonl
 /** The UPDATEs of a change, for the keyed rows `from` that meet `condition`, up to where RETURNING would follow. */
 function updatesSql(plan: WritePlan, key: Key, shapes: Shapes, change: Change, from: string): string[] {
   return change.groups.map(({ fields, conditions }) => {
-    const assignments = fields.map((field) => `${field.columnSql} = ${newValueSql(plan, shapes, field)}`).join(', ');
+    const assignments = fields.map((field) => `${field.columnSql} = ${assignedSql(plan, shapes, field)}`).join(', ');
     const where = [matchSql(key), ...conditions, change.condition].filter(Boolean).join(' AND ');
     return `UPDATE ${plan.tableSql} AS t SET ${assignments}\nFROM ${from} s WHERE ${where}`;
   });

@@ -13,7 +13,7 @@ import { conflictingKeyTextSql, conflictTargetSql, drawsKeySql, matchSql } from 
 import { raiseSql } from './raise.js';
 import { anyGivenSql, ORDINAL, type Source } from './source.js';
 import { type Branch, EVENT, eventsSql, returnedSql, type Step } from './step.js';
-import { type Change, newValueSql, updateBranches } from './update.js';
+import { assignedSql, type Change, updateBranches } from './update.js';
 
 /** So few rows are sooner sent back than a count of them is planned. */
 const FEW_ROWS = 50;
@@ -125,7 +125,7 @@ function conflictSql({ plan, key, source: { shapes }, change }: Upsert, merges: 
   if (change === undefined) return `${conflict} DO NOTHING`;
   // From the input row, since `excluded` has been through the insert triggers.
   const assignments = change.fields.map(
-    (field) => `${field.columnSql} = ${ofConflictingRow(plan, key, newValueSql(plan, shapes, field))}`,
+    (field) => `${field.columnSql} = ${ofConflictingRow(plan, key, assignedSql(plan, shapes, field))}`,
   );
   const applies = ofConflictingRow(
     plan,
