@@ -91,6 +91,8 @@ export interface TableInfo extends TableName {
   readonly hasChildren: boolean;
   /** Whether it, or a partition of it, is a foreign table. */
   readonly remote: boolean;
+  /** Whether it has, or once had, triggers of its own of any kind. */
+  readonly hadTriggers: boolean;
   /** On it or on a table under it, without those that carry out constraints. */
   readonly hasTriggers: boolean;
   /** Those among them that fire for each row, and are not disabled. */
@@ -120,7 +122,8 @@ export interface TableInfo extends TableName {
 }
 
 /** One aspect of a table that can change. */
-export type StampPart = 'context' | 'table' | 'columns' | 'indexes' | 'triggers' | 'children' | 'rules' | 'printed';
+export type StampPart =
+  'context' | 'table' | 'columns' | 'indexes' | 'triggers' | 'functions' | 'children' | 'rules' | 'printed';
 
 /** The state of a table's catalog rows, and of the session, when it was described. */
 export type TableStamp = Readonly<Record<StampPart, string>>;

@@ -133,7 +133,7 @@ SELECT json_strip_nulls(to_json(described)) FROM (
     array(SELECT to_json(x) FROM (${INDEXES_SQL}) x) AS "uniqueIndexes",
     array(${BTREES_SQL}) AS btrees,
     tree.*,
-    c.relhassubclass AS "hasChildren",
+    c.relhassubclass AS "hasChildren", c.relhastriggers AS "hadTriggers",
     EXISTS (SELECT FROM pg_catalog.pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1') AS "hasRules",
     (SELECT ev_action::text FROM pg_catalog.pg_rewrite WHERE ev_class = c.oid AND ev_type = '1' AND c.relkind = 'v')
       AS "viewTree",

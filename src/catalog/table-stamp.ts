@@ -9,9 +9,6 @@ const each = (what: string, catalog: string, where: string): string =>
 
 const VERSION = 'xmin, ctid';
 
-/** Replacing its function leaves a trigger's own row as it is. */
-const TRIGGER = `${VERSION}, CASE WHEN NOT tgisinternal THEN ${each(VERSION, 'pg_proc', 'oid = tgfoid')} END`;
-
 /** The `regclass` expression for an OID. */
 export const regclassSql = (oid: number): string => `'${oid}'::pg_catalog.regclass`;
 
@@ -38,13 +35,16 @@ const PARTS: Record<StampPart, (oid: string) => string> = {
       'pg_index',
       `indrelid = ${oid}`,
     ),
-  // A table keeps `relhastriggers` when its last trigger is dropped, and the next one then leaves its row as it is.
-  triggers: (oid: string) =>
-    each(each(TRIGGER, 'pg_trigger', `tgrelid = ${oid}`), 'pg_class', `oid = ${oid} AND relhastriggers`),
+  triggers: (oid: string) => each(VERSION, 'pg_trigger', `tgrelid = ${oid}`),
+  // Replacing its function leaves a trigger's own row as it is.
+  functions: (oid: string) => {
+    const used = `SELECT tgfoid FROM pg_catalog.pg_trigger WHERE tgrelid = ANY (array(${treeSql(oid)} TABLE tree))`;
+    return each(VERSION, 'pg_proc', `oid = ANY (array(${used} AND NOT tgisinternal)) ORDER BY oid`);
+  },
   // A new partition changes nothing, unless it is foreign or has triggers.
   children: (oid: string) => {
     const tree = 'ANY (array(SELECT oid FROM tree))';
-    const triggers = each(TRIGGER, 'pg_trigger', `tgrelid = ${tree} AND NOT tgisinternal ORDER BY oid`);
+    const triggers = each(VERSION, 'pg_trigger', `tgrelid = ${tree} AND NOT tgisinternal ORDER BY oid`);
     return `(${treeSql(oid)} SELECT ${triggers} || ${each('ftrelid', 'pg_foreign_table', `ftrelid = ${tree} ORDER BY 1`)})`;
   },
   rules: (oid: string) => each(VERSION, 'pg_rewrite', `ev_class = ${oid}`),
@@ -69,15 +69,17 @@ export function stampSql(oid: string): string {
   return `json_build_object(${STAMP_PARTS.map((part) => `'${part}', ${PARTS[part](oid)}::text`).join(', ')})`;
 }
 
-/** Whether the part can change while the table's own row stays as it is. Its first trigger or child changes that. */
-function canChange({ stamp, hasChildren, kind, hasRules }: TableInfo, part: StampPart): boolean {
-  if (part === 'triggers') return stamp.triggers !== '{}';
-  if (part === 'children') return hasChildren;
+/** Whether the part can change while the others of `parts` stay. A first trigger or child changes the table's own row. */
+function canChange(table: TableInfo, part: StampPart, parts: readonly StampPart[]): boolean {
+  const { hasChildren, kind, hasRules } = table;
+  if (part === 'triggers') return table.hadTriggers || !parts.includes('table');
+  if (part === 'functions') return table.hasTriggers;
+  if (part === 'children') return hasChildren || (kind === 'partitioned table' && !parts.includes('table'));
   return part !== 'rules' || kind === 'view' || hasRules;
 }
 
 function stampHoldsSql(oid: string, table: TableInfo, parts: readonly StampPart[]): string {
-  const needed = parts.filter((part) => canChange(table, part));
+  const needed = parts.filter((part) => canChange(table, part, parts));
   const then = quoteLiteral(needed.map((part) => table.stamp[part]).join(''));
   const holds = `concat(${needed.map((part) => PARTS[part](oid)).join(', ')}) = ${then}`;
   const { beneath } = table;
