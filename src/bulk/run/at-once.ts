@@ -97,7 +97,7 @@ export function prepareAtOnce(session: Session, request: WriteRequest, rows: Row
 }
 
 /** What the statements depend on. Each part costs the planning of a query. */
-function partsFor({ fields, key, options, table }: WritePlan, shapes: Shapes): readonly StampPart[] {
+function partsFor({ fields, key, options, table, returning }: WritePlan, shapes: Shapes): readonly StampPart[] {
   const given = fields
     .filter((field) => shapes.every(field) && !field.column.generatedSql)
     .map((field) => field.column);
@@ -105,6 +105,8 @@ function partsFor({ fields, key, options, table }: WritePlan, shapes: Shapes): r
   const namesUserType = given.some(({ type }) => elementType(type).schema !== 'pg_catalog');
   const printsMore = options.set || options.updateWhere || options.advanceSequences || key?.expressions.length;
   if (!shapes.uniform || !isKeyGiven || printsMore || namesUserType || table.kind === 'view') return STAMP_PARTS;
+  // Only a trigger can make a plain INSERT need other statements.
+  if (key === undefined && returning === undefined) return ['context', 'columns', 'triggers', 'functions', 'children'];
   return STAMP_PARTS.filter((part) => part !== 'printed' && (key !== undefined || part !== 'indexes'));
 }
 
