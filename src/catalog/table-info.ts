@@ -29,6 +29,8 @@ export interface TableColumn {
   readonly equalsSql: string;
   /** Whether that `=` may go ahead of a row-level policy, as it must to use an index. */
   readonly leakproof: boolean;
+  /** Whether the role may use `typeSql`, whose schema may be closed to it. */
+  readonly canNameType: boolean;
   readonly canInsert: boolean;
   readonly canUpdate: boolean;
   /** In a view, the column's name in the table at the bottom. */
@@ -54,6 +56,24 @@ export interface UniqueIndex {
   readonly temporal: boolean;
 }
 
+/** A valid B-tree index. */
+export interface Btree {
+  /** An expression is `null`. */
+  readonly columns: readonly (string | null)[];
+  readonly predicateSql?: string | undefined;
+}
+
+/** A trigger that fires for each row. */
+export interface RowTrigger {
+  readonly events: readonly ('insert' | 'update' | 'delete')[];
+  /** `INSTEAD OF` counts as before. */
+  readonly timing: 'before' | 'after' | 'deferred';
+  /** Whether its queries see what the statement that fires it has written so far. */
+  readonly seesStatement: boolean;
+  /** The columns that it may change, if it is sure to keep to its own row. Otherwise it may do anything. */
+  readonly assigns: readonly string[] | undefined;
+}
+
 /** A table or view as the current role sees it. */
 export interface TableInfo extends TableName {
   readonly oid: number;
@@ -63,20 +83,28 @@ export interface TableInfo extends TableName {
   readonly columns: readonly TableColumn[];
   /** The primary key first. */
   readonly uniqueIndexes: readonly UniqueIndex[];
-  /** The columns of each B-tree that covers all rows, unique or not. An expression is `null`. */
-  readonly btrees: readonly (readonly (string | null)[])[];
+  /** Unique or not. In a view, those beneath that cover all of its rows. */
+  readonly btrees: readonly Btree[];
   /** The columns that decide a row's partition, at any level. */
   readonly partitionColumns: readonly string[];
   /** Whether it has, or once had, partitions or inheriting tables. */
   readonly hasChildren: boolean;
   /** Whether it, or a partition of it, is a foreign table. */
   readonly remote: boolean;
+  /** Whether it has, or once had, triggers of its own of any kind. */
+  readonly hadTriggers: boolean;
   /** On it or on a table under it, without those that carry out constraints. */
   readonly hasTriggers: boolean;
+  /** Those among them that fire for each row, and are not disabled. */
+  readonly rowTriggers: readonly RowTrigger[];
+  /** The functions of those that judge a statement as a whole: its own AFTER triggers, and constraint triggers. */
+  readonly closingFunctions: readonly string[];
   /** The columns of each `UPDATE OF` trigger among those. */
   readonly watchedColumns: readonly (readonly string[])[];
   readonly hasRules: boolean;
   readonly referencesItself: boolean;
+  /** Whether a unique or exclusion constraint is checked only once a statement has written all its rows. */
+  readonly hasDeferrableIndex: boolean;
   /** Whether row-level security applies to the role. */
   readonly rowSecurity: boolean;
   /** Whether the role may read the whole table, and not just some columns. */
@@ -84,6 +112,8 @@ export interface TableInfo extends TableName {
   /** Whether the role may lock its rows, and they are on this server. */
   readonly canLock: boolean;
   readonly canMakeTemporaryTables: boolean;
+  /** Whether the role may run a `DO` block in PL/pgSQL. */
+  readonly canRunBlocks: boolean;
   readonly stamp: TableStamp;
   /** For a view that takes its columns from one table or view, that one. */
   readonly beneath?: TableInfo | undefined;
@@ -92,7 +122,8 @@ export interface TableInfo extends TableName {
 }
 
 /** One aspect of a table that can change. */
-export type StampPart = 'context' | 'table' | 'columns' | 'indexes' | 'triggers' | 'children' | 'rules' | 'printed';
+export type StampPart =
+  'context' | 'table' | 'columns' | 'indexes' | 'triggers' | 'functions' | 'children' | 'rules' | 'printed';
 
 /** The state of a table's catalog rows, and of the session, when it was described. */
 export type TableStamp = Readonly<Record<StampPart, string>>;

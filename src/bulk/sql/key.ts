@@ -130,7 +130,7 @@ export function matchSql(key: Key): string {
   const nullable: (readonly [equal: string, bothNull: string])[] = [];
   for (const [position, { column, collate }] of key.columns.entries()) {
     const stored = `t.${quoteIdentifier(column.name)}`;
-    const given = `s.${keyColumn(position)}`;
+    const given = `${key.variable ?? 's'}.${keyColumn(position)}`;
     // Domains are set aside, since an enum's operators do not take a domain over it.
     const comparable = column.type.kind === 'domain' ? `${stored}::${column.base.bareSql}` : stored;
     const equal = `${comparable} ${column.equalsSql} ${given}${collate}`;
@@ -161,6 +161,19 @@ export function matchSql(key: Key): string {
   if (key.nullsNotDistinct || key.predicateSql) conditions.push(`s.${HAS_KEY}`);
   if (key.predicateSql) conditions.push(`(${key.predicateSql}\n)`);
   return conditions.join(' AND ');
+}
+
+/** The key of the stored row `t` as one text, or NULL if it has none. `t` must be the only row in reach. */
+export function storedKeyTextSql({ columns, expressions, predicateSql, nullsNotDistinct }: Key): string {
+  const parts = [...columns.map(({ column }) => quoteIdentifier(column.name)), ...expressions.map(({ sql }) => sql)];
+  const text = `CASE WHEN ${nullsNotDistinct} OR num_nulls(${parts.join(', ')}) = 0 THEN ROW(${parts.join(', ')})::text END`;
+  return `CASE WHEN (${predicateSql ?? true}\n) THEN ${text} END`;
+}
+
+/** The same, for where other rows are in reach. `columns` are those that the key names. */
+export function conflictingKeyTextSql(key: Key, columns: readonly TableColumn[]): string {
+  const cells = columns.map(({ name }) => `t.${quoteIdentifier(name)}`);
+  return `(SELECT ${storedKeyTextSql(key)} FROM (SELECT ${cells.join(', ')}) t)`;
 }
 
 /** What follows `ON CONFLICT` to name the key's index. */
