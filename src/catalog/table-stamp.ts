@@ -78,10 +78,11 @@ function canChange(table: TableInfo, part: StampPart, parts: readonly StampPart[
   return part !== 'rules' || kind === 'view' || hasRules;
 }
 
-function stampHoldsSql(oid: string, table: TableInfo, parts: readonly StampPart[]): string {
+/** Only the context looks up `named`. The server takes much longer to compare a `regclass` than a bare literal. */
+function stampHoldsSql(named: string, table: TableInfo, parts: readonly StampPart[]): string {
   const needed = parts.filter((part) => canChange(table, part, parts));
   const then = quoteLiteral(needed.map((part) => table.stamp[part]).join(''));
-  const holds = `concat(${needed.map((part) => PARTS[part](oid)).join(', ')}) = ${then}`;
+  const holds = `concat(${needed.map((part) => PARTS[part](part === 'context' ? named : `'${table.oid}'`)).join(', ')}) = ${then}`;
   const { beneath } = table;
   return beneath ? `${holds} AND ${stampHoldsSql(regclassSql(beneath.oid), beneath, parts)}` : holds;
 }
