@@ -1,5 +1,5 @@
 import { fileURLToPath } from 'node:url';
-import { defineConfig } from 'vitest/config';
+import { defaultExclude, defineConfig } from 'vitest/config';
 import tsconfig from './tsconfig.json' with { type: 'json' };
 
 const alias = Object.entries(tsconfig.compilerOptions.paths).map(([entry, [file]]) => ({
@@ -7,12 +7,30 @@ const alias = Object.entries(tsconfig.compilerOptions.paths).map(([entry, [file]
   replacement: fileURLToPath(new URL(file as string, import.meta.url)),
 }));
 
-export default defineConfig({
+/** The matrices and the tests of great sizes. `npm test` leaves them to `npm run test:long`; a bare vitest runs all. */
+const LONG = [
+  'test/**/model*.test.ts',
+  'test/{cities,limits}.test.ts',
+  'test/bulk/{concurrency,cost,meaning,order,plan-cache,warm-insert}.test.ts',
+  'test/check/{cases,nulls}.test.ts',
+  'test/cli/{check-project,generate}.test.ts',
+  'test/connection/{environments,faults}.test.ts',
+  'test/decorators/compilers.test.ts',
+  'test/load/{files,scanner}.test.ts',
+  'test/migrate/{runner-lock,takeover,tools}.test.ts',
+  'test/statement/{schema-change,settings}.test.ts',
+  'test/testing/test-database.test.ts',
+  'test/values/vector.test.ts',
+  'test/wire/{socket-tap,spans}.test.ts',
+];
+
+export default defineConfig(({ mode }) => ({
   resolve: { alias },
   // The transform cannot run standard decorators, which the examples that tests import would otherwise get.
   oxc: { decorator: { legacy: true } },
   test: {
-    include: ['test/**/*.test.ts'],
+    include: mode === 'long' ? LONG : ['test/**/*.test.ts'],
+    exclude: [...defaultExclude, ...(mode === 'quick' ? LONG : [])],
     globalSetup: 'test/support/global-setup.ts',
     setupFiles: 'test/support/seed.ts',
     reporters: process.env.TEST_NO_SKIPS ? ['default', './test/support/no-skips.ts'] : ['default'],
@@ -22,4 +40,4 @@ export default defineConfig({
     testTimeout: 180_000,
     hookTimeout: 60_000,
   },
-});
+}));

@@ -1,5 +1,5 @@
 // Runs a command with the test suite pointed at private instances of Debian's PostgreSQL 15 and PgBouncer:
-//   tsx scripts/with-debian-servers.ts npm test
+//   tsx scripts/with-debian-servers.ts npx vitest run
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { startPgBouncer } from '../test/support/pgbouncer.js';

@@ -1,5 +1,5 @@
 // Runs a command with another PostgreSQL as the embedded one, under another Node, or both. For Linux on x64.
-//   tsx scripts/with-versions.ts --postgres 14 --node 24 -- npm test
+//   tsx scripts/with-versions.ts --postgres 14 --node 24 -- npx vitest run
 import { spawnSync } from 'node:child_process';
 import { delimiter, join } from 'node:path';
 import { parseArgs } from 'node:util';
