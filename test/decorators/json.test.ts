@@ -1,8 +1,11 @@
 import { Exclude, Expose, Transform, Type } from 'class-transformer';
 import fc from 'fast-check';
 import { bulkInsert, copyInsert, JSON_NULL, Json, mapClass, selectOne, selectValue, Table } from 'pgstruct';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test, vi } from 'vitest';
+import { decoratorStorage } from '../../src/decorators/json/transformer.js';
 import { useDatabase } from '../support/database.js';
+
+vi.mock('../../src/decorators/json/transformer.js', { spy: true });
 
 const db = useDatabase();
 
@@ -232,4 +235,114 @@ test('@Json on a column that is not JSON is refused', async () => {
     @Json() label!: unknown;
   }
   await expect(bulkInsert(Mislabelled, db.pool, [{ label: 'x' }])).rejects.toThrow('needs json or jsonb');
+});
+
+describe.each(['in reach', 'bundled away'])('a subclass is written without what it excludes, storage %s', (storage) => {
+  beforeAll(() => {
+    if (storage === 'in reach') return;
+    vi.mocked(decoratorStorage).mockReturnValue(undefined);
+    return () => void vi.mocked(decoratorStorage).mockReset();
+  });
+
+  class Account {
+    name = 'a';
+    @Expose() token = 't';
+  }
+  class Admin extends Account {
+    @Exclude() password = 'p';
+    @Exclude() override token = 'secret';
+    @Type((help) => ({ a: Number })[help.object.name]) level = 1;
+  }
+  class Team {
+    @Json(() => Account) members;
+  }
+  const admin = { name: 'a', level: 1 };
+
+  test('in a field, an array, a Set and a Map', async () => {
+    const membersOf = async (members) => (await written(Team, { members })).members;
+    expect(await membersOf(new Admin())).toEqual(admin);
+    expect(await membersOf([new Account(), [new Admin()]])).toEqual([{ name: 'a', token: 't' }, [admin]]);
+    expect(await membersOf(new Set([new Admin()]))).toEqual([admin]);
+    expect(await membersOf(new Map([['k', new Admin()]]))).toEqual({ k: admin });
+  });
+
+  test('in a Map for which no class is declared', async () => {
+    expect(await written(Team, { other: new Map([['k', [new Admin()]]]) })).toEqual({ other: { k: [admin] } });
+  });
+
+  test('and without what its base excludes', async () => {
+    @Exclude()
+    class Guarded {
+      @Expose() shown = 1;
+      hidden = 2;
+    }
+    class Derived extends Guarded {}
+    @Exclude()
+    class Closed extends Account {
+      @Expose() override name = 'c';
+      key = 'k';
+    }
+    class Holder extends Team {
+      @Json(() => Guarded) guarded;
+    }
+    expect(await written(Holder, { guarded: new Derived(), members: new Closed() })).toEqual({
+      guarded: { shown: 1 },
+      members: { name: 'c', token: 't' },
+    });
+  });
+});
+
+describe.each(['no decorator', 'a decorator'])("with %s of class-transformer's", (kind) => {
+  const decorated = (target) => {
+    if (kind === 'a decorator') Exclude()(target.prototype, 'unused');
+    return target;
+  };
+
+  test.each(['"junk"', '""', '"infinity"', '{}', '1e20', '["2024-03-10", "junk"]'])(
+    'a Date field refuses %s',
+    async (json) => {
+      class Event {
+        @Json(() => Date) at;
+      }
+      const refusal = { code: 'INVALID_VALUE', message: expect.stringContaining('is no date') };
+      await expect(read(decorated(Event), `{"at": ${json}}`)).rejects.toMatchObject(refusal);
+      await expect(read(Date, json)).rejects.toMatchObject(refusal);
+      expect((await read(Event, '{"at": [5, null]}')).at).toEqual([new Date(5), null]);
+    },
+  );
+
+  test('a stored key that names an inherited getter is skipped', async () => {
+    class Shape {
+      side = 2;
+      get area() {
+        return this.side ** 2;
+      }
+    }
+    class Square extends Shape {}
+    class Tile extends Square {}
+    class Floor {
+      @Json(() => Tile) tiles;
+    }
+    const square = await read(decorated(Square), '{"area": 1, "side": 3}');
+    const { tiles } = await read(decorated(Floor), '{"tiles": [{"area": 1, "side": 4}]}');
+    expect([{ ...square }, square.area, { ...tiles[0] }, tiles[0].area]).toEqual([{ side: 3 }, 9, { side: 4 }, 16]);
+  });
+});
+
+test("an inherited getter that is exposed comes back, also under class-transformer's @Type", async () => {
+  class Shape {
+    side = 2;
+    @Expose({ name: 'size' }) get area() {
+      return this.side ** 2;
+    }
+  }
+  class Square extends Shape {}
+  class Tile extends Shape {}
+  class Floor {
+    @Type(() => Square) square = new Square();
+    @Type(() => Shape, { discriminator: { property: 'kind', subTypes: [{ name: 'tile', value: Tile }] } })
+    tile = new Tile();
+  }
+  const { square, tile } = await read(Floor, await write(Floor, new Floor()));
+  expect([square, tile]).toStrictEqual([new Square(), new Tile()]);
 });

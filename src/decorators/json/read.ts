@@ -3,9 +3,10 @@
 import { compile } from '../../compile.js';
 import { ValueError } from '../../values/index.js';
 import type { Class } from '../types.js';
+import { isLoneGetter } from './getters.js';
 import { type InnerTypes, innerTypesOf } from './inner-types.js';
 import { isReserved, keepReservedKey } from './keys.js';
-import { jsonToInstance, readFailure } from './transform-read.js';
+import { jsonToInstance, noDate, readFailure } from './transform-read.js';
 import { undecoratedTest } from './undecorated.js';
 
 type Fields = Record<string, unknown>;
@@ -44,7 +45,11 @@ function readerOf(target: Class): Read {
 }
 
 function readDate(parsed: unknown): unknown {
-  if (typeof parsed === 'string') return new Date(parsed);
+  if (typeof parsed === 'string') {
+    const date = new Date(parsed);
+    if (Number.isNaN(date.getTime())) throw noDate();
+    return date;
+  }
   if (Array.isArray(parsed)) return parsed.map(readDate);
   return parsed === null ? null : jsonToInstance(Date, parsed);
 }
@@ -71,8 +76,9 @@ function classReader(target: Class): Read {
 function assign(target: Class, instance: Fields, key: string, value: unknown): boolean {
   if (isReserved(key)) return true;
   const read = fieldReader(innerTypesOf(target), key);
-  const member = Object.getOwnPropertyDescriptor(instance.constructor.prototype, key);
-  if ((member && !member.set) || instance[key] instanceof Function) return false;
+  const { prototype } = instance.constructor;
+  const member = Object.getOwnPropertyDescriptor(prototype, key);
+  if ((member ? !member.set : isLoneGetter(prototype, key)) || instance[key] instanceof Function) return false;
   instance[key] = read ? read(value) : value;
   return false;
 }

@@ -2,6 +2,7 @@ import { isPlainObject } from '../../options.js';
 import { ValueError } from '../../values/index.js';
 import { classLabel } from '../declarations.js';
 import type { Class } from '../types.js';
+import { revealGetters } from './getters.js';
 import { innerTypesOf } from './inner-types.js';
 import { escapeKey, isReserved, keepReservedKey, unescapeKey } from './keys.js';
 import { transformer } from './transformer.js';
@@ -35,11 +36,30 @@ export function jsonToInstance(target: Class, parsed: unknown): unknown {
     // Without exposeUnsetFields: false, an exposed field that is not stored would lose its initial value.
     result = plainToInstance(target, escaped(parsed, findings), { exposeUnsetFields: false });
   } catch (cause) {
+    if (cause instanceof TypeError && revealGetters(target)) return jsonToInstance(target, parsed);
     throw readFailure(target, cause);
   }
   if (findings.reservedKeys) restoreKeys(result, new Set());
   if (findings.mapMembers) checkMaps(parsed, result);
+  checkDates(result, new Set());
   return result;
+}
+
+/** The error for a stored value of which `new Date` makes an Invalid Date. */
+export function noDate(): ValueError {
+  const reason = 'the JSON holds a value that is no date where a Date is declared';
+  return new ValueError('INVALID_VALUE', reason, 'Mend the stored value, or read it with a @Transform.');
+}
+
+function checkDates(value: unknown, seen: Set<object>): void {
+  if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value) || seen.has(value)) return;
+  if (value instanceof Date && Number.isNaN(value.getTime())) throw noDate();
+  seen.add(value);
+  if (value instanceof Map || value instanceof Set || Array.isArray(value)) {
+    for (const item of value.values()) checkDates(item, seen);
+    return;
+  }
+  for (const key of Object.keys(value)) checkDates(Object.getOwnPropertyDescriptor(value, key)?.value, seen);
 }
 
 /** The error for what a JSON class's own code threw during a read. */

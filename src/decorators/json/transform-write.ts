@@ -5,12 +5,16 @@ import { isDate, ValueError } from '../../values/index.js';
 import { classLabel, isClass } from '../declarations.js';
 import type { Class } from '../types.js';
 import { warnOfErased } from './erased.js';
+import { alsoExcluded, isExposed } from './excluded.js';
 import { innerTypesOf } from './inner-types.js';
 import { defineKey, escapeKey, isReserved, unescapeKey } from './keys.js';
 import { transformer } from './transformer.js';
 
 /** The one key of an object that passes through class-transformer unopened. Its value is an index into `sealed`. */
 const SEALED = randomUUID();
+
+/** Stands for the class of a Map's values where none is declared. */
+class Undeclared {}
 
 /** The state of writing one value. */
 interface Walk {
@@ -65,7 +69,7 @@ function preparedObject(value: object, declared: Class | undefined, walk: Walk):
   }
   if (value instanceof Map || isMap(value)) {
     walk.needsRestoring ||= [...value.keys()].some(isReserved);
-    return new Map([...value].map(([key, item]) => [escapeKey(key), prepared(item, declared, walk)]));
+    return new Map([...value].map(([key, item]) => [escapeKey(key), prepared(item, declared ?? Undeclared, walk)]));
   }
 
   const isInstance = declared !== undefined && value instanceof declared;
@@ -75,11 +79,19 @@ function preparedObject(value: object, declared: Class | undefined, walk: Walk):
   }
 
   // Any other object that stands where a class is declared is written by that class's rules.
-  let changed = declared !== undefined && !isInstance;
+  let changed = declared !== undefined && declared !== Undeclared && !isInstance;
   const prototype = changed ? declared?.prototype : Object.getPrototypeOf(value);
-  const innerTypes = isClass(prototype?.constructor) ? innerTypesOf(prototype.constructor) : undefined;
+  const owner = isClass(prototype?.constructor) ? prototype.constructor : undefined;
+  const innerTypes = owner && innerTypesOf(owner);
   const entries = new Map<string, unknown>();
+  const isOther = declared && owner && owner !== declared && owner !== Object;
+  const excluded = isOther ? alsoExcluded(declared, owner, Object.keys(value)) : [];
+  for (const key of excluded) {
+    changed = true;
+    if (isExposed(declared as Class, key)) entries.set(key, undefined);
+  }
   for (const [key, item] of Object.entries(value)) {
+    if (excluded.includes(key)) continue;
     // class-transformer would call it, and store what it returns.
     if (typeof item === 'function') {
       changed = true;

@@ -9,11 +9,14 @@ type Records<Entry = unknown> = ReadonlyMap<unknown, ReadonlyMap<string, Entry>>
 
 /** Where class-transformer keeps what its decorators say. It does not document this. */
 export interface DecoratorStorage {
-  readonly _typeMetadatas: Records<{ readonly typeFunction: unknown }>;
+  readonly _typeMetadatas: Records<{ readonly typeFunction: unknown; readonly options?: ClassTransformer.TypeOptions }>;
   readonly _transformMetadatas: Records;
   readonly _exposeMetadatas: Records;
   readonly _excludeMetadatas: Records;
   getAncestors(target: unknown): unknown[];
+  getStrategy(target: unknown): string;
+  getExposedProperties(target: unknown, direction: ClassTransformer.TransformationType): string[];
+  getExcludedProperties(target: unknown, direction: ClassTransformer.TransformationType): string[];
 }
 
 let loaded: typeof ClassTransformer | undefined;

@@ -4,14 +4,16 @@ import type { Class } from '../types.js';
 import { innerTypesOf, isInnerTypeOf } from './inner-types.js';
 import { type DecoratorStorage, decoratorStorage } from './transformer.js';
 
-const NATIVE = /\{\s*\[native code\]\s*\}\s*$/;
+/** Whether a function or class is the language's own. */
+export const isNative = (code: object): boolean =>
+  /\{\s*\[native code\]\s*\}\s*$/.test(Function.prototype.toString.call(code));
 
 /** Whether a class is or extends one of the language's own, such as Date or Map, of whichever realm. */
 function isBuiltIn(target: Class): boolean {
   let prototype: object = target.prototype;
   do {
     const owner: unknown = prototype.constructor;
-    if (!isClass(owner) || NATIVE.test(Function.prototype.toString.call(owner))) return true;
+    if (!isClass(owner) || isNative(owner)) return true;
     prototype = Object.getPrototypeOf(prototype);
   } while (prototype !== null && Object.getPrototypeOf(prototype) !== null);
   return false;
