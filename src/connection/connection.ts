@@ -48,7 +48,7 @@ export class Connection {
   lastFailure: unknown;
   /** Set when a pool must not keep the connection. */
   dirty = false;
-  /** Set while a transaction is open whose BEGIN is yet to be sent, with or before its first statement. */
+  /** Set while a transaction is open of which the client does not know: its BEGIN goes with or before its first statement. */
   owesBegin = false;
   /** How many of the open transactions are read-only by the caller's wish. */
   readOnlyTransactions = 0;
@@ -111,6 +111,11 @@ export class Connection {
     if (CHANGES_STATEMENTS.has(command)) this.schemaVersion++;
     else if (command !== 'SET' && command !== 'RESET' && !sql.includes('search_path')) return;
     this.#movedAt = process.uptime();
+  }
+
+  /** Ends `owesBegin` if the client has heard of the transaction, which it does only when an exchange is over. */
+  noteBegun(): void {
+    this.owesBegin &&= this.client.getTransactionStatus?.() === 'I';
   }
 
   /** Hears the process id that the server gives for the session. */

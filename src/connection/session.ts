@@ -236,11 +236,10 @@ export class Session {
 
   /** Sends the BEGIN that the connection owes. If that fails, it is still owed. */
   async payBegin(): Promise<void> {
-    const { connection } = this;
     try {
       await this.#send('BEGIN');
     } finally {
-      connection.owesBegin = connection.client.getTransactionStatus?.() === 'I';
+      this.connection.noteBegun();
     }
   }
 

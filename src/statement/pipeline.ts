@@ -49,6 +49,7 @@ async function drain(jobs: Job[]): Promise<void> {
     } catch (error) {
       jobs.shift()?.reject(error);
     }
+    job.session.connection.noteBegun();
   }
 }
 
@@ -82,7 +83,6 @@ async function sendBegin(jobs: readonly Job[], wire: Exchange): Promise<void> {
     request.run('BEGIN');
     await wire.send(request.sync());
   } finally {
-    session.connection.owesBegin = wire.status === 'I';
     endSpan?.(null, { rowCount: 0 });
   }
 }

@@ -69,3 +69,19 @@ test('BEGIN takes no round trip of its own', async () => {
   await put(pool, 3);
   expect([await stored(), proxy.lines.length]).toEqual([[0, 1, 2, 3], 1]);
 });
+
+test('a call that is made while the first ones are under way is in the transaction', async () => {
+  const pool = poolOfOne(url);
+  const wait = (db) => selectValue(db, 'SELECT 0 FROM pg_advisory_xact_lock_shared(7)');
+  await Promise.all([put(pool, 0), wait(pool)]);
+  const held = await lock(admin, 7);
+  const work = async (tx) => {
+    const [first, second] = [put(tx, 1), wait(tx)];
+    await first;
+    const third = put(tx, 2);
+    await held.release();
+    await Promise.all([second, third]);
+    throw UNDO;
+  };
+  expect([await failureOf(transact(pool, work)), await stored()]).toEqual([UNDO, [0]]);
+});
