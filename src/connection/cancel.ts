@@ -54,12 +54,25 @@ async function cancelUntil(
     deadline.abort();
     connection.destroy();
   }, SETTLE_MS);
-  const over = new AbortController();
-  void finished.catch(ignore).then(() => over.abort());
-  while (!over.signal.aborted && !deadline.signal.aborted) {
-    if (isRunning(client, ours)) await sendCancelRequest(client, deadline.signal);
-    await sleep(RESEND_MS, undefined, { signal: over.signal }).catch(ignore);
+  let isOver = false;
+  let pause = new AbortController();
+  void finished.catch(ignore).then(() => {
+    isOver = true;
+    pause.abort();
+  });
+  // Each statement of a pipeline needs a cancel of its own. Closing the connection would leave them to run and commit.
+  if (ours) {
+    ours.onNextRequest = () => {
+      timer.refresh();
+      pause.abort();
+    };
   }
+  while (!isOver && !deadline.signal.aborted) {
+    pause = new AbortController();
+    if (isRunning(client, ours)) await sendCancelRequest(client, deadline.signal);
+    await sleep(RESEND_MS, undefined, { signal: pause.signal }).catch(ignore);
+  }
+  if (ours) ours.onNextRequest = undefined;
   clearTimeout(timer);
 }
 

@@ -9,6 +9,7 @@ import { tracePoolWait } from './trace.js';
 
 /** The most calls that share a connection. */
 const MAX_SHARE = 256;
+const ALL = Number.POSITIVE_INFINITY;
 
 /** A connection that one or more calls have been given. Each must `leave` it. */
 export interface Share extends Handle {
@@ -17,13 +18,11 @@ export interface Share extends Handle {
 }
 
 class Waiter {
-  /** Counts the calls in the order they came. */
-  readonly ticket: number;
+  readonly since = process.uptime();
   readonly resolve: (share: Share) => void;
   readonly reject: (error: unknown) => void;
 
-  constructor(ticket: number, resolve: Waiter['resolve'], reject: Waiter['reject']) {
-    this.ticket = ticket;
+  constructor(resolve: Waiter['resolve'], reject: Waiter['reject']) {
     this.resolve = resolve;
     this.reject = reject;
   }
@@ -39,16 +38,21 @@ export class Multiplexer {
   readonly #waiting = new Map<AbortSignal | undefined, Waiter[]>();
   readonly #unwatch = new Map<AbortSignal | undefined, () => void>();
   #waitingCalls = 0;
-  #tickets = 0;
   /** How many connections the pool has been asked for and has yet to give. */
   #asked = 0;
-  /** Whether one of those had to get in line. */
-  #inQueue = false;
+  /** How many of those had to get in line. */
+  #queued = 0;
+  #failuresInARow = 0;
+  /** Ends the waits that pass `connectionTimeoutMillis`. The pool sees only the few that it was asked for. */
+  #timer: NodeJS.Timeout | undefined;
   #shares = 0;
   #runningCalls = 0;
 
   constructor(pool: Pool) {
     this.#pool = pool;
+    // The place in the queue may have gone to a connection that is slow to open, or the pool may have ended.
+    const ask = (): void => this.#ask();
+    pool.on('release', ask).on('remove', ask);
   }
 
   /** The calls that wait, beyond those that the pool counts itself. */
@@ -60,7 +64,7 @@ export class Multiplexer {
   join(signal: AbortSignal | undefined): Promise<Share> {
     const endTrace = tracePoolWait();
     const joining = new Promise<Share>((resolve, reject) => {
-      const waiter = new Waiter(++this.#tickets, resolve, reject);
+      const waiter = new Waiter(resolve, reject);
       const group = this.#waiting.get(signal);
       if (group) group.push(waiter);
       else this.#waiting.set(signal, [waiter]);
@@ -78,7 +82,7 @@ export class Multiplexer {
 
   #watch(signal: AbortSignal): void {
     const giveUp = (reason: unknown): void => {
-      for (const { reject } of this.#take(signal, Number.POSITIVE_INFINITY)) reject(reason);
+      for (const { reject } of this.#take(signal, ALL)) reject(reason);
     };
     this.#unwatch.set(signal, onAnyAbort([signal], giveUp));
   }
@@ -100,26 +104,33 @@ export class Multiplexer {
   /** Asks for a connection for each call while the pool has some to spare. After that, one place in its queue is enough. */
   #ask(): void {
     const pool = this.#pool;
+    if (pool.ending) {
+      // It still hands out the connections that it is opening, but no longer serves its queue.
+      if (this.#asked <= pool.waitingCount) this.#fail(connectFailure(new Error('the pool has been ended')));
+      return;
+    }
     while (this.#asked < this.#waitingCalls) {
       const isSpare = pool.options.max - pool.totalCount + pool.idleCount > pool.waitingCount;
-      if (!isSpare && this.#inQueue) return;
-      const lastTicket = this.#tickets;
+      if (!isSpare) this.#limitWaits();
+      if (!isSpare && this.#queued > 0 && pool.waitingCount > 0) return;
+      const askedAt = process.uptime();
       this.#asked++;
-      if (!isSpare) this.#inQueue = true;
+      if (!isSpare) this.#queued++;
       const answered = (settle: () => void): void => {
         this.#asked--;
-        if (!isSpare) this.#inQueue = false;
+        if (!isSpare) this.#queued--;
         settle();
         this.#ask();
       };
       connect(pool).then(
         (handle) => answered(() => this.#deal(handle, isSpare)),
-        (error) => answered(() => this.#fail(connectFailure(error), lastTicket)),
+        (error) => answered(() => this.#refused(connectFailure(error), askedAt)),
       );
     }
   }
 
   #deal(handle: Handle, alone: boolean): void {
+    this.#failuresInARow = 0;
     // An even part of all the work, so that one connection does not take what the others could start on a moment later.
     const even = Math.ceil((this.#runningCalls + this.#waitingCalls) / (this.#shares + this.#asked + 1));
     const count = alone || !canShare(handle.connection) ? 1 : Math.min(even, MAX_SHARE);
@@ -148,11 +159,33 @@ export class Multiplexer {
     for (const { resolve } of waiters) resolve(share);
   }
 
-  /** Fails the calls that were waiting when the pool was asked. */
-  #fail(error: unknown, lastTicket: number): void {
+  /** One failure to connect costs one call. As many in a row as the pool has connections cost all that were waiting. */
+  #refused(error: unknown, askedAt: number): void {
+    this.#fail(error, askedAt, ++this.#failuresInARow < this.#pool.options.max ? 1 : ALL);
+  }
+
+  #limitWaits(): void {
+    const limit = this.#pool.options.connectionTimeoutMillis;
+    if (this.#timer || !limit) return;
+    let oldest = process.uptime();
+    for (const [first] of this.#waiting.values()) oldest = Math.min(oldest, (first as Waiter).since);
+    const left = limit - (process.uptime() - oldest) * 1000;
+    this.#timer = setTimeout(this.#endLongWaits, Math.max(left, limit / 100), limit).unref();
+  }
+
+  readonly #endLongWaits = (limit: number): void => {
+    this.#timer = undefined;
+    this.#fail(connectFailure(new Error('timeout exceeded when trying to connect')), process.uptime() - limit / 1000);
+    if (this.#waitingCalls > 0) this.#limitWaits();
+  };
+
+  /** Fails the calls that came no later than `until`, a `process.uptime()`, or the first `most` of them. */
+  #fail(error: unknown, until = Number.POSITIVE_INFINITY, most = ALL): void {
+    let left = most;
     for (const [signal, group] of [...this.#waiting]) {
-      const count = group.findLastIndex(({ ticket }) => ticket <= lastTicket) + 1;
-      for (const { reject } of this.#take(signal, count)) reject(error);
+      const count = Math.min(left, group.findLastIndex(({ since }) => since <= until) + 1);
+      if (count > 0) for (const { reject } of this.#take(signal, count)) reject(error);
+      left -= count;
     }
   }
 }

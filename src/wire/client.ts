@@ -5,6 +5,8 @@ import type { Duplex } from 'node:stream';
 /** A query as pg's client holds it. */
 export interface QueuedQuery {
   readonly text?: string;
+  /** Only an `Exchange` calls it. */
+  onNextRequest?: (() => void) | undefined;
   handleError(error: unknown, connection: unknown): void;
 }
 

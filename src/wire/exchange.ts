@@ -23,6 +23,8 @@ export class Exchange {
   status: string | undefined;
   /** Set by pg. It clears its `query_timeout`. */
   callback: (() => void) | undefined;
+  /** Called when a request has failed outside a transaction, and the server goes on to the next that was sent. */
+  onNextRequest: (() => void) | undefined;
 
   readonly #client: JsClient;
   readonly #signal: AbortSignal | undefined;
@@ -201,6 +203,7 @@ export class Exchange {
       this.#hearsServer = false;
     } else if (code === 'Z' && request) {
       this.status = request.status = String.fromCharCode(bytes[body] as number);
+      if (request.error !== undefined && this.status === 'I' && this.#pending.length > 1) this.onNextRequest?.();
       this.#settle();
     } else if (code === 't' && step instanceof Description) {
       for (let at = body + 2; at < end; at += 4) step.parameterOids.push(bytes.readUInt32BE(at));

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { begin, exec, insert, isConnectionError, selectColumn, selectValue, transact } from 'pgstruct';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { needsPgBouncer, viaPgBouncer } from '../support/database.js';
-import { ABORTED, eventually, failureOf, managedPool, pidOf, proxyTo, put, useLog } from '../support/harness.js';
+import { ABORTED, eventually, failureOf, gate, managedPool, pidOf, proxyTo, put, useLog } from '../support/harness.js';
 
 const { pool: admin, url, stored, untilWaiting } = useLog();
 
@@ -247,4 +247,76 @@ test('behind a pooler each call has a connection of its own', async (context) =>
   const before = pool.stats().acquired;
   expect(await Promise.all(range(20).map((n) => put(pool, n)))).toEqual(range(20).map(() => 1));
   expect(pool.stats().acquired - before).toBe(20);
+});
+
+test('a signal cancels each of many statements that wait for a lock, and none is stored later', async () => {
+  const pool = await warmPool(url, 1);
+  const pid = await pidOf(pool);
+  const blocker = await begin(admin);
+  await exec(blocker, 'LOCK log');
+  const controller = new AbortController();
+  const { signal } = controller;
+  const all = whileTaken(pool, () =>
+    outcomes(range(40).map((n) => exec(pool, 'INSERT INTO log VALUES ($1)', [n], { signal }))),
+  );
+  await untilWaiting('relation');
+  controller.abort();
+  expect(await all).toEqual(range(40).map(() => 'ABORTED'));
+  await blocker.commit();
+  await transact(admin, (tx) => exec(tx, 'LOCK log'));
+  expect([await stored(), await pidOf(pool)]).toEqual([[], pid]);
+});
+
+test('an onConnect that fails once fails one call', async () => {
+  let connections = 0;
+  const onConnect = () => ++connections === 3 && Promise.reject(Object.assign(new Error('No.'), { code: 'HOOK' }));
+  const pool = await warmPool(url, 2, { onConnect });
+  const clients = [await pool.connect(), await pool.connect()];
+  const ending = exec(pool, 'SELECT pg_terminate_backend(pg_backend_pid())', [], { timeout: 600_000 });
+  const all = outcomes([ending, ...range(10).map(() => echo(pool, 'a'))]);
+  clients[0].release();
+  expect(await all.finally(() => clients[1].release())).toEqual(['57P01', 'HOOK', ...range(9).map(() => 'a')]);
+});
+
+test('calls take a connection that comes free while another is slow to open', async () => {
+  const [opening, opened] = [gate(), gate()];
+  let connections = 0;
+  const onConnect = () => ++connections === 3 && (opening.open() ?? opened);
+  const pool = await warmPool(url, 2, { onConnect });
+  const clients = [await pool.connect(), await pool.connect()];
+  let answered = 0;
+  const all = Promise.all(range(10).map(() => echo(pool, 'a').then(() => answered++)));
+  clients[0].release(true);
+  await opening;
+  clients[1].release();
+  await eventually(() => expect(answered).toBeGreaterThanOrEqual(9)).finally(opened.open);
+  await all;
+});
+
+test('no call waits on a pool that has ended', async () => {
+  const pool = managedPool({ connectionString: url, max: 1, connectionTimeoutMillis: 0 }, { multiplex: true });
+  const client = await pool.connect();
+  const codes = [];
+  const call = () => failureOf(echo(pool, 'a')).then(({ code }) => codes.push(code));
+  range(3).forEach(call);
+  const ended = pool.end();
+  client.release();
+  await ended;
+  await eventually(() => expect(codes).toHaveLength(3));
+  await call();
+  expect(codes).toEqual(range(4).map(() => 'CONNECTION_FAILED'));
+});
+
+test("connectionTimeoutMillis limits each call's wait, also in a queue that moves", async () => {
+  const pool = managedPool({ connectionString: url, max: 1, connectionTimeoutMillis: 1000 }, { multiplex: true });
+  // With a signal each they share nothing, and would take five times the limit.
+  const all = await outcomes(range(100).map(() => sleep(pool, 0.05, { signal: new AbortController().signal })));
+  expect(all.at(-1)).toBe('CONNECTION_FAILED');
+});
+
+test('each of very many calls gets its own answer', async () => {
+  const pool = await warmPool(url, 2, { prepare: true });
+  const words = range(12_000).map((n) => (n % 1000 ? `${n}` : `${n}`.repeat(500_000)));
+  const all = await Promise.all(words.map((word) => echo(pool, word)));
+  expect(all.findIndex((answer, at) => answer !== words[at])).toBe(-1);
 });
