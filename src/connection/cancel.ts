@@ -69,7 +69,11 @@ async function cancelUntil(
   }
   while (!isOver && !deadline.signal.aborted) {
     pause = new AbortController();
-    if (isRunning(client, ours)) await sendCancelRequest(client, deadline.signal);
+    if (ours && isRunning(client, ours) && !ours.isSpared) {
+      ours.cancelling = sendCancelRequest(client, deadline.signal);
+      await ours.cancelling;
+      ours.cancelling = undefined;
+    }
     await sleep(RESEND_MS, undefined, { signal: pause.signal }).catch(ignore);
   }
   if (ours) ours.onNextRequest = undefined;

@@ -5,8 +5,10 @@ import type { Duplex } from 'node:stream';
 /** A query as pg's client holds it. */
 export interface QueuedQuery {
   readonly text?: string;
-  /** Only an `Exchange` calls it. */
+  // Only an `Exchange` knows these three.
   onNextRequest?: (() => void) | undefined;
+  cancelling?: Promise<void> | undefined;
+  readonly isSpared?: boolean;
   handleError(error: unknown, connection: unknown): void;
 }
 

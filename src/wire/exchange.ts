@@ -25,6 +25,8 @@ export class Exchange {
   callback: (() => void) | undefined;
   /** Called when a request has failed outside a transaction, and the server goes on to the next that was sent. */
   onNextRequest: (() => void) | undefined;
+  /** Set while a cancel is on its way to the server. */
+  cancelling: Promise<void> | undefined;
 
   readonly #client: JsClient;
   readonly #signal: AbortSignal | undefined;
@@ -37,6 +39,8 @@ export class Exchange {
   /** Why no more can be sent: pg's `query_timeout`, or the connection's end. */
   #failure: unknown;
   #hearsServer = false;
+  /** The last request that was sent `evenAfterAbort`. */
+  #spared: Request | undefined;
 
   private constructor(client: JsClient, signal: AbortSignal | undefined) {
     this.#client = client;
@@ -67,8 +71,18 @@ export class Exchange {
     }
   }
 
-  /** Resolves when all is answered. Rejects with the server's error once the server is ready again. */
+  /** Whether the server is at a request that no cancel may hit. */
+  get isSpared(): boolean {
+    return this.#spared !== undefined && this.#spared === this.#pending[0];
+  }
+
+  /**
+   * Resolves when all is answered. Rejects with the server's error once the server is ready again. `evenAfterAbort` is
+   * for what follows a statement that has run: were that cancelled, the call would seem to have had no effect.
+   */
   send(request: Request, evenAfterAbort = false): Promise<void> {
+    if (evenAfterAbort && this.cancelling) return this.cancelling.then(() => this.send(request, true));
+    if (evenAfterAbort) this.#spared = request;
     return new Promise((resolve, reject) => {
       request.onSettled = ({ error }) => (error === undefined ? resolve() : reject(error));
       this.#post(request, evenAfterAbort ? this.#failure : this.#refusal);
