@@ -22,6 +22,9 @@ export interface CallDefaults extends Pick<CallOptions, 'timeout' | 'prepare'> {
 
 const CHANGES_STATEMENTS = new Set(['ALTER', 'DROP', 'DISCARD', 'DEALLOCATE']);
 
+/** The tags, of statements sent by pg's own `query`, that count as a SET does. */
+const MOVES = /^(?:ALTER TABLE|DISCARD ALL)$/;
+
 /** What the server has said of types is asked again after this long, even where a change could do no harm to a value. */
 const TRUST_SECONDS = 0.5;
 
@@ -68,12 +71,15 @@ export class Connection {
   #watchers = 0;
   /** When the same SQL may last have come to name other tables. */
   #movedAt = 0;
+  /** Whether the end of a transaction may undo such a change. Only newer servers report that of the search path. */
+  #mayMoveBack: boolean;
 
   constructor(client: AnyClient) {
     connections.set(client, this);
     this.client = client;
     this.js = isJsClient(client) ? client : undefined;
     this.answersAsPg = this.js !== undefined || isNativeClient(client);
+    this.#mayMoveBack = this.inTransaction;
     if (this.js === undefined) return;
     // A client that its owner ends, or that fails to connect, emits no error.
     this.js.on?.('end', this.#onError);
@@ -82,7 +88,7 @@ export class Connection {
       else if (parameterName === 'TimeZone') this.timeZone = parameterValue;
       else if (parameterName === 'search_path') this.noteCommand('SET');
     });
-    onMessage(this.js, 'commandComplete', ({ text }) => this.noteCommand(text));
+    onMessage(this.js, 'commandComplete', ({ text }) => this.noteCommand(MOVES.test(text) ? 'SET' : text));
   }
 
   /** The client, if pgstruct may speak the protocol on it. */
@@ -108,9 +114,12 @@ export class Connection {
 
   /** Hears the first word of a command's tag, and its SQL where that is known. */
   noteCommand(command: string, sql = ''): void {
+    const isEnd = this.#mayMoveBack && (command === 'COMMIT' || command === 'ROLLBACK');
     if (CHANGES_STATEMENTS.has(command)) this.schemaVersion++;
-    else if (command !== 'SET' && command !== 'RESET' && !sql.includes('search_path')) return;
+    else if (!isEnd && command !== 'SET' && command !== 'RESET' && !sql.includes('search_path')) return;
     this.#movedAt = process.uptime();
+    // A ROLLBACK may have been to a savepoint.
+    this.#mayMoveBack = command !== 'COMMIT';
   }
 
   /** Ends `owesBegin` if the client has heard of the transaction, which it does only when an exchange is over. */

@@ -122,6 +122,35 @@ test("another tenant's table gets the row, by its own types", async () => {
   expect([(await texts(t)).length, await texts(`${t}.${t}`)]).toEqual([4, [['(007,1)'], ['(7,1)']]]);
 });
 
+test('a search path that ends with its transaction is forgotten with it', async () => {
+  const t = await createTable(pool, 'v int, w int DEFAULT 1', '; CREATE SCHEMA $t; CREATE TABLE $t.$t (v int)');
+  const client = await connect(url);
+  for (const end of ['COMMIT', 'ROLLBACK']) {
+    await client.query(`BEGIN; SET LOCAL search_path = ${t}`);
+    for (let call = 0; call < 4; call++) await insert(t, client, { v: 1 });
+    await client.query(end);
+    expect(await insert(t, client, { v: 2 })).toEqual({ v: 2, w: 1 });
+  }
+});
+
+test("an ALTER by the client's own query holds at once, and so does its rollback", async () => {
+  const t = await createTable(pool, 'v int');
+  const client = await warmClient(t, t, { v: 1 }, {});
+  await client.query(`ALTER TABLE ${t} ADD w int DEFAULT 1`);
+  expect(await insert(t, client, { v: 2 })).toEqual({ v: 2, w: 1 });
+  await client.query(`BEGIN; ALTER TABLE ${t} DROP w`);
+  for (let call = 0; call < 4; call++) await insert(t, client, { v: 1 });
+  await client.query('ROLLBACK');
+  expect(await insert(t, client, { v: 2 })).toEqual({ v: 2, w: 1 });
+});
+
+test("a dropped column is not taken for the table's alias", async () => {
+  const t = await createTable(pool, 't int, v int');
+  const client = await warmClient(t, t, { v: 1 }, {});
+  await pool.query(`ALTER TABLE ${t} DROP t`);
+  expect([await insert(t, client, { v: 2 }), await texts(t)]).toEqual([{ v: 2 }, [['(2)']]]);
+});
+
 test('a value that no cast can spoil is stored as the ALTER would have left it, by one call only', async () => {
   const t = await createTable(pool, 'v bool');
   const client = await warmClient(t, t, { v: true }, {});

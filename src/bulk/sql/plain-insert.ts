@@ -45,7 +45,7 @@ export function plainInsertSql({ table, mapping }: WriteRequest, plan: WritePlan
     given.length > 0
       ? `(${given.map(({ columnSql }) => columnSql).join(', ')})${overriding} VALUES (${parameters.join(', ')})`
       : 'DEFAULT VALUES';
-  const returned = returning.map(({ column }) => quoteIdentifier(column.name));
+  const returned = returning.map(({ column }) => `t.${quoteIdentifier(column.name)}`);
   if (conditions.length > 0) returned.push(`1 / (${conditions.join(' AND ')})::int`);
   // By the name as it was given, which the search path may have led to another table by now.
   const text = `INSERT INTO ${quoteTable(table)} AS t ${values} RETURNING ${returned.join(', ')}`;
