@@ -13,7 +13,6 @@ import { Comparison, type Surroundings } from './result.js';
 import {
   attempt,
   type Call,
-  type Place,
   placeOf,
   type Query,
   Refusal,
@@ -31,6 +30,7 @@ const NO_PRIVILEGE = '42501';
 export const UNDEFINED_TABLE = '42P01';
 const UNDEFINED_COLUMN = '42703';
 const UNDEFINED_OBJECT = '42704';
+const UNTYPED_PARAMETER = ['42P08', '42P18'];
 
 /** What the checks of one program share. */
 export interface Setting extends Knowledge {
@@ -57,8 +57,17 @@ function offsetOf({ position }: DatabaseError, text: string): number | undefined
   return position === undefined ? undefined : [...text].slice(0, Number(position) - 1).join('').length;
 }
 
-function judgeRefusal(error: DatabaseError, sql: Traced, fallback: Place, way: Way, setting: Setting): Judged {
-  const { code = '', hint } = error;
+/** The server has no hint for a parameter whose type it cannot tell. */
+function castHint({ code = '', message }: DatabaseError, { bound }: Query): string | undefined {
+  const number = /\$(\d+)/.exec(message)?.[1];
+  if (!UNTYPED_PARAMETER.includes(code) || number === undefined) return undefined;
+  const label = bound?.named ? `@${bound.named.names[Number(number) - 1]}` : `$${number}`;
+  return `Cast ${label} where it first stands, as in ${label}::text IS NULL.`;
+}
+
+function judgeRefusal(error: DatabaseError, sql: Traced, query: Query, way: Way, setting: Setting): Judged {
+  const { code = '', hint = castHint(error, query) } = error;
+  const fallback = placeOf(query.sqlNode);
   const message = hint ? `${error.message}. ${hint}` : error.message;
   const offset = offsetOf(error, sql.text);
   const name = /^'?(?:(?:"[^"]*"|[\w$]+)\.)?"?([\w$]+)/.exec(sql.text.slice(offset))?.[1];
@@ -119,7 +128,7 @@ function judge(call: Call, way: Way, answers: Answers, setting: Setting): Judged
     if (answer.error && altered && answer.error.code !== SYNTAX_ERROR) {
       return { findings, gap: 'It may depend on an earlier statement of the same script.' };
     }
-    if (answer.error) return judgeRefusal(answer.error, sql, placeOf(query.sqlNode), way, setting);
+    if (answer.error) return judgeRefusal(answer.error, sql, query, way, setting);
     altered ||= !isPreparable(sql.text);
     const faults = parameterFaults(query, answer.parameters, setting);
     findings.push(...faults.map(({ node, code, message }) => ({ place: placeOf(node), code, message })));

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { relative } from 'node:path';
 import { checkProject, findProject, type Position, type Report } from '../check/index.js';
 import { migrate } from '../migrate/index.js';
@@ -51,9 +52,18 @@ function print(context: Context, report: Report): void {
   context.print(`Checked ${count(checked, 'call')} and ${count(classes, 'class', 'classes')}: ${found}.${rest}`);
 }
 
-/** `pgstruct check --project`: checks the queries and declared types in a project's source. */
+function projectHere(): string {
+  const found = ['tsconfig.json', 'jsconfig.json'].find(existsSync);
+  if (found) return found;
+  throw usageError(
+    'There is no tsconfig.json or jsconfig.json here.\n' +
+      'Name the module that exports your classes, or a project with --project <tsconfig>.',
+  );
+}
+
+/** `pgstruct check` with no module: checks the queries and declared types in a project's source. */
 export async function runProjectCheck(context: Context): Promise<number> {
-  const [path = 'tsconfig.json', ...more] = [...context.list('project').filter(Boolean), ...context.positionals];
+  const [path = projectHere(), ...more] = [...context.list('project').filter(Boolean), ...context.positionals];
   if (more.length > 0) throw usageError('--project takes one tsconfig, and no modules.');
   try {
     const report = await reportOn(context, findProject(path));

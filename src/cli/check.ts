@@ -8,29 +8,29 @@ import { checkSchema, withOwnTable } from '../schema/index.js';
 import { count, runProjectCheck } from './check-project.js';
 import { type Command, EXIT, URL_OPTION, usageError } from './command.js';
 
-/** `pgstruct check`: compares the classes that modules export with the database. */
+/** `pgstruct check`: compares a project's source, or the classes that modules export, with the database. */
 export const checkCommand: Command = {
   name: 'check',
-  summary: 'Compare the classes that a module exports with the database',
-  arguments: '<module...>',
+  summary: "Compare a project's queries and classes with the database",
+  arguments: '[module...]',
   details: [
-    'Checks every exported class that has @Table, and exits with 1 if it finds a problem.',
-    'The module is imported, so its top-level code runs. TypeScript is loaded through tsx, if the project has it.',
+    'Checks every query and declared type in the source, runs none of it, and exits with 1 if it finds a problem.',
+    'The project needs the packages typescript and libpg-query.',
     '',
-    'With --project, checks every query and declared type in the source instead, and runs none of it.',
+    'Given modules, it checks only the classes with @Table that they export, and needs neither package.',
+    'A module is imported, so its top-level code runs. TypeScript is loaded through tsx, if the project has it.',
   ].join('\n'),
   options: {
     ...URL_OPTION,
-    project: { value: 'tsconfig', optional: true, help: 'Check a whole project (default: tsconfig.json)' },
-    migrations: { value: 'dir', help: 'With --project: check against a scratch database built from these' },
-    unchecked: { help: 'With --project: list what could not be checked, and why' },
-    json: { help: 'With --project: print the result as JSON' },
+    project: { value: 'tsconfig', optional: true, help: 'The project (default: tsconfig.json, or jsconfig.json)' },
+    migrations: { value: 'dir', help: 'Check against a scratch database built from these' },
+    unchecked: { help: 'List what could not be checked, and why' },
+    json: { help: 'Print the result as JSON' },
   },
   async run(context) {
-    if (context.flag('project')) return runProjectCheck(context);
+    if (context.flag('project') || context.positionals.length === 0) return runProjectCheck(context);
     const stray = ['migrations', 'unchecked', 'json'].find(context.flag);
-    if (stray) throw usageError(`--${stray} goes with --project.`);
-    if (context.positionals.length === 0) throw usageError('Name the module that exports your classes.');
+    if (stray) throw usageError(`--${stray} goes with --project, and not with a module.`);
     const exported: unknown[] = [];
     for (const file of context.positionals) {
       const found = exportsOf(await load(file)).filter(tableDeclaredBy);

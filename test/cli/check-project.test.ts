@@ -55,6 +55,37 @@ test('passes a sound project as a process of its own, runs no statement, and say
   expect((await db.pool.query('SELECT is_called FROM counter')).rows).toEqual([{ is_called: false }]);
 });
 
+test('checks the project in the working directory unless a module is named', async () => {
+  const project = await create({ ...query('DELETE FROM fresh'), 'steps/1_fresh.sql': 'CREATE TABLE fresh (id int)' });
+  expect(await project.run()).toMatchObject({ code: 1, stdout: expect.stringMatching(/^a.ts:2:.*"fresh"/) });
+  expect(await project.run('--migrations', 'steps')).toMatchObject({ code: 0, stderr: '' });
+});
+
+test.each(['5', '7'] as const)(
+  'finds the jsconfig.json of a JavaScript project, under TypeScript %s',
+  async (compiler) => {
+    const files = { 'a.js': `import { exec } from 'pgstruct';\nexport const run = (db) => exec(db, 'TABLE nope');` };
+    const project = await create(
+      { ...files, 'jsconfig.json': '{ "compilerOptions": { "module": "NodeNext" } }' },
+      { compiler },
+    );
+    await rm(join(project.cwd, 'tsconfig.json'));
+    expect(await project.run()).toMatchObject({ code: 1, stdout: expect.stringMatching(/^a.js:2:.*"nope"/) });
+  },
+);
+
+test('says where to cast a parameter whose type the server cannot tell', async () => {
+  const project = await create({
+    'a.ts': `import { exec } from 'pgstruct';
+      exec(null!, 'DELETE FROM users WHERE $1 IS NULL OR email = $1', ['a']);
+      exec(null!, 'DELETE FROM users WHERE id = @id AND @email IS NULL', { id: 1, email: 'a' });`,
+  });
+  expect((await project.check()).problems.map(({ message }) => message)).toEqual([
+    expect.stringContaining('$1. Cast $1 where it first stands, as in $1::text IS NULL.'),
+    expect.stringContaining('$2. Cast @email where it first stands, as in @email::text IS NULL.'),
+  ]);
+});
+
 test('prints no control character of the source', async () => {
   const project = await create(query('SELECT "\x1b[2J\x9b\u202e"'));
   expect((await project.run('--project')).stdout).toContain('"\\u001b[2J\\u009b\\u202e"');
