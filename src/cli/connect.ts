@@ -1,6 +1,10 @@
+import { existsSync } from 'node:fs';
 import type { Pool } from 'pg';
 import { createPool } from '../pool/index.js';
 import { usageError } from './command.js';
+
+const ENV_FILE =
+  '\nThe file .env is not read. To use it, run: node --env-file=.env node_modules/pgstruct/dist/cli/main.js <command>';
 
 /** A pool for `--url`, else `DATABASE_URL`, else the `PG*` variables. No error of this repeats the URL. */
 export function openPool(option: string | undefined): Pool {
@@ -8,7 +12,8 @@ export function openPool(option: string | undefined): Pool {
   const url = option ?? (process.env.DATABASE_URL || undefined);
   if (url !== undefined) checkUrl(url, option === undefined ? 'DATABASE_URL' : '--url');
   else if (!process.env.PGHOST && !process.env.PGDATABASE) {
-    throw usageError('No database is named. Pass --url postgres://user@host/database, or set DATABASE_URL.');
+    const remedy = 'Pass --url postgres://user@host/database, or set DATABASE_URL.';
+    throw usageError(`No database is named. ${remedy}${existsSync('.env') ? ENV_FILE : ''}`);
   }
   return createPool({ connectionString: url, fallback_application_name: 'pgstruct' });
 }

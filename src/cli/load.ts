@@ -12,6 +12,11 @@ import { printable, printableLine } from './printable.js';
 type Result = Counts & { deleted?: number; rejected?: number };
 
 const MAX_SERVER_TEXT = 1000;
+const UNIQUE_VIOLATION = '23505';
+
+/** With one of these, the user has said what a row that is already stored means. */
+const KEY_FLAGS = ['key', 'index', 'insert', 'on-conflict'];
+const KEY_REMEDY = 'To update the rows that are already stored, name the columns that identify a row: --key <a,b>.';
 
 /** `pgstruct load`: a file into a table. */
 export const loadCommand: Command = {
@@ -34,17 +39,21 @@ export const loadCommand: Command = {
     const reasons = new Reasons();
     const rejecting = context.flag('rejects') || context.flag('max-rejected');
     const dryRun = context.flag('dry-run');
+    const lacksKey = (code: unknown) => code === UNIQUE_VIOLATION && !KEY_FLAGS.some(context.flag);
     let result: Result;
     try {
       result = await load(context, table, file, rejecting ? reasons : undefined);
     } catch (error) {
       if (reasons.total > 0) context.note(reasonsText(reasons.list(), reasons.total));
-      throw reworded(error, file);
+      const failure = reworded(error, file);
+      if (lacksKey(sqlState(failure))) (failure as { hint?: string }).hint ??= KEY_REMEDY;
+      throw failure;
     }
     const { inserted, updated, skipped, deleted = 0, rejected = 0 } = result;
     const report: Report = { inserted, updated, skipped, deleted, rejected, reasons: reasons.list(), dryRun };
     const shown = { deleted: context.flag('delete-missing'), rejected: rejecting, file: context.text('rejects') };
     context.print(context.flag('json') ? printable(JSON.stringify(report, null, 2)) : reportText(report, shown));
+    if (report.reasons.some(({ code }) => lacksKey(code))) context.note(KEY_REMEDY);
     return rejected > 0 ? EXIT.rejected : EXIT.ok;
   },
 };

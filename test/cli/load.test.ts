@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
@@ -49,6 +49,25 @@ The rejected records are in ${rejects}.
   expect(await load(name, file, ...args)).toEqual({ code: 6, stdout: report, stderr: '' });
   expect((await stored(name)).map(([id]) => id)).toEqual(['1', '2', '6']);
   expect(readFileSync(rejects, 'utf8')).toBe('id,name,price\n2,b,1.005\n3,c,-1\n4,d\n5,e,2.005\n');
+});
+
+test('points to --key when rows are already stored, unless the user has chosen', async () => {
+  const name = await table('id serial PRIMARY KEY, name text UNIQUE');
+  const file = fileOf('name\na\n');
+  await load(name, file);
+  const remedy = expect.stringContaining('name the columns that identify a row: --key');
+  expect(await load(name, file)).toMatchObject({ code: 1, stderr: remedy });
+  expect(await load(name, file, '--max-rejected', '1')).toMatchObject({ code: 6, stderr: remedy });
+  expect((await load(name, file, '--insert')).stderr).not.toContain('--key');
+  expect(await load(name, file, '--key', 'name')).toMatchObject({ code: 0, stderr: '' });
+});
+
+test('says that .env is not read, where there is one and no database is named', async () => {
+  const file = fileOf('id\n1\n');
+  const attempt = () => pgstructHere(['load', file, '--table', 't'], { cwd: dirname(file) });
+  expect((await attempt()).stderr).not.toContain('.env');
+  writeFileSync(join(dirname(file), '.env'), '');
+  expect(await attempt()).toMatchObject({ code: 2, stderr: expect.stringContaining('node --env-file=.env') });
 });
 
 test('a dry run sees deferred constraints, and moves no sequence', async () => {
