@@ -1,13 +1,25 @@
 // Type-checks every TypeScript block of the README and docs/, each as a module of its own. Then runs the README's
-// blocks and each examples/*/main.ts, each in a new database. A README block finds there what the `CREATE …` SQL
-// blocks of the README make.
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+// blocks, the recipes under recipes/assertions.ts, and each examples/*/main.ts, each in a new database. The blocks of the
+// README and the recipes must also pass `pgstruct check`, against what the `CREATE …` SQL blocks of their page make.
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { basename, join } from 'node:path';
 import { nameDatabase, offersPostgis, queryOnce, scratchServer } from '../test/support/scratch.js';
 import { root, run, tool } from './checkout.js';
 
+const RECIPES = 'docs/recipes.md';
+
 interface Block {
   page: string;
+  heading: string;
   line: number;
   language: string;
   code: string;
@@ -17,6 +29,11 @@ function blocksOf(page: string): Block[] {
   const text = readFileSync(join(root, page), 'utf8');
   return [...text.matchAll(/^ *```(\w*).*\n([\s\S]*?)^ *```/gm)].map(({ 1: language = '', 2: code = '', index }) => ({
     page,
+    heading:
+      text
+        .slice(0, index)
+        .match(/(?<=^## ).*/gm)
+        ?.at(-1) ?? '',
     line: text.slice(0, index).split('\n').length,
     language,
     code,
@@ -24,13 +41,20 @@ function blocksOf(page: string): Block[] {
 }
 
 /** Writes a block where the compiler's line numbers are those of its page, and gives the path. */
-function extract({ page, line, code }: Block): string {
-  const path = join(folder, `${page.replaceAll('/', '-')}-${line}.ts`);
+function extract({ page, heading, line, code }: Block): string {
+  const name = page === RECIPES ? heading.toLowerCase().replaceAll(' ', '-') : `${page.replaceAll('/', '-')}-${line}`;
+  const path = join(folder, `${name}.ts`);
   writeFileSync(path, '\n'.repeat(line) + code);
   return path;
 }
 
-async function runProgram(title: string, path: string, setUp: string[]): Promise<void> {
+function writeProject(name: string, files: string[]): string {
+  const path = join(folder, name);
+  writeFileSync(path, JSON.stringify({ extends: '../../tsconfig.tools.json', include: [], files }));
+  return path;
+}
+
+async function runProgram(title: string, args: string[], setUp: string[]): Promise<string> {
   const { name, url } = nameDatabase(server);
   await queryOnce(server.url, `CREATE DATABASE ${name} TEMPLATE template0`);
   if (await offersPostgis(url)) await queryOnce(url, 'CREATE EXTENSION postgis');
@@ -38,37 +62,56 @@ async function runProgram(title: string, path: string, setUp: string[]): Promise
 
   const { hostname: PGHOST, port: PGPORT, username, password } = new URL(url);
   const [PGUSER, PGPASSWORD] = [username, password].map(decodeURIComponent);
-  run(tool('tsx'), [path], { env: { DATABASE_URL: url, PGHOST, PGPORT, PGUSER, PGPASSWORD, PGDATABASE: name } });
+  const env = { DATABASE_URL: url, PGHOST, PGPORT, PGUSER, PGPASSWORD, PGDATABASE: name };
+  const output = run(tool('tsx'), args, { env });
   console.log(`Ran ${title}`);
+  return output;
+}
+
+async function checkQueries(page: string): Promise<void> {
+  const project = writeProject('tsconfig.page.json', modulesOf(page).map(extract));
+  const command = ['src/cli/main.ts', 'check', '--project', project, '--unchecked'];
+  const report = await runProgram(`pgstruct check on ${page}`, command, schemaOf(page));
+  if (report.includes('not checked')) throw new Error(report);
 }
 
 const docs = readdirSync(join(root, 'docs')).filter((name) => name.endsWith('.md'));
 const blocks = ['README.md', ...docs.map((name) => `docs/${name}`)].flatMap(blocksOf);
 const modules = blocks.filter(({ language }) => language === 'ts' || language === 'typescript');
-const schema = blocks
-  .filter(({ page, language, code }) => page === 'README.md' && language === 'sql' && /^\s*CREATE\b/.test(code))
-  .map(({ code }) => code);
+const modulesOf = (page: string): Block[] => modules.filter((block) => block.page === page);
+const schemaOf = (page: string): string[] =>
+  blocks
+    .filter((block) => block.page === page && block.language === 'sql' && /^\s*CREATE\b/.test(block.code))
+    .map(({ code }) => code);
 
 // Inside the checkout, so that the blocks find their dependencies.
 mkdirSync(join(root, '.scratch'), { recursive: true });
 const folder = mkdtempSync(join(root, '.scratch/blocks-'));
 const server = await scratchServer();
 try {
-  const config = { extends: '../../tsconfig.tools.json', include: [], files: modules.map(extract) };
-  writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify(config));
-  run(tool('tsc'), ['-p', folder]);
+  const assertions = join(folder, 'assertions.ts');
+  copyFileSync(join(root, 'scripts/recipes/assertions.ts'), assertions);
+  run(tool('tsc'), ['-p', writeProject('tsconfig.json', [...modules.map(extract), assertions])]);
   console.log(`Type-checked ${modules.length} blocks`);
 
-  for (const block of modules) {
-    if (block.page === 'README.md') await runProgram(`README.md:${block.line}`, extract(block), schema);
+  for (const block of modulesOf('README.md')) {
+    await runProgram(`README.md:${block.line}`, [extract(block)], schemaOf('README.md'));
   }
+  const untried = modulesOf(RECIPES).find(
+    (block) => !readFileSync(assertions, 'utf8').includes(`'./${basename(extract(block), '.ts')}.js'`),
+  );
+  if (untried) throw new Error(`scripts/recipes/assertions.ts does not import the recipe "${untried.heading}".`);
+  writeFileSync(join(folder, 'schema.sql'), schemaOf(RECIPES).join('\n'));
+  await runProgram(RECIPES, [assertions], []);
+  for (const page of ['README.md', RECIPES]) await checkQueries(page);
+
   for (const entry of readdirSync(join(root, 'examples'), { withFileTypes: true })) {
     if (!entry.isDirectory()) continue;
     // A project with dependencies of its own is installed and run by check:package.
     if (existsSync(join(root, 'examples', entry.name, 'package.json'))) continue;
     const main = `examples/${entry.name}/main.ts`;
     if (!existsSync(join(root, main))) throw new Error(`There is no ${main} to run.`);
-    await runProgram(main, main, []);
+    await runProgram(main, [main], []);
   }
 } finally {
   rmSync(folder, { recursive: true });
