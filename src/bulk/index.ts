@@ -4,6 +4,7 @@ export { insert, update, upsert } from './one-row.js';
 export { isDivisible, type SentField, type WritePlan } from './plan/plan.js';
 export { writeIfClean } from './rejects/clean.js';
 export { Intake, type Put } from './rejects/intake.js';
+export { Misspelt } from './rejects/misspelt.js';
 export { BadRow, tooManyRejected } from './rejects/rejects.js';
 export { callOf, type Extras, isCollection, requestFor, type WriteRequest } from './request.js';
 export { cellError } from './rows/cell-error.js';

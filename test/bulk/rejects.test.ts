@@ -176,6 +176,32 @@ describe.each(everyRoute)('$name', ({ insert, upsert }) => {
     }
   });
 
+  test('a name that is wrong in every row fails the call, and in some rows rejects those', async () => {
+    const table = await createTable(pool, 'id int PRIMARY KEY, full_name text', '; INSERT INTO $t VALUES (-1)');
+    @Table(table)
+    class Person {
+      id!: number;
+      fullName!: string;
+    }
+    const onReject = () => expect.unreachable();
+    for (const [target, make, code] of [
+      [table, (id) => ({ id, ful_name: '' }), 'UNKNOWN_COLUMN'],
+      [table, (id) => ({ ID: id }), 'UNKNOWN_COLUMN'],
+      [Person, (id) => (id === 1 ? null : { id, full_name: '' }), 'UNKNOWN_FIELD'],
+    ]) {
+      for (const rows of [range(3, make), range(1500, make)]) {
+        expect(await failure(insert(target, pool, rows, { onReject, maxRejected: 1 }))).toMatchObject({ code });
+        const sync = upsert(target, pool, rows, { onReject, deleteMissing: true });
+        expect(await failure(sync)).toMatchObject({ code, rowIndex: 0 });
+      }
+    }
+    expect(await contents(pool, table)).toEqual([[-1, null]]);
+    const rows = [{ id: -1, name: '' }, { id: 1, name: '' }, { id: 2 }, { id: 3, name: '' }];
+    const { result, rejects } = await rejecting(upsert, table, rows, { deleteMissing: true });
+    expect(result).toEqual({ ...counts(1), rejected: 3, deleted: 0 });
+    expect(rejects.map(({ row }) => row)).toEqual([rows[0], rows[1], rows[3]]);
+  });
+
   test('maxRejected, and a throw of onReject, undo the write', async () => {
     const table = await createTable(pool, 'id int PRIMARY KEY CHECK (id > 0)');
     const rows = [{ id: 1 }, { id: {} }, { id: -1 }];
@@ -225,6 +251,24 @@ test('updates and deletes reject rows too', async () => {
   expect((await rejecting(bulkUpdate, table, rows)).result).toEqual({ ...counts(0, 1), rejected: 2 });
   expect((await rejecting(bulkDelete, table, rows)).result).toEqual({ deleted: 1, rejected: 2 });
   expect(await contents(pool, table)).toEqual([[1, 2]]);
+});
+
+test('a key that no row gives fails the call', async () => {
+  const table = await createTable(pool, 'id int PRIMARY KEY, n int');
+  for (const write of [bulkUpdate, bulkDelete])
+    expect(await failure(rejecting(write, table, [{ n: 1 }, { n: 2 }]))).toMatchObject({ code: 'MISSING_KEY' });
+});
+
+test('misspelt rows are reported as they were, though the source reuses its object', async () => {
+  const table = await createTable(pool, 'id int PRIMARY KEY');
+  function* source() {
+    const row = { id: 0, more: [0] };
+    for (; row.id < 2; row.more[0] = ++row.id) yield row;
+    yield { id: 2 };
+  }
+  expect((await rejecting(copyInsert, table, source())).rejects.map(({ row }) => row)).toEqual(
+    range(2, (id) => ({ id, more: [id] })),
+  );
 });
 
 test('by class, a reject names the field, and a row of an array is the very object', async () => {

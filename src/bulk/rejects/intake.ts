@@ -9,6 +9,7 @@ import type { Job } from '../run/job.js';
 import { keyUnreadable } from '../run/refusals.js';
 import { Staging } from '../run/staging.js';
 import { ORDINAL, SHAPE, textColumn } from '../sql/source.js';
+import { Misspelt, type Refused } from './misspelt.js';
 import { parseTexts } from './parse.js';
 import { BadRow, type Rejects } from './rejects.js';
 
@@ -22,6 +23,7 @@ export class Intake {
   readonly #job: Job;
   readonly #cells: unknown[];
   readonly #keyFields: readonly SentField[];
+  readonly #misspelt = new Misspelt();
 
   /** The job must have `rejects`. */
   constructor(job: Job) {
@@ -31,21 +33,25 @@ export class Intake {
     this.#keyFields = keyFieldsOf(job.plan);
   }
 
-  /** Hands the row to `put`. Gives a promise if it is rejected instead. */
+  /** Hands the row to `put`. Gives a promise if it is rejected instead, or if earlier rows are. */
   take(row: unknown, rowIndex: number, put: Put): Promise<void> | undefined {
-    if (row instanceof BadRow) return this.#reject(row.row, rowIndex, row.error, put);
+    if (row instanceof BadRow) return this.#refuse({ row: row.row, rowIndex, error: row.error }, put);
     try {
-      this.#put(this.#job.plan.read(row, rowIndex, this.#cells), rowIndex, put);
+      const unread = this.#job.plan.read(row, rowIndex, this.#cells);
+      const held = this.#misspelt.release();
+      if (held) return this.#rejectAll(held, put).then(() => this.take(row, rowIndex, put));
+      this.#put(unread, rowIndex, put);
       return undefined;
     } catch (error) {
       // An unread field is a fault of the query that made the row.
       if (!(error instanceof WriteError) || error.rowIndex !== rowIndex || error.code === 'UNREAD_FIELD') throw error;
-      return this.#reject(row, rowIndex, error, put);
+      return this.#refuse({ row, rowIndex, error }, put);
     }
   }
 
   /** Writes what was taken, once all `total` rows have reached the table. */
   async finish(total: number): Promise<number> {
+    this.#misspelt.end();
     this.staging.to = total;
     await parseTexts(this.#job, this.staging, [...this.unparsed]);
     await this.staging.merge(total);
@@ -56,8 +62,17 @@ export class Intake {
     put(this.#cells, rowIndex, this.staging.shapes.add(this.#cells, unread, rowIndex));
   }
 
+  #refuse(refused: Refused, put: Put): Promise<void> | undefined {
+    const isKept = this.#job.rejects?.rows !== undefined;
+    return this.#misspelt.holds(refused, isKept) ? undefined : this.#reject(refused, put);
+  }
+
+  async #rejectAll(all: readonly Refused[], put: Put): Promise<void> {
+    for (const refused of all) await this.#reject(refused, put);
+  }
+
   /** For `deleteMissing`, the row's key is staged all the same. */
-  #reject(row: unknown, rowIndex: number, error: Error & { field?: string }, put: Put): Promise<void> {
+  #reject({ row, rowIndex, error }: Refused, put: Put): Promise<void> {
     const { plan, rejects } = this.#job;
     if (plan.options.deleteMissing) {
       const cells = this.#cells.fill(undefined);

@@ -1,5 +1,5 @@
 // The rows of a write, on their way into the mock and back out of it.
-import { assertRow, strayKeyCheck, type WriteOptions } from '../../bulk/index.js';
+import { assertRow, Misspelt, strayKeyCheck, type WriteOptions } from '../../bulk/index.js';
 import type { Call } from '../../connection/index.js';
 import { Feed } from '../../copy/index.js';
 import { type Class, defineKey, type Mapping, mappingOf, valueAt } from '../../decorators/index.js';
@@ -45,6 +45,7 @@ export async function drain(
 ): Promise<void> {
   const feed = new Feed(call.operation, call.rows);
   const checkKeys = call.target && strayKeyCheck(mappingOf(call.target));
+  const misspelt = new Misspelt();
   let stopped = false;
   const read = async (): Promise<void> => {
     for (await feed.advance(); !feed.done && !stopped; await feed.advance()) {
@@ -52,13 +53,16 @@ export async function drain(
       try {
         assertRow(feed.row, feed.index);
         if (call.operation !== 'bulkDelete') checkKeys?.(feed.row, feed.index);
+        misspelt.release();
         rows.push(fieldsOf(call.target, feed.row));
       } catch (error) {
         if (!(error instanceof WriteError && (call.options as WriteOptions).onReject)) throw error;
+        misspelt.holds({ row: feed.row, rowIndex: feed.index, error }, true);
         refused.set(feed.index, { row: feed.row, error });
         rows.push({});
       }
     }
+    misspelt.end();
   };
   try {
     await feed.watch(read(), isContended, [signal]);

@@ -218,6 +218,20 @@ describe('rejects and syncs', () => {
     await expect(bulkInsert('items', db, [{}, {}, {}])).rejects.toBe(error);
   });
 
+  test('a name that is wrong in every row fails the call', async () => {
+    @Table('people')
+    class Person {
+      id!: number;
+      fullName!: string;
+    }
+    const db = createMock();
+    db.expectWrite(Person).times(2);
+    const misspelt = { id: 1, full_name: '' };
+    const write = (input) => bulkInsert(Person, db, input, { onReject() {} });
+    expect(await write([misspelt, { id: 2 }])).toMatchObject({ inserted: 1, rejected: 1 });
+    await expect(write([misspelt, misspelt])).rejects.toMatchObject({ code: 'UNKNOWN_FIELD' });
+  });
+
   test('deleted is bounded as on a server', async () => {
     const db = createMock();
     db.expectWrite('items').returns({ deleted: 2 }).times(3);
