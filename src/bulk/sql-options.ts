@@ -2,91 +2,81 @@
 
 import { invalidArgument } from '../errors.js';
 import { BoundSql } from '../scan/index.js';
-import { isBlank, quoteLiteral, tokenize } from '../sql/index.js';
-import { isDate } from '../values/index.js';
+import { isBlank, tokenize } from '../sql/index.js';
 import { type Fragment, isFragment } from '../wildcard/index.js';
 import type { WriteOptions } from './types.js';
 
 export const isSql = (value: unknown): boolean =>
   (typeof value === 'string' && value.trim() !== '') || isFragment(value);
 
-/** An array may also be meant as JSON, but not as the operand of ANY or ALL. */
-function withListsAsText(text: string, values: readonly unknown[]): unknown[] {
-  const words = [...tokenize(text)].filter((token) => !isBlank(token)).map((token) => token.text);
-  const isOperand = (at: number) => words[at - 1] === '(' && /^(any|all|some)$/i.test(words[at - 2] ?? '');
-  return values.map((value, index) => {
-    if (!Array.isArray(value) || !words.every((word, at) => word !== `$${index + 1}` || isOperand(at))) return value;
-    const elements = Array.from(
-      value,
-      (element) => new BoundSql('SELECT $1', [element]).encode(undefined)[0] as string | null,
-    );
-    return `{${elements.map((each) => (each === null ? 'NULL' : `"${each.replace(/["\\]/g, '\\$&')}"`)).join()}}`;
-  });
+/** Where an option's SQL stands. */
+export type Place = { readonly option: 'set'; readonly field: string } | { readonly option: 'updateWhere' | 'where' };
+
+/** A fragment that has values. */
+export interface ValuedSql {
+  readonly place: Place;
+  readonly bound: BoundSql;
 }
 
-/** One expression, with each value as a quoted literal. The server gives that its type as it would a parameter. */
-function textOf(option: string, sql: string | Fragment): string {
+/** The options with what `replace` makes of each piece of SQL in them. */
+export function mapSql(
+  options: WriteOptions,
+  replace: (sql: string | Fragment, place: Place) => string | Fragment,
+): WriteOptions {
+  const { set, updateWhere, deleteMissing } = options;
+  const fields = Object.entries(set ?? {}).flatMap(([field, sql]) =>
+    sql ? [[field, replace(sql, { option: 'set', field })]] : [],
+  );
+  return {
+    ...options,
+    set: fields.length > 0 ? Object.fromEntries(fields) : undefined,
+    updateWhere: updateWhere && replace(updateWhere, { option: 'updateWhere' }),
+    deleteMissing:
+      typeof deleteMissing === 'object'
+        ? { max: deleteMissing.max, where: deleteMissing.where && replace(deleteMissing.where, { option: 'where' }) }
+        : deleteMissing,
+  };
+}
+
+const hasSql = ({ set, updateWhere, deleteMissing }: WriteOptions): boolean =>
+  Boolean(set || updateWhere || deleteMissing);
+
+/** The text, which must be one expression. */
+function textOf(sql: string | Fragment, place: Place): string {
   const { text, values } = typeof sql === 'string' ? { text: sql, values: [] } : sql;
+  const option =
+    place.option === 'set' ? `set.${place.field}` : place.option === 'where' ? 'deleteMissing.where' : place.option;
   const refusal = (why: string) => invalidArgument(`The option ${option} must be one SQL expression, but ${why}`);
-  const texts = new BoundSql(text, withListsAsText(text, values)).encode(undefined) as (string | null)[];
   // A filter that came out empty must not stand for every row.
   if ([...tokenize(text)].every(isBlank)) throw refusal('it is empty.');
   let depth = 0;
-  const pieces = Array.from(tokenize(text), ({ kind, text: piece }) => {
+  for (const { kind, text: piece } of tokenize(text)) {
     if (kind === 'unterminated') throw refusal('a quote or comment in it is never closed.');
     if (kind === 'symbol') depth += Number('(['.includes(piece)) - Number(')]'.includes(piece));
     if (depth < 0) throw refusal('its brackets do not match.');
     if (kind === 'symbol' && (piece === ';' || (piece === ',' && depth === 0))) throw refusal(`it has a "${piece}".`);
-    if (kind !== 'positional' && kind !== 'named') return piece;
-    const value = texts[Number(piece.slice(1)) - 1];
-    if (value === undefined) throw refusal(`it has the placeholder ${piece}.\nTo pass a value, use sql\`…\`.`);
-    return value === null ? '(NULL)' : `(${quoteLiteral(value)})`;
-  });
+    if ((kind === 'positional' || kind === 'named') && !(Number(piece.slice(1)) - 1 in values))
+      throw refusal(`it has the placeholder ${piece}.\nTo pass a value, use sql\`…\`.`);
+  }
   if (depth > 0) throw refusal('its brackets do not match.');
-  return pieces.join('');
+  return text;
 }
 
 /** The options with their SQL as text, and with the default for `duplicates` that `set` brings. */
 export function withSqlAsText(options: WriteOptions): WriteOptions {
-  const { set, updateWhere, deleteMissing } = options;
-  if (!set && !updateWhere && !deleteMissing) return options;
-  const texts = Object.entries(set ?? {}).flatMap(([name, sql]) => (sql ? [[name, textOf(`set.${name}`, sql)]] : []));
-  const scope = typeof deleteMissing === 'object' ? deleteMissing : undefined;
-  return {
-    ...options,
-    set: texts.length > 0 ? Object.fromEntries(texts) : undefined,
-    duplicates: options.duplicates ?? (texts.length > 0 ? 'error' : undefined),
-    updateWhere: updateWhere && textOf('updateWhere', updateWhere),
-    deleteMissing: scope
-      ? { max: scope.max, where: scope.where && textOf('deleteMissing.where', scope.where) }
-      : deleteMissing,
-  };
+  if (!hasSql(options)) return options;
+  const texts = mapSql(options, textOf);
+  return { ...texts, duplicates: options.duplicates ?? (texts.set ? 'error' : undefined) };
 }
 
-/** A fragment that has a Date among its values. */
-export interface DatedSql {
-  readonly text: string;
-  /** Its values, with `null` for the others. */
-  readonly dates: readonly unknown[];
-  /** The field that it sets, if any. */
-  readonly field?: string;
-  /** Whether it knows only the stored row. */
-  readonly isScope?: boolean;
-}
-
-const holdsDate = (value: unknown): boolean => isDate(value) || (Array.isArray(value) && value.some(isDate));
-
-/** Those among the options as the caller gave them. */
-export function datedSqlIn({ set, updateWhere, deleteMissing }: WriteOptions): DatedSql[] | undefined {
-  if (!set && !updateWhere && !deleteMissing) return undefined;
-  const all = [
-    ...Object.entries(set ?? {}).map(([field, sql]) => ({ sql, field })),
-    { sql: updateWhere },
-    { sql: typeof deleteMissing === 'object' ? deleteMissing.where : undefined, isScope: true },
-  ];
-  return all.flatMap(({ sql, ...place }) =>
-    typeof sql === 'object' && sql.values.some(holdsDate)
-      ? { ...place, text: sql.text, dates: sql.values.map((value) => (holdsDate(value) ? value : null)) }
-      : [],
-  );
+/** The fragments with values among the options as the caller gave them, if there are any. */
+export function valuedSqlIn(options: WriteOptions): ValuedSql[] | undefined {
+  if (!hasSql(options)) return undefined;
+  const found: ValuedSql[] = [];
+  mapSql(options, (sql, place) => {
+    if (typeof sql !== 'string' && sql.values.length > 0)
+      found.push({ place, bound: new BoundSql(sql.text, sql.values) });
+    return sql;
+  });
+  return found.length > 0 ? found : undefined;
 }
