@@ -6,7 +6,7 @@ import { checkOptions, isPlainObject, NAME, type Rule } from '../options.js';
 import { parseTableName, type TableName } from '../sql/index.js';
 import { didYouMean } from '../suggest.js';
 import type { Encoder } from '../values/index.js';
-import { type DatedSql, datedSqlIn, isSql, withSqlAsText } from './sql-options.js';
+import { isSql, type ValuedSql, valuedSqlIn, withSqlAsText } from './sql-options.js';
 import type { WriteOptions } from './types.js';
 
 /** What a write does to the table, whichever way its rows travel. */
@@ -29,10 +29,10 @@ export interface WriteRequest extends Extras {
   /** Absent when the table is given by name. */
   readonly mapping: Mapping | undefined;
   readonly table: TableName;
-  /** SQL in them is text, with the values of fragments in place. */
+  /** SQL in them is text, in which the values of fragments are still placeholders. */
   readonly options: WriteOptions;
-  /** The fragments among them whose Dates the server has yet to find a type for. */
-  readonly dated?: readonly DatedSql[] | undefined;
+  /** The fragments among them that have values, if any has. */
+  readonly fragments?: readonly ValuedSql[] | undefined;
   /** Whether a failure will be looked into by another write, so that this one gives up at the first. */
   readonly tentative?: boolean;
 }
@@ -162,7 +162,7 @@ export function requestFor(name: Operation, target: unknown, given: object | und
       throw invalidArgument(`${name}: deleteMissing.where is undefined. To sync the whole table, leave it out.`);
     }
   }
-  return { operation: name, action, mapping, table, options: withSqlAsText(options), dated: datedSqlIn(options) };
+  return { operation: name, action, mapping, table, options: withSqlAsText(options), fragments: valuedSqlIn(options) };
 }
 
 /** The call as traces and the mock see it. */

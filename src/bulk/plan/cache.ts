@@ -10,7 +10,7 @@ import {
   tableLabel,
   unchangedSql,
 } from '../../catalog/index.js';
-import { type Atomic, checkSetting, type Session, sqlState } from '../../connection/index.js';
+import { type Atomic, checkSetting, type Session, type Statement, sqlState } from '../../connection/index.js';
 import { WriteError } from '../../errors.js';
 import { Lru } from '../../lru.js';
 import { quoteLiteral, quoteTable } from '../../sql/index.js';
@@ -18,6 +18,7 @@ import { baseType } from '../../values/index.js';
 import type { TextResult } from '../../wire/index.js';
 import type { WriteRequest } from '../request.js';
 import { raiseSql } from '../sql/raise.js';
+import { recallValues, typeQuestion, withValues } from './fragment-values.js';
 import { makePlan, planOptions, takesTurns, type WritePlan } from './plan.js';
 
 const TABLES_PER_CONNECTION = 200;
@@ -138,21 +139,27 @@ export async function withPlan<T>(session: Session, request: WriteRequest, work:
   for (let lowered = false; ; ) {
     // Taken out, so that it is gone if the look fails.
     const cached = cache.take(name);
+    const question = cached && session.direct ? typeQuestion(request, cached.table) : [];
     const opening = [
       ...(lowered ? [AT_READ_COMMITTED] : []),
       ...(cached ? [{ text: confirmSql(request, cached.table) }] : []),
+      ...question,
     ];
     let opened = false;
     try {
       return await session.atomically(async (unit) => {
         opened = true;
-        const first = unit.opened.at(-1);
+        const first = unit.opened.at(-1 - question.length);
         const [entry, look] = cached && isCurrent(first) ? [cached, first] : await readEntry(session, request, !cached);
         const settings = settingsIn(session, entry.table, look);
         if (entry === cached) entry.trusted = entry.isolation === settings.isolation;
         entry.isolation = lowered ? 'repeatable read' : settings.isolation;
         cache.set(name, entry);
-        const plan = planIn(entry, request);
+        const answer = entry === cached && question.length > 0 ? unit.opened : undefined;
+        const plan = planIn(
+          entry,
+          request.fragments ? await withValues(session, request, entry.table, answer) : request,
+        );
         // A turn is of no use to a transaction that cannot see what the turn before it wrote.
         if (unit.owned && takesTurns(plan) && settings.isolation === 'repeatable read') throw START_AGAIN;
         return work(plan, unit, settings);
@@ -173,11 +180,15 @@ export async function withPlan<T>(session: Session, request: WriteRequest, work:
 export interface TrustedPlan {
   readonly plan: WritePlan;
   readonly isolation: string;
+  /** To send behind the guard. They raise `stale` unless the values of fragments have the types that it took. */
+  readonly proof: readonly Statement[];
 }
 
 export function trustedPlan(session: Session, request: WriteRequest): TrustedPlan | undefined {
   const entry = cacheOf(session).get(quoteTable(request.table));
-  return entry?.trusted ? { plan: planIn(entry, request), isolation: entry.isolation as string } : undefined;
+  const recalled = entry?.trusted && recallValues(request, entry.table);
+  if (!recalled) return undefined;
+  return { plan: planIn(entry, recalled.request), isolation: entry.isolation as string, proof: recalled.proof };
 }
 
 /**

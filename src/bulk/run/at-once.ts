@@ -131,7 +131,8 @@ export type Finish = (tally: Tally, floatDigits: string | undefined) => AnyResul
 
 /** Sends the write, all or nothing. Gives `undefined`, with nothing stored, if it must look at the table after all. */
 export async function writeAtOnce(session: Session, ready: Ready, finish: Finish) {
-  const { plan, source, guard, steps, holdsCommit } = ready;
+  const { plan, source, guard, proof, holdsCommit } = ready;
+  const steps = proof.length > 0 ? [...proof, ...ready.steps] : ready.steps;
   const statements = [{ text: guard }, ...steps.map(({ text, values }) => ({ text, values: values && source.values }))];
   const conclude = ([look, ...results]: readonly TextResult[]): AnyResult => {
     const settings = holdsCommit ? settingsIn(session, plan.table, look as TextResult) : undefined;

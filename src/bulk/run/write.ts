@@ -11,7 +11,6 @@ import { type Finish, prepareAtOnce, writeAtOnce } from './at-once.js';
 import { memoryBatch } from './batch.js';
 import { blame } from './blame.js';
 import { chunkOf, writeChunks } from './chunks.js';
-import { checkDates } from './date-check.js';
 import { deservesSecondTry, writeInOrder } from './in-order.js';
 import type { Job } from './job.js';
 import { progressTo, type Report } from './progress.js';
@@ -144,8 +143,7 @@ export function write(
   input: Rows | Loader,
   check?: Check,
 ): Promise<AnyResult> {
-  const run = () => new Write(session, request, input, check).run();
-  return request.dated?.length ? checkDates(session, request, request.dated).then(run) : run();
+  return new Write(session, request, input, check).run();
 }
 
 /** A write of no rows. Only `deleteMissing` has anything to do then. */
