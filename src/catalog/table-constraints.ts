@@ -19,11 +19,31 @@ export interface Constraint {
   readonly columns: readonly string[];
   /** The columns that a foreign key refers to. */
   readonly referenced: readonly string[];
+  /** Whether it is a foreign key to the table or a partition, from anywhere. */
+  readonly refersHere: boolean;
+  /** The partition or inheriting table that it is declared on, quoted. `null` if it is not on one. */
+  readonly childSql: string | null;
+  /** Whether it only carries out another in the list for one partition. */
+  readonly isDerived: boolean;
+  /** The table that a foreign key refers to, quoted, if the role may read it. */
+  readonly parentSql: string | null;
+  /** The condition of a CHECK. */
+  readonly checkSql: string | null;
+  /** What an index compares. A part of a unique index has no `operator`. */
+  readonly parts: readonly { readonly sql: string; readonly operator: string | null }[];
+  readonly predicateSql: string | null;
+  readonly nullsNotDistinct: boolean;
 }
 
 const namesSql = (table: string, numbers: string): string => `array(
   SELECT (SELECT attname FROM pg_catalog.pg_attribute WHERE attrelid = ${table} AND attnum = number)
   FROM unnest(${numbers}) number)`;
+
+const PARTS_SQL = `array(
+  SELECT json_build_object('sql', pg_get_indexdef(indexrelid, at, false), 'operator', (
+    SELECT format('OPERATOR(%s.%s)', oprnamespace::regnamespace, oprname)
+    FROM pg_catalog.pg_operator o WHERE o.oid = conexclop[at]))
+  FROM generate_series(1, indnkeyatts) at)`;
 
 /** The constraints that a write to the table or view can break, as they are now. Some belong to tables that refer to it. */
 export async function readConstraints(session: Session, table: TableInfo): Promise<Constraint[]> {
@@ -34,11 +54,25 @@ export async function readConstraints(session: Session, table: TableInfo): Promi
         contype IN ('p', 'u', 'x') AS "isIndex", contype = 't' AS "isTrigger",
         conrelid NOT IN (TABLE tree) AS "isIncoming",
         confrelid = ${table.oid} AND conrelid IN (TABLE tree) AS "referencesItself",
-        ${namesSql('conrelid', 'conkey')} AS columns, ${namesSql('confrelid', 'confkey')} AS referenced
-      FROM pg_catalog.pg_constraint
+        ${namesSql('conrelid', 'conkey')} AS columns, ${namesSql('confrelid', 'confkey')} AS referenced,
+        confrelid IN (TABLE tree) AS "refersHere", conparentid <> 0 AS "isDerived",
+        CASE WHEN conrelid <> ${table.oid} AND conrelid IN (TABLE tree) THEN conrelid::regclass::text END AS "childSql",
+        CASE WHEN contype = 'f' AND has_table_privilege(confrelid, 'SELECT') THEN confrelid::regclass::text END AS "parentSql",
+        pg_get_expr(conbin, conrelid) AS "checkSql", ${PARTS_SQL} AS parts,
+        pg_get_expr(indpred, indrelid) AS "predicateSql",
+        to_jsonb(i) @> '{"indnullsnotdistinct": true}' IS TRUE AS "nullsNotDistinct"
+      FROM pg_catalog.pg_constraint LEFT JOIN pg_catalog.pg_index i ON indexrelid = conindid AND contype <> 'f'
       WHERE (conrelid IN (TABLE tree) OR confrelid IN (TABLE tree)) AND has_schema_privilege(connamespace, 'USAGE')
     ) described`);
   return rows.map(([json]) => JSON.parse(json as string) as Constraint);
+}
+
+/** Whether rows of the table can clash on an index that is not among its `uniqueIndexes`, or by other than equality. */
+export async function hasOtherClashes(session: Session, table: TableInfo): Promise<boolean> {
+  const { rowCount } = await session.query(`${treeSql(regclassSql(table.oid))}
+    SELECT FROM pg_catalog.pg_index WHERE indrelid IN (TABLE tree) AND (indisexclusion OR indisunique AND (NOT indisvalid
+      OR indrelid <> ${table.oid} AND NOT EXISTS (SELECT FROM pg_catalog.pg_inherits WHERE inhrelid = indexrelid)))`);
+  return rowCount > 0;
 }
 
 /** Whether a write to the table may break a deferrable constraint. For a view it may. */

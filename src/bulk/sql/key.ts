@@ -100,12 +100,13 @@ export function losersSql(plan: WritePlan, key: Key, source: Source): string {
   return `${losers} AND EXISTS (${twice})`;
 }
 
-/** Gives each row that shares its key: whether it `loses`, and the `heir` that would win in its place. */
+/** Gives each row that shares its key: its `winner`, whether it `loses`, and the `heir` that would win in its place. */
 export function rivalsSql(plan: WritePlan, key: Key, source: Source): string {
   const order = (plan.options.duplicates ?? 'last') === 'last' ? 'DESC' : 'ASC';
   const keyed = `(${keyedSql(plan, key, source)}) s WHERE ${HAS_KEY}`;
   return `SELECT * FROM (
-  SELECT ${ORDINAL}, row_number() OVER same > 1 AS loses, lead(${ORDINAL}) OVER same AS heir
+  SELECT ${ORDINAL}, first_value(${ORDINAL}) OVER same AS winner, row_number() OVER same > 1 AS loses,
+    lead(${ORDINAL}) OVER same AS heir
   FROM ${keyed} WINDOW same AS (PARTITION BY ${keyList(key)} ORDER BY ${ORDINAL} ${order})
 ) s WHERE (loses OR heir IS NOT NULL) AND EXISTS (SELECT FROM ${keyed} GROUP BY ${keyList(key)} HAVING count(*) > 1)`;
 }
