@@ -34,10 +34,21 @@ export class Faults {
 
   /** Calls a sieve, and rejects the rows that it gives. */
   async report(call: string): Promise<void> {
+    await this.#take(`SELECT * FROM ${call}`);
+  }
+
+  /** Rejects the rows of a query that gives any number of them, as a sieve does. */
+  async reportAll(select: string): Promise<void> {
+    const { session } = this.#job;
+    const cursor = this.#staging.name;
+    await session.query(`DECLARE ${cursor} CURSOR FOR ${select}`);
+    for (let count = WINDOW; count === WINDOW; ) count = await this.#take(`FETCH ${WINDOW} FROM ${cursor}`);
+    await session.query(`CLOSE ${cursor}`);
+  }
+
+  async #take(query: string): Promise<number> {
     const job = this.#job;
-    const { rows } = await job.session
-      .query(`SELECT * FROM ${call}`)
-      .catch((error) => Promise.reject(refusalFor(job.plan, error)));
+    const { rows } = await job.session.query(query).catch((error) => Promise.reject(refusalFor(job.plan, error)));
     const errors = new Map<number, Reject['error']>();
     for (const [json] of rows) {
       const [rowIndex, fieldIndex, ...texts] = JSON.parse(json as string) as [number, number | null, ...string[]];
@@ -65,6 +76,7 @@ export class Faults {
     await this.#checkDrawn(errors);
     await this.#checkKeys(errors);
     await this.reject(errors);
+    return rows.length;
   }
 
   /** A value that a sequence gave and the table already has is the fault of the sequence, which is behind. */

@@ -18,6 +18,10 @@ export const DIAGNOSTICS = {
   constraint: 'CONSTRAINT_NAME',
 };
 
+/** One of them in the JSON `fault` that a function has given. */
+export const diagnosticSql = (name: keyof typeof DIAGNOSTICS): string =>
+  `fault ->> ${2 + Object.keys(DIAGNOSTICS).indexOf(name)}`;
+
 const VARIABLES = Object.keys(DIAGNOSTICS).map((name) => `"#${name}"`);
 const DIAGNOSE = `GET STACKED DIAGNOSTICS "#context" = PG_EXCEPTION_CONTEXT, ${Object.values(DIAGNOSTICS)
   .map((item, at) => `${VARIABLES[at]} = ${item}`)
@@ -31,7 +35,10 @@ const IS_BAD_DATA = `("#code" ~ '^(22|23|44|54000)' AND "#code" <> '2200H')`;
 const IS_RAISED = `(split_part("#context", chr(10), 1) ~ 'PL/pgSQL.*RAISE|RAISE.*PL/pgSQL'
   AND "#code" !~ '^(08|25|28|40|42501|5[3578]|XX)')`;
 
-function functionSql(name: string, variables: string, body: string): string {
+/** The codes of a row that is refused for what another row has. */
+export const CLASHES = `('23505', '23P01')`;
+
+export function functionSql(name: string, variables: string, body: string): string {
   const code = `#variable_conflict use_column
 DECLARE "#row record" record; "#context" text; ${VARIABLES.map((each) => `${each} text;`).join(' ')} ${variables}
 BEGIN ${body} END`;
@@ -74,21 +81,27 @@ END LOOP;`;
 
 /** The tables that steer a sieve. Each has the column `ORDINAL`, with an index on it. */
 export interface Guides {
-  /** The rows that share their key: whether each `loses`, and the `heir` that wins if it is rejected. */
+  /** The rows of `rivalsSql`, and whether each is to be `tried` though it loses. */
   readonly rivals: string | undefined;
   /** The rows whose `parent`, by the foreign key of that name, is another row of the input, and whether each `waits` for it. */
   readonly children: string | undefined;
+  /** The rows to pass over. */
+  readonly skipped?: string;
+  /** Whether an heir whose turn has passed will be judged again in that turn, so that a clash is not yet its fault. */
+  readonly repeats?: boolean;
 }
 
 /**
  * The function that writes the staged `source` in input order. It takes ever more rows at a time while they go in, and
- * halves those that do not. An empty range is written too, and any failure there is the call's.
+ * halves those that do not. A refused row's heir is written in its place, at once if its own turn has passed.
+ * An empty range is written too, and any failure there is the call's.
  */
-export function writerSql(name: string, plan: WritePlan, source: Source, { rivals, children }: Guides): string {
-  const winning = rivals
-    ? ` AND NOT EXISTS (SELECT FROM ${rivals} r WHERE r.${ORDINAL} = s.${ORDINAL} AND loses OFFSET 0)`
-    : '';
-  const sql = `SELECT * FROM (${source.sql}) s WHERE ${ORDINAL} >= "#low" AND ${ORDINAL} < "#high"${winning}`;
+export function writerSql(name: string, plan: WritePlan, source: Source, guides: Guides): string {
+  const { rivals, children, skipped } = guides;
+  const unless = (table: string | undefined, condition: string): string =>
+    table ? ` AND NOT EXISTS (SELECT FROM ${table} r WHERE r.${ORDINAL} = s.${ORDINAL} AND ${condition} OFFSET 0)` : '';
+  const wanted = unless(rivals, 'loses') + unless(skipped, 'true');
+  const sql = `SELECT * FROM (${source.sql}) s WHERE ${ORDINAL} >= "#low" AND ${ORDINAL} < "#high"${wanted}`;
   const write = (form: UpsertForm): string =>
     rowSteps(plan, { ...source, sql, count: 2, distinct: true }, form)
       .filter(({ text }) => !text.startsWith('EXPLAIN'))
@@ -120,17 +133,17 @@ WHILE "#at" < "#to" OR "#heir" < "#at" LOOP
   -- The key may have been stored by a rival just now, or be rewritten by a trigger.
   "#again" := ${isUpsert} AND NOT "#again" AND ("#code" = '23505' OR "#message" LIKE '%key appeared%' AND "#code" = '22P02') IS TRUE;
   CONTINUE WHEN "#again";
-  "#heir" := NULL; "#at" := greatest("#at", "#high");
+  "#heir" := NULL; "#late" := "#low" < "#at"; "#at" := greatest("#at", "#high");
   IF "#code" IS NULL THEN
     "#size" := CASE WHEN "#at" < "#bound" THEN greatest(("#bound" - "#at") / 2, 1) ELSE least("#size" * 2, "#to") END;
     CONTINUE;
   END IF;
   "#size" := least(greatest(("#at" - "#last") / 3, 1), 32); "#last" := "#at"; "#bound" := 0;
   IF ${waits} THEN ${children ? `UPDATE ${children} SET waits = true WHERE ${ORDINAL} = "#low";` : ''} CONTINUE; END IF;
-  ${giveSql('"#low"', 'NULL')}
+  IF NOT (${Boolean(guides.repeats)} AND "#late" AND "#code" IN ${CLASHES}) THEN ${giveSql('"#low"', 'NULL')} END IF;
   ${rivals ? inherit : ''}
 END LOOP;`;
   const variables = `"#at" int8 := "#from"; "#last" int8 := "#from"; "#size" int8 := 32; "#bound" int8 := 0;
-"#low" int8 := 0; "#high" int8 := 0; "#heir" int8; "#again" bool := false;`;
+"#low" int8 := 0; "#high" int8 := 0; "#heir" int8; "#late" bool; "#again" bool := false;`;
   return functionSql(name, variables, body);
 }

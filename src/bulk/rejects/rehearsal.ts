@@ -1,0 +1,161 @@
+// Writes staged rows in input order through a sieve, which tells of those that fail. The caller rolls that back.
+import type { Constraint } from '../../catalog/index.js';
+import type { Session } from '../../connection/index.js';
+import { quoteLiteral } from '../../sql/index.js';
+import { mindsDuplicates, type WritePlan } from '../plan/plan.js';
+import { MAX_GROUPS } from '../rows/shapes.js';
+import type { Job } from '../run/job.js';
+import { proposedSql, rivalsSql } from '../sql/key.js';
+import { type Guides, writerSql } from '../sql/sieve.js';
+import { ORDINAL, type Source } from '../sql/source.js';
+import type { Step } from '../sql/step.js';
+import { Faults, WINDOW } from './faults.js';
+import type { Staged } from './staged.js';
+
+const UNDO = Symbol('undo');
+
+/** Gives what `work` gives, and rolls back what it did. */
+export async function undone<T>(session: Session, work: () => Promise<T>): Promise<T> {
+  let result: T | undefined;
+  await session
+    .atomically(async () => {
+      result = await work();
+      throw UNDO;
+    })
+    .catch((error) => (error === UNDO ? undefined : Promise.reject(error)));
+  return result as T;
+}
+
+export function setConstraints(constraints: readonly Constraint[], mode: 'IMMEDIATE' | 'DEFERRED'): Step[] {
+  const names = constraints.filter(({ deferrable }) => deferrable).map(({ sql }) => sql);
+  return names.length === 0 ? [] : [{ text: `SET CONSTRAINTS ${names.join(', ')} ${mode}` }];
+}
+
+/** A row may refer to a later one, which a rehearsal in input order has not written yet. */
+function childrenSql(plan: WritePlan, { sql, shapes }: Source, constraints: readonly Constraint[]): string | undefined {
+  if (plan.action !== 'insert' && plan.action !== 'upsert') return undefined;
+  const valuesOf = (names: readonly string[]) =>
+    names
+      .flatMap((name) => plan.table.columns.filter((column) => column.name === name))
+      .map((column) => proposedSql(plan, shapes, column))
+      .join(', ');
+  const selects = constraints
+    .filter(({ referencesItself }) => referencesItself)
+    .map(({ name, columns, referenced }) => {
+      const where = `(${valuesOf(columns)}) IN (SELECT ${valuesOf(referenced)} FROM (${sql}) s)`;
+      return `SELECT ${ORDINAL}, ${quoteLiteral(name)}::text AS parent, false AS waits FROM (${sql}) s WHERE ${where}`;
+    });
+  return selects.join(' UNION ALL ') || undefined;
+}
+
+/** How a rehearsal differs from the plain one, which calls the writer and rejects every row that it gives. */
+interface Variant {
+  readonly guides: Guides;
+  /** The function to call in place of the writer, which is `Rehearsal.writer`. */
+  readonly through?: string;
+  /** A condition on the JSON `fault`, without which its row is not rejected. */
+  readonly rejecting?: string;
+}
+
+export class Rehearsal {
+  readonly job: Job;
+  readonly staging: Staged;
+  readonly faults: Faults;
+  /** The name of the function of `writerSql`. */
+  readonly writer: string;
+  readonly guides: Guides;
+  readonly #variant: Variant;
+
+  /** Makes the guides for the rows that are staged now. */
+  static async of(job: Job, staging: Staged, constraints: readonly Constraint[]): Promise<Rehearsal> {
+    const { session, plan } = job;
+    const make = async (suffix: string, select: string | undefined): Promise<string | undefined> => {
+      const table = `${staging.sql}_${suffix}`;
+      if (!select || (await session.query(`CREATE TEMPORARY TABLE ${table} AS ${select}`)).rowCount === 0)
+        return undefined;
+      await session.query(`CREATE INDEX ON ${table} (${ORDINAL})`);
+      return table;
+    };
+    const whole = staging.whole();
+    const rivals = plan.key && mindsDuplicates(plan) ? rivalsSql(plan, plan.key, whole) : undefined;
+    const guides = {
+      rivals: await make('rivals', rivals && `SELECT *, false AS tried FROM (${rivals}) r`),
+      children: await make('children', childrenSql(plan, whole, constraints)),
+    };
+    return new Rehearsal(job, staging, { guides });
+  }
+
+  private constructor(job: Job, staging: Staged, variant: Variant) {
+    this.job = job;
+    this.staging = staging;
+    this.faults = new Faults(job, staging);
+    this.writer = `${staging.sql}_write`;
+    this.guides = variant.guides;
+    this.#variant = variant;
+  }
+
+  /** A rehearsal of the same rows that differs so. */
+  with(variant: Partial<Variant>): Rehearsal {
+    return new Rehearsal(this.job, this.staging, { ...this.#variant, ...variant });
+  }
+
+  async writeAll(): Promise<void> {
+    const { job, staging } = this;
+    const isAlike = staging.shapes.fitOneStatement;
+    if (isAlike) await this.#define(staging.whole());
+    for (let from = 0, size = isAlike ? WINDOW : MAX_GROUPS; from < staging.to; from += size) {
+      const to = Math.min(from + size, staging.to);
+      if (!isAlike) {
+        const part = await staging.part(job, from, to);
+        if (part.count === 0) continue;
+        await this.#define(part);
+      }
+      await this.#call(`${from}, ${to}`);
+    }
+  }
+
+  /**
+   * After `writeAll`, writes the rows that were left to wait for their parents. If some are still waiting then, and it
+   * `givesUp`, their parents count as never stored.
+   */
+  async writeWaiting(givesUp: () => boolean): Promise<void> {
+    const { session } = this.job;
+    const { children } = this.guides;
+    if (children === undefined) return;
+    for (let last = Number.POSITIVE_INFINITY; ; ) {
+      const { rows } = await session.query(`UPDATE ${children} SET waits = false WHERE waits RETURNING ${ORDINAL}`);
+      // Parents come later, so these go last to first.
+      const waiting = [...new Set(rows.map(([rowIndex]) => Number(rowIndex)))].sort((a, b) => b - a);
+      if (waiting.length < last) await this.#writeEach(waiting);
+      else {
+        if (!givesUp()) return;
+        await session.query(`DELETE FROM ${children}`);
+        return this.#writeEach(waiting);
+      }
+      last = waiting.length;
+    }
+  }
+
+  async #writeEach(rowIndexes: readonly number[]): Promise<void> {
+    const { job, staging } = this;
+    const isAlike = staging.shapes.fitOneStatement;
+    for (let at = 0, size = isAlike ? WINDOW : 1; at < rowIndexes.length; at += size) {
+      const some = rowIndexes.slice(at, at + size);
+      if (!isAlike) await this.#define(await staging.part(job, some[0] as number, (some[0] as number) + 1));
+      await this.#call('i, i + 1', `FROM unnest('{${some}}'::int8[]) i`);
+    }
+  }
+
+  async #define(source: Source): Promise<void> {
+    await this.job.session.query(writerSql(this.writer, this.job.plan, source, this.guides));
+    await this.faults.report(`${this.writer}(0, 0)`);
+  }
+
+  #call(range: string, from = ''): Promise<void> {
+    const { through = this.writer, rejecting = 'true' } = this.#variant;
+    // With a condition that is false from the start, the server would not call the function at all.
+    return this.faults.report(
+      `(SELECT ${through}(${range}) ${from}) faults (fault) WHERE fault IS NULL OR ${rejecting}`,
+    );
+  }
+}
