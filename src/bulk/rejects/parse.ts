@@ -6,9 +6,9 @@ import { parserSql } from '../sql/sieve.js';
 import { cellColumn, cellSql, ORDINAL, SHAPE, textColumn } from '../sql/source.js';
 import { Faults, WINDOW } from './faults.js';
 import type { Rejects } from './rejects.js';
-import type { Staged } from './staged.js';
+import type { WhollyStaged } from './staged.js';
 
-export async function parseTexts(job: Job, staging: Staged, fields: readonly SentField[]): Promise<void> {
+export async function parseTexts(job: Job, staging: WhollyStaged, fields: readonly SentField[]): Promise<void> {
   if (fields.length === 0) return;
   const { session, plan } = job;
   const rejects = job.rejects as Rejects;

@@ -114,6 +114,18 @@ export class Rehearsal {
     }
   }
 
+  /** As `writeAll`, for rows that are far apart and likely to fail. Their shapes must `fitOneStatement`. */
+  async writeSingly(): Promise<void> {
+    const { job, staging } = this;
+    await this.#define(staging.whole());
+    for (let last = -1, count = WINDOW; count === WINDOW; ) {
+      const next = `SELECT ${ORDINAL} FROM ${staging.sql} WHERE ${ORDINAL} > ${last} ORDER BY 1 LIMIT ${WINDOW}`;
+      const rowIndexes = (await job.session.query(next)).rows.map(([rowIndex]) => Number(rowIndex));
+      await this.#writeEach(rowIndexes);
+      [last, count] = [rowIndexes.at(-1) as number, rowIndexes.length];
+    }
+  }
+
   /**
    * After `writeAll`, writes the rows that were left to wait for their parents. If some are still waiting then, and it
    * `givesUp`, their parents count as never stored.

@@ -1,5 +1,7 @@
 import { onAnyAbort, type Session } from '../../connection/index.js';
 import { WriteError } from '../../errors.js';
+import { ORDINAL } from '../sql/source.js';
+import type { Step } from '../sql/step.js';
 import type { Reject, WriteOptions } from '../types.js';
 
 const POLL_MS = 250;
@@ -74,6 +76,12 @@ export class Rejects {
   bitmap(total: number): string {
     this.#reach(total);
     return `\\x${this.#bits.toString('hex', 0, Math.floor(total / 8) + 1)}`;
+  }
+
+  /** The statement that takes the rejected rows out of a table of the first `total`, if there are any. */
+  removalSteps(table: string, total: number): Step[] {
+    if (this.count === 0) return [];
+    return [{ text: `DELETE FROM ${table} WHERE get_bit($1::bytea, ${ORDINAL}) = 1`, values: [this.bitmap(total)] }];
   }
 
   #reach(rowIndex: number): void {

@@ -16,8 +16,9 @@ import { turnStep } from '../sql/steps.js';
 import { Faults, WINDOW } from './faults.js';
 import { Rehearsal, setConstraints, undone } from './rehearsal.js';
 import type { Rejects } from './rejects.js';
-import type { Staged } from './staged.js';
+import type { Staged, WhollyStaged } from './staged.js';
 import { inSuccession } from './succession.js';
+import { rejectSuspects } from './suspects.js';
 import { isMetTogether, rejectOffenders } from './together.js';
 
 /** Rivals can make a write fail where its rehearsal did not, but hardly this often in a row. */
@@ -112,7 +113,7 @@ async function sift(job: Job, staging: Staged, constraints: readonly Constraint[
  */
 export async function withoutBadRows(
   job: Job,
-  staging: Staged,
+  staging: WhollyStaged,
   attempt: (checks: readonly Step[], persists: boolean) => Promise<Tally>,
 ): Promise<Tally> {
   const { session, plan, unit } = job;
@@ -127,13 +128,20 @@ export async function withoutBadRows(
       }),
     );
 
-  for (let sifts = 0, fruitless = 0; ; sifts++) {
+  // Where some rows are bad there are as a rule more, and a try would be wasted.
+  let isScreened = rejects.count > 0;
+  if (isScreened) await search(() => rejectSuspects(job, staging, constraints));
+  for (let sifts = 0, fruitless = 0; ; ) {
     try {
       return await attempt(unit.owned ? [] : guestChecks(constraints), sifts > 0);
     } catch (error) {
       if (!mayBeARowsFault(error) || fruitless === MAX_FRUITLESS_SIFTS) throw error;
     }
     const before = rejects.count;
+    if (!isScreened) await search(() => rejectSuspects(job, staging, constraints));
+    isScreened = true;
+    if (rejects.count > before) continue;
+    sifts++;
     await session.query(staging.indexSql);
     await search(() => sift(job, staging, constraints, fruitless));
     if (plan.options.duplicates === 'error') await search(() => rejectDuplicates(job, staging));

@@ -75,11 +75,7 @@ export class Staging implements Batch {
 
   /** The statement that takes the rejected rows out, if there are any. */
   removalSteps(): Step[] {
-    const { rejects } = this.#job;
-    if (!rejects?.count) return [];
-    return [
-      { text: `DELETE FROM ${this.sql} WHERE get_bit($1::bytea, ${ORDINAL}) = 1`, values: [rejects.bitmap(this.to)] },
-    ];
+    return this.#job.rejects?.removalSteps(this.sql, this.to) ?? [];
   }
 
   /** What goes ahead of any write of the rows. A rejected row is still there when the missing ones are deleted. */

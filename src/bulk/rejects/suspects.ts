@@ -1,0 +1,47 @@
+// As a rule few rows are bad, and it is enough to rehearse those that look it.
+import { type Constraint, hasOtherClashes } from '../../catalog/index.js';
+import { isMisfit } from '../plan/cache.js';
+import { isAboutARow } from '../run/blame.js';
+import { type Job, runSteps } from '../run/job.js';
+import { showsUniqueValues, suspectsSql } from '../sql/suspects.js';
+import { Rehearsal, setConstraints } from './rehearsal.js';
+import type { Rejects } from './rejects.js';
+import type { Staged } from './staged.js';
+import { inSuccession } from './succession.js';
+import { isMetTogether } from './together.js';
+
+/** Whether rows can bear on each other only by their key and the table's unique indexes, in ways that a query can see. */
+async function isTransparent({ session, plan }: Job, { shapes }: Staged, constraints: readonly Constraint[]) {
+  const { table, action } = plan;
+  if (table.kind === 'view' || table.remote || table.hasTriggers || table.hasRules || table.referencesItself)
+    return false;
+  if (action === 'delete' || constraints.some((each) => isMetTogether(plan, each))) return false;
+  return shapes.fitOneStatement && showsUniqueValues(plan, shapes) && !(await hasOtherClashes(session, table));
+}
+
+/** Rejects some of the bad rows, as a rule all of them. The caller rolls back what it does. */
+export async function rejectSuspects(job: Job, staging: Staged, constraints: readonly Constraint[]): Promise<void> {
+  const { plan } = job;
+  if (!(await isTransparent(job, staging, constraints))) return;
+  const sql = `${staging.sql}_few`;
+  const whole = staging.whole();
+  const copying = suspectsSql(plan, whole, constraints, sql).map((text) => ({ text }));
+  try {
+    await runSteps(job, [...staging.openingSteps(), ...setConstraints(constraints, 'IMMEDIATE'), ...copying]);
+  } catch (error) {
+    // A row can make a CHECK fail with an error, and the role may not be allowed to read what is compared.
+    if (isAboutARow(error) || isMisfit(error)) return;
+    throw error;
+  }
+  const suspects: Staged = {
+    name: staging.name,
+    sql,
+    to: staging.to,
+    shapes: staging.shapes,
+    whole: () => ({ ...whole, sql: `SELECT * FROM ${sql}`, staging: sql }),
+    part: (...range) => staging.part(...range),
+    openingSteps: () => [],
+    removalSteps: () => (job.rejects as Rejects).removalSteps(sql, staging.to),
+  };
+  await inSuccession(await Rehearsal.of(job, suspects, constraints), (rehearsal) => rehearsal.writeSingly());
+}
