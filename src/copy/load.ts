@@ -104,7 +104,7 @@ export async function loadArray(
     load(job) {
       const feed = new Feed(request.operation, rows);
       feed.advance();
-      return job.rejects ? copyRejecting(job, feed) : copy(job, feed);
+      return job.rejects ? copyRejecting(job, feed, takesCopy(job.plan)) : copy(job, feed);
     },
   });
 }
@@ -127,7 +127,7 @@ export async function loadStream(
     repeatable: false,
     threw: (error) => feed.threw(error),
     async load(job) {
-      if (job.rejects) return copyRejecting(job, feed);
+      if (job.rejects) return copyRejecting(job, feed, takesCopy(job.plan));
       // A temporary table holds its locks until the transaction ends, and leaves dead rows in the catalog.
       const ahead = await readAhead(job, feed, short);
       return feed.done ? ahead.rows : copy(job, feed, ahead);
