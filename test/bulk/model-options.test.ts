@@ -16,15 +16,29 @@ const row = fc.record({
 
 /** One statement can let a row take a stored code that only a later row gives up, and the judge cannot. */
 const HOLDERS = { 1: 'a', 2: 'b' };
-const takesEarly = (rows) =>
-  rows.some(({ code }, at) => rows.slice(at + 1).some(({ name }) => name.toLowerCase() === HOLDERS[code]));
+const keyOf = ({ name }) => name.toLowerCase();
+const withoutEarlyTakers = (rows) =>
+  rows.map((row, at) =>
+    rows
+      .slice(at + 1)
+      .map(keyOf)
+      .includes(HOLDERS[row.code])
+      ? { ...row, code: 3 }
+      : row,
+  );
+
+/** A loser's value need not be parsed, so a row that is wrong in that way may be skipped or rejected. */
+function withParsableLosers(call) {
+  const { rows, duplicates } = call;
+  const loses = (row, at) =>
+    (duplicates === 'last' ? rows.slice(at + 1) : rows.slice(0, at)).map(keyOf).includes(keyOf(row));
+  return { ...call, rows: rows.map((row, at) => (row.hits === 'many' && loses(row, at) ? { ...row, hits: -1 } : row)) };
+}
 
 const scenario = fc.record({
   triggered: fc.boolean(),
-  // One row for each key. Which of several wins is the subject of the other model.
-  rows: fc
-    .uniqueArray(row, { minLength: 1, selector: ({ name }) => name.toLowerCase() })
-    .filter((rows) => !takesEarly(rows)),
+  rows: fc.array(row, { minLength: 1, maxLength: 12, size: 'max' }).map(withoutEarlyTakers),
+  duplicates: fc.constantFrom('last', 'last', 'first', 'error'),
   counts: fc.boolean(),
   updateWhere: fc.constantFrom(undefined, 'excluded.hits > stored.hits'),
   where: fc.constantFrom(undefined, 'true', 'shop = 1'),
@@ -53,15 +67,47 @@ async function writeRow(db, row, { counts, updateWhere }) {
   return rowCount ? 'updated' : 'skipped';
 }
 
+/** Writes the rows that are not `gone`. Gives for each its outcome, or the code of its error. */
+async function writeRows(db, call, gone) {
+  const { rows, duplicates } = call;
+  const outcomes = [];
+  const written = new Set();
+  for (const [at, row] of rows.entries()) {
+    const isOverruled = rows.some((other, later) => later > at && !gone.has(later) && keyOf(other) === keyOf(row));
+    if (gone.has(at)) outcomes.push('rejected');
+    else if (duplicates === 'last' ? isOverruled : written.has(keyOf(row)))
+      outcomes.push(duplicates === 'error' ? 'rejected' : 'skipped');
+    else {
+      await db.query('SAVEPOINT one');
+      const outcome = await writeRow(db, row, call).catch(({ code }) =>
+        db.query('ROLLBACK TO one').then(() => ({ code })),
+      );
+      if (!outcome.code) written.add(keyOf(row));
+      outcomes.push(outcome);
+    }
+  }
+  return outcomes;
+}
+
+/** As if the rejected rows had never been in the input: where one had overruled an earlier row, all starts again. */
+async function outcomesOf(db, call) {
+  const { rows, duplicates } = call;
+  const gone = new Set(rows.flatMap(({ hits }, at) => (hits === 'many' ? at : [])));
+  const overrules = (at) => rows.some((other, i) => i < at && !gone.has(i) && keyOf(other) === keyOf(rows[at]));
+  for (await db.query('SAVEPOINT start'); ; await db.query('ROLLBACK TO start')) {
+    const outcomes = await writeRows(db, call, gone);
+    const fallen = outcomes.flatMap(({ code }, at) => (code && duplicates === 'last' && overrules(at) ? at : []));
+    if (fallen.length === 0) return outcomes.map((outcome) => (outcome.code ? 'rejected' : outcome));
+    // A clash may be the doing of a row that is yet to be rejected.
+    gone.add(fallen.find((at) => outcomes[at].code !== '23505') ?? fallen[0]);
+  }
+}
+
 async function judge(db, call) {
   const { rows, where, returning } = call;
   const missing = `DELETE FROM items WHERE ${where ?? false} AND lower(name) <> ALL ($1)`;
-  const { rowCount: deleted } = await db.query(missing, [rows.map(({ name }) => name.toLowerCase())]);
-  const outcomes = [];
-  for (const row of rows) {
-    await db.query('SAVEPOINT one');
-    outcomes.push(await writeRow(db, row, call).catch(() => db.query('ROLLBACK TO one').then(() => 'rejected')));
-  }
+  const { rowCount: deleted } = await db.query(missing, [rows.map(keyOf)]);
+  const outcomes = await outcomesOf(db, call);
   const count = (name) => [name, outcomes.filter((each) => each === name).length];
   return {
     result: {
@@ -73,10 +119,11 @@ async function judge(db, call) {
   };
 }
 
-async function byRoute({ upsert }, db, { rows, counts, updateWhere, where, returning }) {
+async function byRoute({ upsert }, db, { rows, duplicates, counts, updateWhere, where, returning }) {
   const rejected = [];
   const { rows: _, ...result } = await upsert('items', db, rows, {
     index: 'by_name',
+    duplicates,
     set: counts ? { hits: 'stored.hits + excluded.hits' } : undefined,
     updateWhere,
     deleteMissing: where && { where },
@@ -102,7 +149,7 @@ test('every route gives the table, counts and rejects of plain SQL', { timeout: 
       }
     };
     await fc.assert(
-      fc.asyncProperty(scenario, async (call) => {
+      fc.asyncProperty(scenario.map(withParsableLosers), async (call) => {
         const expected = await outcomeOf(call, () => judge(db, call));
         for (const route of routes)
           expect(await outcomeOf(call, () => byRoute(route, db, call)), route.name).toEqual(expected);

@@ -1,7 +1,7 @@
 // One table over two other servers, by partitioning and postgres_fdw.
 import pg from 'pg';
-import { bulkDelete, bulkUpdate } from 'pgstruct';
-import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { bulkDelete, bulkUpdate, sql } from 'pgstruct';
+import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { contents, counts, range, routes } from '../bulk/routes.js';
 import { type Server, startServer } from '../support/server.js';
 
@@ -35,6 +35,40 @@ const key = ['id'];
 const stored = () => Promise.all(shards.map((shard) => contents(shard, 'events')));
 
 describe.each(routes.filter(({ name }) => name !== 'bulk as text'))('$name', ({ insert, upsert }) => {
+  test('a stand-in, a condition with values and a sequence work across shards', async () => {
+    await insert('events', front, [{ id: 0, v: 1 }, { id: 1, v: 8 }, { id: 2, tag: 'old' }, { id: 3 }]);
+    await front.query(`CREATE SEQUENCE ids CACHE 10; ALTER TABLE events ALTER id SET DEFAULT nextval('ids')`);
+    onTestFinished(() => front.query('DROP SEQUENCE ids CASCADE').then(() => {}));
+    const rejected = [];
+    const rows = [
+      { id: 0, v: 5 },
+      { id: 1, v: 5 },
+      { id: 41, v: 2 },
+      { id: 41, v: -1 },
+      { id: 90, v: -1 },
+    ];
+    const result = await upsert('events', front, rows, {
+      key,
+      duplicates: 'last',
+      set: { tag: sql`${'new'}` },
+      updateWhere: sql`excluded.v > stored.v + ${1}`,
+      deleteMissing: { where: sql`tag = ANY(${['old']})` },
+      advanceSequences: true,
+      onReject: ({ rowIndex }) => rejected.push(rowIndex),
+    });
+    expect([result, rejected]).toEqual([{ ...counts(1, 1, 1), rejected: 2, deleted: 1 }, [3, 4]]);
+    expect((await stored()).map((rows) => rows.join(' '))).toEqual(['0,new,5', '1,,8 3,,9 41,,2']);
+    expect((await front.query(`SELECT nextval('ids')::int > 41 AS past`)).rows).toEqual([{ past: true }]);
+  });
+
+  test('an insert rejects what a shard refuses among many rows', async () => {
+    const rows = range(600, (id) => ({ id: id === 401 ? 1 : id, v: id % 250 === 7 ? -1 : 0 }));
+    const rejected = [];
+    const result = await insert('events', front, rows, { onReject: ({ rowIndex }) => rejected.push(rowIndex) });
+    expect([result.inserted, rejected]).toEqual([596, [7, 257, 401, 507]]);
+    expect((await stored()).flat()).toHaveLength(596);
+  });
+
   test('a sync counts, and rejects what a shard refuses', async () => {
     await insert(
       'events',
