@@ -96,6 +96,12 @@ describe.each(routes)('$name', ({ insert, upsert }) => {
     });
   });
 
+  test.each([-1, 1])('a long line of descendants goes with its bad root, which is %i away', async (step) => {
+    const table = await tableWith('v int', '; ALTER TABLE $t ADD FOREIGN KEY (v) REFERENCES $t');
+    const rows = [...range(1000, (i) => [100 + i, 100 + i + step]), [4, 5], [5, 1]];
+    expect(await outcome(table, rows)).toEqual([range(1000, (i) => i), '1:1 2:2 3:3 4:5 5:1']);
+  });
+
   test('in a sync, a new row may take over what another table refers to', async () => {
     const table = await tableWith(
       'v int UNIQUE',

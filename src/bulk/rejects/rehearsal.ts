@@ -37,13 +37,15 @@ function childrenSql(plan: WritePlan, { sql, shapes }: Source, constraints: read
   const valuesOf = (names: readonly string[]) =>
     names
       .flatMap((name) => plan.table.columns.filter((column) => column.name === name))
-      .map((column) => proposedSql(plan, shapes, column))
-      .join(', ');
+      .map((column) => proposedSql(plan, shapes, column));
   const selects = constraints
     .filter(({ referencesItself }) => referencesItself)
     .map(({ name, columns, referenced }) => {
-      const where = `(${valuesOf(columns)}) IN (SELECT ${valuesOf(referenced)} FROM (${sql}) s)`;
-      return `SELECT ${ORDINAL}, ${quoteLiteral(name)}::text AS parent, false AS waits FROM (${sql}) s WHERE ${where}`;
+      const names = referenced.map((_, at) => `"#parent${at}"`);
+      const parents = `SELECT ${names}, CASE WHEN count(*) = 1 THEN min(at) END AS sole
+        FROM (SELECT ${ORDINAL}, ${valuesOf(referenced)} FROM (${sql}) s) p (at, ${names}) GROUP BY ${names}`;
+      return `SELECT ${ORDINAL}, ${quoteLiteral(name)}::text AS parent, sole, false AS waits, false AS orphaned
+        FROM (${sql}) s JOIN (${parents}) p ON (${valuesOf(columns)}) = (${names})`;
     });
   return selects.join(' UNION ALL ') || undefined;
 }
@@ -82,6 +84,7 @@ export class Rehearsal {
       rivals: await make('rivals', rivals && `SELECT *, false AS tried FROM (${rivals}) r`),
       children: await make('children', childrenSql(plan, whole, constraints)),
     };
+    if (guides.children) await session.query(`CREATE INDEX ON ${guides.children} (sole)`);
     return new Rehearsal(job, staging, { guides });
   }
 
@@ -130,7 +133,7 @@ export class Rehearsal {
    * After `writeAll`, writes the rows that were left to wait for their parents. If some are still waiting then, and it
    * `givesUp`, their parents count as never stored.
    */
-  async writeWaiting(givesUp: () => boolean): Promise<void> {
+  async writeWaiting(givesUp = (): boolean => false): Promise<void> {
     const { session } = this.job;
     const { children } = this.guides;
     if (children === undefined) return;

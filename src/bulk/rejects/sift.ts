@@ -103,7 +103,7 @@ async function sift(job: Job, staging: Staged, constraints: readonly Constraint[
 
   await inSuccession(await Rehearsal.of(job, staging, constraints), async (rehearsal) => {
     await rehearsal.writeAll();
-    if (fruitless > 0) await rehearsal.writeWaiting(() => isLast && rejects.count === before);
+    await rehearsal.writeWaiting(() => isLast && rejects.count === before);
   });
 }
 

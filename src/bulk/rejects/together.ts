@@ -23,11 +23,11 @@ export function isMetTogether({ action, options, fields, table }: WritePlan, con
   return table.hasTriggers || table.beneath !== undefined || !columns.every(isFixed);
 }
 
-/** Writes all rows but the skipped, and rejects none. */
-async function writeQuietly(rehearsal: Rehearsal): Promise<void> {
-  const quiet = rehearsal.with({ rejecting: 'false' });
-  await quiet.writeAll();
-  await quiet.writeWaiting(() => false);
+/** Writes all rows but the skipped, and rejects those whose fault meets a condition. */
+async function write(rehearsal: Rehearsal, rejecting: string): Promise<void> {
+  const variant = rehearsal.with({ rejecting });
+  await variant.writeAll();
+  await variant.writeWaiting();
 }
 
 /** Gives a SELECT of the rows in doubt, with their duplicates. It holds them as bits, since no table outlasts the trial. */
@@ -35,7 +35,7 @@ async function findDoubted(rehearsal: Rehearsal, { before, after, doubted }: Com
   const { session } = rehearsal.job;
   const { rivals } = rehearsal.guides;
   await session.script(before.join('; '));
-  await writeQuietly(rehearsal);
+  await write(rehearsal, 'false');
   await session.script(after.join('; '));
   const duplicates = rivals ? ` UNION SELECT ${ORDINAL} FROM ${rivals} WHERE winner IN (TABLE doubted)` : '';
   const { rows } = await session.query(`WITH doubted AS (${doubted})
@@ -73,12 +73,12 @@ export async function rejectOffenders(
     );
     await session.query(`INSERT INTO ${skipped} ${await undone(session, () => findDoubted(rehearsal, comparison))}`);
     if ((await session.query(`SELECT FROM ${skipped} LIMIT 1`)).rowCount === 0) return;
-    await writeQuietly(rehearsal);
+    await write(rehearsal, 'false');
     const others = `WITH late AS (DELETE FROM ${skipped} RETURNING *)
       INSERT INTO ${skipped} SELECT ${ORDINAL} FROM ${staging.sql} EXCEPT TABLE late`;
     await runSteps(job, [...setConstraints(together, 'IMMEDIATE'), { text: others }]);
     // Out of their order, the rows can be judged by no other constraint.
-    await rehearsal.with({ rejecting: `${diagnosticSql('constraint')} IN (${names})` }).writeAll();
+    await write(rehearsal, `${diagnosticSql('constraint')} IN (${names})`);
   };
   const before = (job.rejects as Rejects).count;
   await undone(session, judge).catch((error) => {

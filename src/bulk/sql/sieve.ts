@@ -83,7 +83,10 @@ END LOOP;`;
 export interface Guides {
   /** The rows of `rivalsSql`, and whether each is to be `tried` though it loses. */
   readonly rivals: string | undefined;
-  /** The rows whose `parent`, by the foreign key of that name, is another row of the input, and whether each `waits` for it. */
+  /**
+   * The rows whose `parent`, by the foreign key of that name, is another row of the input, and whether each `waits` for
+   * it. One is `orphaned`, and waits no more, once the `sole` row that could be its parent has failed.
+   */
   readonly children: string | undefined;
   /** The rows to pass over. */
   readonly skipped?: string;
@@ -111,7 +114,7 @@ export function writerSql(name: string, plan: WritePlan, source: Source, guides:
       .join('\n');
   const isUpsert = plan.action === 'upsert';
   const waits = children
-    ? `"#code" = '23503' AND EXISTS (SELECT FROM ${children} WHERE ${ORDINAL} = "#low" AND parent = "#constraint")`
+    ? `"#code" = '23503' AND EXISTS (SELECT FROM ${children} WHERE ${ORDINAL} = "#low" AND parent = "#constraint" AND NOT orphaned)`
     : 'false';
   const inherit = `UPDATE ${rivals} SET loses = false
     WHERE ${ORDINAL} = (SELECT heir FROM ${rivals} WHERE ${ORDINAL} = "#low") RETURNING ${ORDINAL} INTO "#heir";`;
@@ -141,6 +144,7 @@ WHILE "#at" < "#to" OR "#heir" < "#at" LOOP
   "#size" := least(greatest(("#at" - "#last") / 3, 1), 32); "#last" := "#at"; "#bound" := 0;
   IF ${waits} THEN ${children ? `UPDATE ${children} SET waits = true WHERE ${ORDINAL} = "#low";` : ''} CONTINUE; END IF;
   IF NOT (${Boolean(guides.repeats)} AND "#late" AND "#code" IN ${CLASHES}) THEN ${giveSql('"#low"', 'NULL')} END IF;
+  ${children ? `UPDATE ${children} SET orphaned = true WHERE sole = "#low";` : ''}
   ${rivals ? inherit : ''}
 END LOOP;`;
   const variables = `"#at" int8 := "#from"; "#last" int8 := "#from"; "#size" int8 := 32; "#bound" int8 := 0;

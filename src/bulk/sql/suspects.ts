@@ -86,7 +86,7 @@ AND NOT EXISTS (SELECT FROM ${parentSql} p WHERE (${referenced.map((name) => `p.
 
 const keyColumns = (key: Key): string[] => [...key.columns, ...key.expressions].map((_, at) => keyColumn(at));
 
-/** The rows whose key is among `keys`, a SELECT. As arrays, values compare as their type has it, and NULLs are equal. */
+/** The rows whose key is among `keys`, a SELECT of distinct ones. As arrays, values compare as their type has it, and NULLs are equal. */
 function havingKeySql(plan: WritePlan, key: Key, source: Source, keys: string): string {
   const same = keyColumns(key).map((column) => `ARRAY[k.${column}] = ARRAY[s.${column}]`);
   return `SELECT ${ORDINAL} FROM (${keyedSql(plan, key, source)}) s
@@ -140,7 +140,8 @@ export function suspectsSql(
   const rowsIn = (indexes: string) => `SELECT * FROM (${source.sql}) s WHERE ${ORDINAL} = ANY (${indexes})`;
   const copying = [`CREATE TEMPORARY TABLE ${name} AS ${rowsIn(involved.join('\nUNION ALL '))}`];
   if (key && mindsDuplicates(plan)) {
-    const suspected = `SELECT * FROM (${keyedSql(plan, key, { ...source, sql: `TABLE ${name}` })}) s WHERE ${HAS_KEY}`;
+    const keyed = keyedSql(plan, key, { ...source, sql: `TABLE ${name}` });
+    const suspected = `SELECT DISTINCT ${keyColumns(key)} FROM (${keyed}) s WHERE ${HAS_KEY}`;
     const rivals = `${havingKeySql(plan, key, source, suspected)} EXCEPT SELECT ${ORDINAL} FROM ${name}`;
     copying.push(`INSERT INTO ${name} ${rowsIn(rivals)}`);
   }
