@@ -4,7 +4,7 @@ import { cellError, type SentField, type WritePlan } from '../bulk/index.js';
 import { ByteWriter, baseType, isJsonType } from '../values/index.js';
 import { binaryFormat, type RowFormat, writeLead } from './row-format.js';
 import { CHUNK_BYTES } from './sender.js';
-import { sureTest } from './sure-values.js';
+import { isAlwaysSure, sureTest } from './sure-values.js';
 
 /** A cell that is staged as text, with its place among the cells of the segment. An object may change, so its text is kept. */
 type Unsure = { readonly at: number } & ({ readonly value: unknown } | { readonly text: string });
@@ -25,7 +25,7 @@ export class Segment {
   readonly #fields: readonly SentField[];
   /** The fields that must be given, or left out, as in the first row. */
   readonly #bound: readonly { readonly index: number; readonly given: boolean }[];
-  /** The fields whose text cannot be had from their bytes. */
+  /** The fields that may need their text, which cannot be had from their bytes. */
   readonly #doubtful: readonly { readonly field: SentField; readonly at: number; isSure(value: unknown): boolean }[];
   readonly #chunks: Buffer[] = [];
   readonly #rowIndexes: number[] = [];
@@ -49,13 +49,14 @@ export class Segment {
     this.#bound = bound.map((field) => ({ index: field.index, given: fields.includes(field) }));
     this.#doubtful = fields
       .map((field, at) => ({ field, at, isSure: sureTest(field) }))
-      .filter(({ field }) => jsonHeader(field) === undefined);
+      .filter(({ field }) => !isAlwaysSure(field) && jsonHeader(field) === undefined);
   }
 
   /** Appends a row to `out`, or gives `false` if it cannot go this way. Leaves nothing of a row that it throws for. */
   add(cells: readonly unknown[], rowIndex: number, shape: string | null): boolean {
     for (const { index, given } of this.#bound) if ((cells[index] !== undefined) !== given) return false;
-    const [start, unsure] = [this.out.length, this.#unsure.length];
+    const start = this.out.length;
+    const unsure = this.#unsure.length;
     try {
       if (!this.format.row(this.out, cells, rowIndex, undefined)) return false;
       for (const { field, at, isSure } of this.#doubtful) {

@@ -1,14 +1,19 @@
+// Which values the server is sure to take in binary, if their encoder writes that.
 import type { SentField } from '../bulk/index.js';
 import { baseType } from '../values/index.js';
 
-/** The types of which the server takes every value that an encoder has written in binary. */
 const SURE = /^(bool|int[248]|float[48]|uuid|text|varchar|bytea|date|timestamp|timestamptz|numeric)$/;
 
-/** Tells whether the server is sure to take a value of the field in binary, if its encoder writes one. */
-export function sureTest({ column }: SentField): (value: unknown) => boolean {
+function builtInName({ column }: SentField): string {
   const { name, schema, kind } = baseType(column.type);
-  const { typmod } = column.base;
-  if (schema !== 'pg_catalog' || kind !== 'base' || !SURE.test(name)) return () => false;
-  if (typmod < 0) return () => true;
-  return (value) => name === 'varchar' && typeof value === 'string' && value.length <= typmod - 4;
+  return schema === 'pg_catalog' && kind === 'base' ? name : '';
+}
+
+export const isAlwaysSure = (field: SentField): boolean =>
+  SURE.test(builtInName(field)) && field.column.base.typmod < 0;
+
+export function sureTest(field: SentField): (value: unknown) => boolean {
+  if (isAlwaysSure(field)) return () => true;
+  const length = builtInName(field) === 'varchar' ? field.column.base.typmod - 4 : -1;
+  return (value) => typeof value === 'string' && value.length <= length;
 }

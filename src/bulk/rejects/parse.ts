@@ -5,10 +5,11 @@ import type { Job } from '../run/job.js';
 import { parserSql } from '../sql/sieve.js';
 import { cellColumn, cellSql, ORDINAL, SHAPE, textColumn } from '../sql/source.js';
 import { Faults, WINDOW } from './faults.js';
+import { undone } from './rehearsal.js';
 import type { Rejects } from './rejects.js';
-import type { WhollyStaged } from './staged.js';
+import { copyOf, rowIndexesOf, type Staged } from './staged.js';
 
-export async function parseTexts(job: Job, staging: WhollyStaged, fields: readonly SentField[]): Promise<void> {
+export async function parseTexts(job: Job, staging: Staged, fields: readonly SentField[]): Promise<void> {
   if (fields.length === 0) return;
   const { session, plan } = job;
   const rejects = job.rejects as Rejects;
@@ -34,10 +35,14 @@ SELECT ${[ORDINAL, SHAPE, ...values].join(', ')} FROM texts`;
   }
 
   const name = `${staging.sql}_parse`;
+  const texts = copyOf(staging, `${staging.sql}_texts`, rejects);
   const keysFirst = [...fields].sort((a, b) => Number(kept.includes(b)) - Number(kept.includes(a)));
-  await session.script(`${staging.indexSql}; ${parserSql(name, staging.sql, hasText, keysFirst)}`);
-  const faults = new Faults(job, staging);
-  for (let from = 0; from < staging.to; from += WINDOW) await faults.report(`${name}(${from}, ${from + WINDOW})`);
-  await session.script(`DROP FUNCTION ${name}`);
+  await undone(session, async () => {
+    await session.script(`CREATE TEMPORARY TABLE ${texts.sql} AS SELECT * FROM ${staging.sql} WHERE ${hasText};
+      CREATE INDEX ON ${texts.sql} (${ORDINAL}); ${parserSql(name, texts.sql, keysFirst)}`);
+    const faults = new Faults(job, texts);
+    for await (const some of rowIndexesOf(session, texts, WINDOW))
+      await faults.report(`${name}(${some[0]}, ${(some.at(-1) as number) + 1})`);
+  });
   await convert();
 }

@@ -10,7 +10,7 @@ import { type Guides, writerSql } from '../sql/sieve.js';
 import { ORDINAL, type Source } from '../sql/source.js';
 import type { Step } from '../sql/step.js';
 import { Faults, WINDOW } from './faults.js';
-import type { Staged } from './staged.js';
+import { rowIndexesOf, type Staged } from './staged.js';
 
 const UNDO = Symbol('undo');
 
@@ -121,12 +121,7 @@ export class Rehearsal {
   async writeSingly(): Promise<void> {
     const { job, staging } = this;
     await this.#define(staging.whole());
-    for (let last = -1, count = WINDOW; count === WINDOW; ) {
-      const next = `SELECT ${ORDINAL} FROM ${staging.sql} WHERE ${ORDINAL} > ${last} ORDER BY 1 LIMIT ${WINDOW}`;
-      const rowIndexes = (await job.session.query(next)).rows.map(([rowIndex]) => Number(rowIndex));
-      await this.#writeEach(rowIndexes);
-      [last, count] = [rowIndexes.at(-1) as number, rowIndexes.length];
-    }
+    for await (const rowIndexes of rowIndexesOf(job.session, staging, WINDOW)) await this.#writeEach(rowIndexes);
   }
 
   /**

@@ -1,7 +1,9 @@
+import type { Session } from '../../connection/index.js';
 import type { Shapes } from '../rows/shapes.js';
 import type { Batch } from '../run/batch.js';
-import type { Source } from '../sql/source.js';
+import { ORDINAL, type Source } from '../sql/source.js';
 import type { Step } from '../sql/step.js';
+import type { Rejects } from './rejects.js';
 
 /** What the search for rejects needs of a `Staging` table, which explains each member. */
 export interface Staged extends Pick<Batch, 'to' | 'part'> {
@@ -16,4 +18,29 @@ export interface Staged extends Pick<Batch, 'to' | 'part'> {
 /** The staging table itself, and not a copy of some of its rows. */
 export interface WhollyStaged extends Staged {
   readonly indexSql: string;
+}
+
+/** A table `sql` that has copies of some staged rows. */
+export function copyOf(staging: Staged, sql: string, rejects: Rejects): Staged {
+  const { name, to, shapes } = staging;
+  return {
+    name,
+    sql,
+    to,
+    shapes,
+    whole: () => ({ ...staging.whole(), sql: `SELECT * FROM ${sql}`, staging: sql }),
+    part: (...range) => staging.part(...range),
+    openingSteps: () => [],
+    removalSteps: () => rejects.removalSteps(sql, to),
+  };
+}
+
+/** Gives the indexes of a table's rows in order, at most `size` at a time. It needs an index on them. */
+export async function* rowIndexesOf(session: Session, { sql }: Staged, size: number): AsyncGenerator<number[]> {
+  for (let last = -1, count = size; count === size; ) {
+    const next = `SELECT ${ORDINAL} FROM ${sql} WHERE ${ORDINAL} > ${last} ORDER BY 1 LIMIT ${size}`;
+    const rowIndexes = (await session.query(next)).rows.map(([rowIndex]) => Number(rowIndex));
+    [last, count] = [rowIndexes.at(-1) as number, rowIndexes.length];
+    if (count > 0) yield rowIndexes;
+  }
 }

@@ -3,10 +3,11 @@ import { type Constraint, hasOtherClashes } from '../../catalog/index.js';
 import { isMisfit } from '../plan/cache.js';
 import { isAboutARow } from '../run/blame.js';
 import { type Job, runSteps } from '../run/job.js';
+import { syncSteps } from '../sql/missing.js';
 import { showsUniqueValues, suspectsSql } from '../sql/suspects.js';
 import { Rehearsal, setConstraints } from './rehearsal.js';
 import type { Rejects } from './rejects.js';
-import type { Staged } from './staged.js';
+import { copyOf, type Staged } from './staged.js';
 import { inSuccession } from './succession.js';
 import { isMetTogether } from './together.js';
 
@@ -24,24 +25,19 @@ export async function rejectSuspects(job: Job, staging: Staged, constraints: rea
   const { plan } = job;
   if (!(await isTransparent(job, staging, constraints))) return;
   const sql = `${staging.sql}_few`;
-  const whole = staging.whole();
-  const copying = suspectsSql(plan, whole, constraints, sql).map((text) => ({ text }));
+  const suspects = copyOf(staging, sql, job.rejects as Rejects);
+  const copying = suspectsSql(plan, staging.whole(), constraints, sql).map((text) => ({ text }));
   try {
-    await runSteps(job, [...staging.openingSteps(), ...setConstraints(constraints, 'IMMEDIATE'), ...copying]);
+    await runSteps(job, [
+      ...syncSteps(plan, staging.whole()).before,
+      ...setConstraints(constraints, 'IMMEDIATE'),
+      ...copying,
+      ...suspects.removalSteps(),
+    ]);
   } catch (error) {
     // A row can make a CHECK fail with an error, and the role may not be allowed to read what is compared.
     if (isAboutARow(error) || isMisfit(error)) return;
     throw error;
   }
-  const suspects: Staged = {
-    name: staging.name,
-    sql,
-    to: staging.to,
-    shapes: staging.shapes,
-    whole: () => ({ ...whole, sql: `SELECT * FROM ${sql}`, staging: sql }),
-    part: (...range) => staging.part(...range),
-    openingSteps: () => [],
-    removalSteps: () => (job.rejects as Rejects).removalSteps(sql, staging.to),
-  };
   await inSuccession(await Rehearsal.of(job, suspects, constraints), (rehearsal) => rehearsal.writeSingly());
 }

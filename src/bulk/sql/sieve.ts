@@ -46,8 +46,8 @@ BEGIN ${body} END`;
 SET plan_cache_mode = force_generic_plan SET jit = off AS ${quoteLiteral(code)}`;
 }
 
-/** The function that parses the fields' texts, in the rows of `table` that meet `where`. It changes nothing. */
-export function parserSql(name: string, table: string, where: string, fields: readonly SentField[]): string {
+/** The function that parses the fields' texts, in the rows of `table`. It changes nothing. */
+export function parserSql(name: string, table: string, fields: readonly SentField[]): string {
   const casts = fields.map(
     (field) =>
       `"#field" := ${field.index}; "#null" := num_nulls(${cellSql(`"#row record".${textColumn(field)}`, field.column)});`,
@@ -55,7 +55,7 @@ export function parserSql(name: string, table: string, where: string, fields: re
   // A type's parser may also call bad input a syntax error or, as PostGIS does, an internal one.
   const body = `
 FOR "#row record" IN SELECT ${[ORDINAL, ...fields.map(textColumn)].join(', ')} FROM ${table}
-  WHERE ${ORDINAL} >= "#from" AND ${ORDINAL} < "#to" AND (${where}) ORDER BY 1
+  WHERE ${ORDINAL} >= "#from" AND ${ORDINAL} < "#to" ORDER BY 1
 LOOP
   BEGIN ${casts.join('\n')}
   EXCEPTION WHEN OTHERS THEN ${DIAGNOSE}
