@@ -1,63 +1,94 @@
-// What onReject costs: `npx tsx bench/rejects.js [rows] [rounds]`.
-import pg from 'pg';
-import { copyInsert, copyUpsert } from 'pgstruct';
-import { startServer } from '../test/support/server.ts';
+// What onReject costs: with no bad row, with 1%, and with nothing else.
+import { execFile } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+import { count } from './jobs.js';
+import { HEAP_LIMIT, median } from './measure.js';
+import { table } from './report.js';
 
-const [rows = 200_000, rounds = 3] = process.argv.slice(2).map(Number);
+const WORKER = fileURLToPath(new URL('rejects-worker.js', import.meta.url));
+const WARM_UP_ROWS = 10_000;
+const TABLES = { lean: 'a primary key', linked: 'also a unique and a foreign key' };
+const CASES = {
+  plain: { every: 0, rejecting: false },
+  clean: { every: 0, rejecting: true },
+  dirty: { every: 100, rejecting: true },
+};
+/** The rows of the two loads that are all bad, as multiples of the others'. */
+const SCALES = [0.25, 2.5];
 
-/** Refused by an encoder, the server's parser, NOT NULL, CHECK, a foreign key and a unique index. */
-const FAULTS = [{ amount: 1.5 }, { day: 'soon' }, { name: null }, { amount: -1 }, { shop: 0 }, { email: 'taken' }];
-const DAY = new Date('2024-01-01T00:00:00Z');
-
-function* source(every) {
-  for (let id = 1; id <= rows; id++) {
-    const row = {
-      id,
-      email: `${id}@example.com`,
-      name: `Name ${id}`,
-      amount: id % 1000,
-      shop: 1 + (id % 50),
-      day: DAY,
-    };
-    yield id % every === 0 ? Object.assign(row, FAULTS[(id / every) % FAULTS.length]) : row;
-  }
+/** Runs the loads one after another in a plain Node process. Gives `{ seconds, peakMiB }` for each. */
+async function run(url, loads, flags = []) {
+  const { stdout } = await promisify(execFile)(process.execPath, [...flags, WORKER, JSON.stringify({ url, loads })], {
+    env: { ...process.env, NODE_OPTIONS: '' },
+  });
+  return JSON.parse(stdout);
 }
 
-const onReject = () => {};
-const CASES = [
-  ['without the option', Infinity, {}],
-  ['no bad row', Infinity, { onReject }],
-  ['1% bad', 100, { onReject }],
-  ['all bad', 1, { onReject }],
-];
-
-const server = await startServer();
-const pool = new pg.Pool({ connectionString: server.url });
-
-async function time(write, every, options) {
-  await pool.query(`DROP TABLE IF EXISTS target;
-    CREATE TABLE target (id int PRIMARY KEY, email text UNIQUE, name text NOT NULL, amount int CHECK (amount >= 0),
-      shop int REFERENCES shops, day timestamptz);
-    INSERT INTO target VALUES (0, 'taken', '')`);
-  const started = performance.now();
-  const { inserted, rejected = 0 } = await write('target', pool, source(every), options);
-  if (rejected !== Math.floor(rows / every) || inserted + rejected !== rows) throw new Error('The counts are wrong.');
-  return performance.now() - started;
+async function measureCases(load, { url, rounds }) {
+  const names = Object.keys(CASES);
+  // Backwards in every other round, so that no case always follows the same neighbour.
+  const order = Array.from({ length: rounds }, (_, round) => (round % 2 ? names.toReversed() : names)).flat();
+  const warmUps = names.map((name) => ({ ...load, ...CASES[name], rows: Math.min(load.rows, WARM_UP_ROWS) }));
+  const results = await run(url, [...warmUps, ...order.map((name) => ({ ...load, ...CASES[name] }))]);
+  const times = results.slice(warmUps.length).map(({ seconds }) => seconds);
+  return Object.fromEntries(names.map((name) => [name, times.filter((_, at) => order[at] === name)]));
 }
 
-try {
-  await pool.query('CREATE TABLE shops (id int PRIMARY KEY); INSERT INTO shops SELECT generate_series(1, 50)');
-  for (const write of [copyUpsert, copyInsert]) {
-    const times = CASES.map(() => []);
-    for (let round = 0; round < rounds; round++) {
-      for (const [at, [, every, options]] of CASES.entries()) times[at].push(await time(write, every, options));
-    }
-    const medians = times.map((each) => each.sort((a, b) => a - b)[Math.floor(rounds / 2)]);
-    for (const [at, [name]] of CASES.entries()) {
-      console.log(`${write.name}, ${name}: ${Math.round(medians[at])} ms, ${(medians[at] / medians[0]).toFixed(2)}x`);
-    }
+/**
+ * Gives `{ rows, loads, allBad }`. Each load is `{ call, table, seconds }`, with the time of each round under `plain`
+ * (no option), `clean` and `dirty`. `allBad` is `{ rows, seconds, peakMiB }` at two sizes, in a small heap.
+ */
+export async function measureRejects(rows, { url, rounds }) {
+  const loads = [];
+  for (const call of ['copyInsert', 'copyUpsert']) {
+    for (const table of Object.keys(TABLES))
+      loads.push({ call, table, seconds: await measureCases({ call, table, rows }, { url, rounds }) });
   }
-} finally {
-  await pool.end();
-  await server.stop();
+  const sizes = SCALES.map((scale) => scale * rows);
+  const load = { call: 'copyUpsert', table: 'linked', every: 1, rejecting: true };
+  const [, ...results] = await run(
+    url,
+    [Math.min(sizes[0], WARM_UP_ROWS), ...sizes].map((rows) => ({ ...load, rows })),
+    [`--max-old-space-size=${HEAP_LIMIT}`],
+  );
+  return { rows, loads, allBad: results.map((result, at) => ({ rows: sizes[at], ...result })) };
+}
+
+export function rejectSection({ rows, loads, allBad }) {
+  const target = (measure, ratio, limit) => [
+    measure,
+    `${ratio.toFixed(2)}×`,
+    `at most ${limit}×`,
+    ratio <= limit ? 'met' : '**missed**',
+  ];
+  // Within a round the machine is much the same, so each round gives a ratio of its own.
+  const ratio = (times, others) => median(times.map((time, round) => time / others[round]));
+  const perRow = ({ rows, seconds }) => (seconds * 1e6) / rows;
+  const [small, large] = allBad;
+  const sizes = `${count(large.rows)} rows ÷ ${count(small.rows)}`;
+  const targets = [
+    ...loads.flatMap(({ call, table, seconds: { plain, clean, dirty } }) => [
+      target(`\`${call}\`, ${table}: none bad ÷ without the option`, ratio(clean, plain), 1.15),
+      target(`\`${call}\`, ${table}: 1% bad ÷ without the option`, ratio(dirty, plain), 2.5),
+    ]),
+    target(`all bad, time a row: ${sizes}`, perRow(large) / perRow(small), 1.3),
+    target(`all bad, peak memory: ${sizes}`, large.peakMiB / small.peakMiB, 1.3),
+  ];
+  return [
+    `### Load a stream of ${count(rows)} rows with \`onReject\``,
+    table(
+      ['Call', 'Table', 'Seconds without the option', 'None bad', '1% bad'],
+      loads.map(({ call, table, seconds }) => [
+        `\`${call}\``,
+        `${table}: ${TABLES[table]}`,
+        ...Object.values(seconds).map((times) => median(times).toFixed(2)),
+      ]),
+    ),
+    table(
+      [`Rows, all bad, with a heap of ${HEAP_LIMIT} MiB`, 'µs a row', 'Peak resident memory, MiB'],
+      allBad.map((size) => [count(size.rows), perRow(size).toFixed(1), count(size.peakMiB)]),
+    ),
+    table(['Ratio', 'Measured', 'Target', ''], targets),
+  ].join('\n\n');
 }
