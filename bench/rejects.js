@@ -55,27 +55,25 @@ export async function measureRejects(rows, { url, rounds }) {
   return { rows, loads, allBad: results.map((result, at) => ({ rows: sizes[at], ...result })) };
 }
 
-export function rejectSection({ rows, loads, allBad }) {
-  const target = (measure, ratio, limit) => [
-    measure,
-    `${ratio.toFixed(2)}×`,
-    `at most ${limit}×`,
-    ratio <= limit ? 'met' : '**missed**',
-  ];
+export function rejectReport({ rows, loads, allBad }) {
   // Within a round the machine is much the same, so each round gives a ratio of its own.
   const ratio = (times, others) => median(times.map((time, round) => time / others[round]));
   const perRow = ({ rows, seconds }) => (seconds * 1e6) / rows;
   const [small, large] = allBad;
   const sizes = `${count(large.rows)} rows ÷ ${count(small.rows)}`;
-  const targets = [
-    ...loads.flatMap(({ call, table, seconds: { plain, clean, dirty } }) => [
-      target(`\`${call}\`, ${table}: none bad ÷ without the option`, ratio(clean, plain), 1.15),
-      target(`\`${call}\`, ${table}: 1% bad ÷ without the option`, ratio(dirty, plain), 2.5),
-    ]),
-    target(`all bad, time a row: ${sizes}`, perRow(large) / perRow(small), 1.3),
-    target(`all bad, peak memory: ${sizes}`, large.peakMiB / small.peakMiB, 1.3),
+  const allBadJob = '`onReject`, all rows bad';
+  const ratios = [
+    ...loads.flatMap(({ call, table, seconds: { plain, clean, dirty } }) => {
+      const job = `${call} with \`onReject\`, ${table} table`;
+      return [
+        { job, measure: 'time: none bad ÷ without the option', ratio: ratio(clean, plain), atMost: 1.15 },
+        { job, measure: 'time: 1% bad ÷ without the option', ratio: ratio(dirty, plain), atMost: 2.5 },
+      ];
+    }),
+    { job: allBadJob, measure: `time a row: ${sizes}`, ratio: perRow(large) / perRow(small), atMost: 1.3 },
+    { job: allBadJob, measure: `peak memory: ${sizes}`, ratio: large.peakMiB / small.peakMiB, atMost: 1.3 },
   ];
-  return [
+  const section = [
     `### Load a stream of ${count(rows)} rows with \`onReject\``,
     table(
       ['Call', 'Table', 'Seconds without the option', 'None bad', '1% bad'],
@@ -89,6 +87,6 @@ export function rejectSection({ rows, loads, allBad }) {
       [`Rows, all bad, with a heap of ${HEAP_LIMIT} MiB`, 'µs a row', 'Peak resident memory, MiB'],
       allBad.map((size) => [count(size.rows), perRow(size).toFixed(1), count(size.peakMiB)]),
     ),
-    table(['Ratio', 'Measured', 'Target', ''], targets),
   ].join('\n\n');
+  return { section, ratios };
 }

@@ -7,6 +7,7 @@ import { fileReport, measureFiles } from './files.js';
 import { importReport } from './import.js';
 import { jobsFor } from './jobs.js';
 import { measureJob, measureMemory, roundsFor } from './measure.js';
+import { measureRejects, rejectReport } from './rejects.js';
 import { jobReport, memoryReport, targetSection, withResults } from './report.js';
 import { clients } from './service/clients.js';
 import { jobs as serviceJobs } from './service/jobs.js';
@@ -15,7 +16,14 @@ import { serviceReport } from './service/report.js';
 import { Tables } from './tables.js';
 
 const SERVICE = Object.keys(serviceJobs).map((id) => `service-${id}`);
-const JOBS = [...jobsFor(0).map((job) => job.id), ...SERVICE, 'memory', 'file', 'import'];
+/** The jobs that have no choice of contenders. */
+const OTHERS = {
+  memory: async (size, bench) => memoryReport(await measureMemory(size * 25, bench)),
+  rejects: async (size, bench) => rejectReport(await measureRejects(size / 2, bench)),
+  file: async (size, bench) => fileReport(await measureFiles(size * 5, bench)),
+  import: (_, { rounds }) => importReport(roundsFor(true, rounds)),
+};
+const JOBS = [...SERVICE, ...jobsFor(0).map((job) => job.id), ...Object.keys(OTHERS)];
 const CONTENDERS = Object.keys({ ...contenders, ...clients });
 const HELP = `npm run bench -- [options]
 
@@ -75,10 +83,8 @@ const jobs = jobsFor(size)
   .filter((job) => jobIds.includes(job.id) && job.contenders.length > 0);
 const clientIds = Object.keys(clients).filter((id) => contenderIds.includes(id));
 const serviceIds = Object.keys(serviceJobs).filter((id) => clientIds.length > 0 && jobIds.includes(`service-${id}`));
-const withMemory = jobIds.includes('memory') && contenderIds.some((id) => id.startsWith('pgstruct'));
-const withFile = jobIds.includes('file') && !options.only;
-const withImport = jobIds.includes('import') && !options.only;
-if (jobs.length + serviceIds.length === 0 && !withMemory && !withFile && !withImport)
+const otherIds = options.only ? [] : Object.keys(OTHERS).filter((id) => jobIds.includes(id));
+if (jobs.length + serviceIds.length + otherIds.length === 0)
   refuse('None of these contenders takes part in these jobs.');
 
 // Vacuums and checkpoints would land in the time of whoever happens to be running.
@@ -103,9 +109,7 @@ for (const job of jobs) {
   results.push({ job, rates: await measureJob(job, bench) });
   show(jobReport(results.at(-1)));
 }
-if (withMemory) show(memoryReport(await measureMemory(size * 25, bench)));
-if (withFile) show(fileReport(await measureFiles(size * 5, bench)));
-if (withImport) show(await importReport(roundsFor(true, rounds)));
+for (const id of otherIds) show(await OTHERS[id](size, bench));
 console.log(`\n${targetSection(parts)}\n\nTook ${Math.round(process.uptime())} s.`);
 
 const serverVersion = await tables.serverVersion();
