@@ -168,3 +168,20 @@ test('a trigger that has just been made has its say', async () => {
     CREATE TRIGGER twice BEFORE INSERT ON ${t} FOR EACH ROW EXECUTE FUNCTION ${t}()`);
   expect([await insert(t, client, { v: 2 }), await texts(t)]).toEqual([{ v: 4 }, [['(4)']]]);
 });
+
+test('triggers that leave the inserted row as it is fire once, and may refuse it', async () => {
+  const t = await createTable(
+    pool,
+    'v float8',
+    `; CREATE TABLE $t_log (v float8);
+    CREATE FUNCTION $t() RETURNS trigger LANGUAGE plpgsql AS
+      'BEGIN IF NEW.v < 0 THEN RAISE ''negative''; END IF; INSERT INTO $t_log VALUES (NEW.v); RETURN NEW; END';
+    CREATE TRIGGER logged AFTER INSERT ON $t FOR EACH ROW EXECUTE FUNCTION $t();
+    CREATE TRIGGER touched BEFORE UPDATE ON $t FOR EACH ROW EXECUTE FUNCTION $t()`,
+  );
+  const client = await warmClient(t, t, { v: 1 }, {});
+  await pool.query(`TRUNCATE ${t}_log`);
+  expect(await insert(t, client, { v: 2 })).toEqual({ v: 2 });
+  expect(await outcomeOf(insert(t, client, { v: -1 }))).toEqual({ code: 'P0001', rowIndex: 0 });
+  expect([await texts(t), await texts(`${t}_log`)]).toEqual([[['(2)']], [['(2)']]]);
+});

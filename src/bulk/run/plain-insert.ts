@@ -43,7 +43,9 @@ interface Proved {
 const proved = new WeakMap<WritePlan, Proved>();
 
 function suits({ table, returning = [] }: WritePlan): boolean {
-  if (table.kind === 'view' || table.remote || table.hasTriggers) return false;
+  if (table.kind === 'view' || table.remote) return false;
+  // Only such a trigger can skip the row, or store other values than were sent.
+  if (table.rowTriggers.some(({ timing, events }) => timing === 'before' && events.includes('insert'))) return false;
   // A parameter is parsed without its column's modifier, and that of an interval decides what a bare number means.
   return returning.every(({ column }) => {
     const { kind, name } = elementType(column.type);
