@@ -3,7 +3,7 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname, relative, sep } from 'node:path';
 import { type Command, EXIT, usageError } from './command.js';
 import { CONFIG_FILE, CONFIG_FORMAT, DEFAULT_DIR } from './config.js';
-import { SOURCE_OPTIONS, TABLE_OPTION } from './migrate-settings.js';
+import { SOURCE_OPTIONS, TABLE_OPTION } from './migrate/settings.js';
 
 /** `pgstruct migrate init`. It never overwrites a file. */
 export const initCommand: Command = {

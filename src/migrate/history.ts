@@ -3,7 +3,7 @@ import { type Session, sqlState } from '../connection/index.js';
 import { parseTableName, quoteIdentifier, quoteTable } from '../sql/index.js';
 import { queryJson } from './connection.js';
 import { MigrationError } from './errors.js';
-import { isHeldSql, type LockName } from './runner-lock.js';
+import { isHeldSql, type LockName } from './run/runner-lock.js';
 import { findTemplate } from './script/index.js';
 import { isScript, type Loaded } from './source.js';
 import { isRepeatable, repeatableVersion } from './version.js';

@@ -4,7 +4,7 @@ import { invalidArgument } from '../errors.js';
 import { type Comparison, compare } from './comparison.js';
 import { checkOptions, MIGRATE_OPTIONS, RESOLVE_OPTIONS, STEPPED_OPTIONS } from './options.js';
 import { type Goal, planBaseline, planRedo, planResolve, planRollback, type Step } from './plan.js';
-import { runJob } from './run.js';
+import { runJob } from './run/run.js';
 import { loadTargets, type Target } from './source.js';
 import type { Takeover } from './takeover/index.js';
 import type { BaselineOptions, MigrateOptions, MigrationResult, ResolveOptions, RollbackOptions } from './types.js';

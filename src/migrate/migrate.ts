@@ -4,10 +4,10 @@ import { compare } from './comparison.js';
 import type { History } from './history.js';
 import { checkOptions, hasMigrations, MIGRATE_OPTIONS, targetsOf } from './options.js';
 import { type Goal, planBackground, planMigrate, type Step } from './plan.js';
-import { runJob, type Takeovers } from './run.js';
-import type { LockName } from './runner-lock.js';
+import { runJob, type Takeovers } from './run/run.js';
+import type { LockName } from './run/runner-lock.js';
+import { prepareStep } from './run/step.js';
 import { loadTargets, type Target } from './source.js';
-import { prepareStep } from './step.js';
 import { otherHistoryError } from './takeover/index.js';
 import type { MigrateOptions, MigrateResult, MigrationResult } from './types.js';
 

@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { COMMANDS } from '../../src/cli/commands.js';
-import { progressLine } from '../../src/cli/load-progress.js';
+import { progressLine } from '../../src/cli/load/progress.js';
 import { run } from '../../src/cli/run.js';
 import { fileOf, scratchFolder, useTables } from '../load/setup.js';
 import { eventually } from '../support/harness.js';

@@ -1,7 +1,7 @@
-import { type AppliedMigration, inVersionOrder, migrationStatus, type NamespaceStatus } from '../migrate/index.js';
-import { type Command, EXIT } from './command.js';
-import { formatTable } from './help.js';
-import { noteWarnings, READ_OPTIONS, readSettings, withOptionalFiles } from './migrate-settings.js';
+import { type AppliedMigration, inVersionOrder, migrationStatus, type NamespaceStatus } from '../../migrate/index.js';
+import { type Command, EXIT } from '../command.js';
+import { formatTable } from '../help.js';
+import { noteWarnings, READ_OPTIONS, readSettings, withOptionalFiles } from './settings.js';
 
 /** `pgstruct migrate status`. It writes nothing. */
 export const statusCommand: Command = {

@@ -1,8 +1,8 @@
-import type { Counts } from '../bulk/index.js';
-import { sqlState } from '../connection/index.js';
-import { type LoadReject, PLACE } from '../load/index.js';
-import { count } from './load-progress.js';
-import { printableLine } from './printable.js';
+import type { Counts } from '../../bulk/index.js';
+import { sqlState } from '../../connection/index.js';
+import { type LoadReject, PLACE } from '../../load/index.js';
+import { printableLine } from '../printable.js';
+import { count } from './progress.js';
 
 const LINES_KEPT = 5;
 /** A trigger can word each refusal differently. Reasons past these are only counted. */

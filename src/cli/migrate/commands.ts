@@ -13,8 +13,8 @@ import {
   requireTarget,
   resolveMigration,
   rollback,
-} from '../migrate/index.js';
-import { type Command, type Context, EXIT, usageError } from './command.js';
+} from '../../migrate/index.js';
+import { type Command, type Context, EXIT, usageError } from '../command.js';
 import {
   noteWarnings,
   onlySource,
@@ -24,7 +24,7 @@ import {
   WRITE_OPTIONS,
   withFiles,
   withOptionalFiles,
-} from './migrate-settings.js';
+} from './settings.js';
 
 const VERBS: Readonly<Record<MigrationStep['action'], readonly [todo: string, doing: string, done: string]>> = {
   up: ['apply', 'Applying', 'Applied'],

@@ -10,9 +10,9 @@ import {
   parseStem,
   readMigrationFile,
   readSections,
-} from '../migrate/index.js';
-import { type Command, EXIT, usageError } from './command.js';
-import { JSON_OPTION, onlySource, readSettings, SOURCE_OPTIONS, withFiles } from './migrate-settings.js';
+} from '../../migrate/index.js';
+import { type Command, EXIT, usageError } from '../command.js';
+import { JSON_OPTION, onlySource, readSettings, SOURCE_OPTIONS, withFiles } from './settings.js';
 
 // With these markers, a file is not taken for another tool's, which may be empty on purpose.
 const UP = '--- !Up\n\n';

@@ -1,14 +1,13 @@
-import { codeOf, type Session, sqlState } from '../connection/index.js';
-import { AbortError } from '../errors.js';
-import type { SqlStatement } from '../sql/index.js';
-import { transact } from '../transaction/index.js';
-import { nameMigration } from './comparison.js';
-import { dirtyAdvice } from './conflicts.js';
-import { withSession } from './connection.js';
-import { invalidMigration, locate, MigrationError, type SqlLocation } from './errors.js';
-import type { HistoryTable } from './history.js';
-import type { Step } from './plan.js';
-import type { Runner } from './runner-lock.js';
+import { codeOf, type Session, sqlState } from '../../connection/index.js';
+import { AbortError } from '../../errors.js';
+import type { SqlStatement } from '../../sql/index.js';
+import { transact } from '../../transaction/index.js';
+import { nameMigration } from '../comparison.js';
+import { dirtyAdvice } from '../conflicts.js';
+import { withSession } from '../connection.js';
+import { invalidMigration, locate, MigrationError, type SqlLocation } from '../errors.js';
+import type { HistoryTable } from '../history.js';
+import type { Step } from '../plan.js';
 import {
   type Batch,
   isBlankByDesign,
@@ -17,10 +16,11 @@ import {
   type Script,
   withSchemaPresent,
   wordsOfSql,
-} from './script/index.js';
+} from '../script/index.js';
+import { type Body, isScript, type Line, type Loaded } from '../source.js';
+import type { MigrationDb, MigrationStep } from '../types.js';
+import type { Runner } from './runner-lock.js';
 import { customSettingsIn, readSessionState, restoreSessionState, type SessionState } from './session-state.js';
-import { type Body, isScript, type Line, type Loaded } from './source.js';
-import type { MigrationDb, MigrationStep } from './types.js';
 
 const NOT_IN_TRANSACTION = '25001';
 const COMMIT_IN_ROUTINE = '2D000';

@@ -1,4 +1,4 @@
-import type { Progress } from '../bulk/index.js';
+import type { Progress } from '../../bulk/index.js';
 
 const REDRAW_MS = 100;
 const BAR_WIDTH = 24;

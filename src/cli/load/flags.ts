@@ -1,6 +1,6 @@
 // The flags of `pgstruct load`, and the options of `loadFile` that they stand for.
-import type { LoadOptions } from '../load/index.js';
-import { type Command, type Context, URL_OPTION, usageError } from './command.js';
+import type { LoadOptions } from '../../load/index.js';
+import { type Command, type Context, URL_OPTION, usageError } from '../command.js';
 
 export const LOAD_FLAGS = {
   ...URL_OPTION,

@@ -1,8 +1,8 @@
 // The options that the migrate commands share, read together with the config file.
 import { existsSync } from 'node:fs';
-import { DEFAULT_NAMESPACE, ON_WARNING, type WarningOption } from '../migrate/index.js';
-import { type Command, type Context, URL_OPTION, usageError } from './command.js';
-import { CONFIG_FILE, DEFAULT_DIR, readConfig } from './config.js';
+import { DEFAULT_NAMESPACE, ON_WARNING, type WarningOption } from '../../migrate/index.js';
+import { type Command, type Context, URL_OPTION, usageError } from '../command.js';
+import { CONFIG_FILE, DEFAULT_DIR, readConfig } from '../config.js';
 
 /** Which migrations a command works on. */
 export const SOURCE_OPTIONS = {

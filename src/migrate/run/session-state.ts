@@ -1,6 +1,6 @@
-import type { Session } from '../connection/index.js';
-import { quoteIdentifier, quoteLiteral } from '../sql/index.js';
-import { queryJson } from './connection.js';
+import type { Session } from '../../connection/index.js';
+import { quoteIdentifier, quoteLiteral } from '../../sql/index.js';
+import { queryJson } from '../connection.js';
 
 /** What a migration may change about its session, and the next user must not find changed. */
 export interface SessionState {

@@ -1,14 +1,14 @@
-import type { Db, Session } from '../connection/index.js';
-import { invalidArgument } from '../errors.js';
-import { withSession } from './connection.js';
-import { MigrationError } from './errors.js';
-import { type History, HistoryTable, hasBegun } from './history.js';
-import type { Step } from './plan.js';
+import type { Db, Session } from '../../connection/index.js';
+import { invalidArgument } from '../../errors.js';
+import { withSession } from '../connection.js';
+import { MigrationError } from '../errors.js';
+import { type History, HistoryTable, hasBegun } from '../history.js';
+import type { Step } from '../plan.js';
+import type { Line } from '../source.js';
+import { findTakeover, readToolTables, requireHistoryInReach, type Takeover } from '../takeover/index.js';
+import type { MigrateOptions, MigrationStep } from '../types.js';
 import { asSoleRunner, type LockName } from './runner-lock.js';
-import type { Line } from './source.js';
 import { amendHistory, Execution, prepareStep, type ReadyStep, type StepContext } from './step.js';
-import { findTakeover, readToolTables, requireHistoryInReach, type Takeover } from './takeover/index.js';
-import type { MigrateOptions, MigrationStep } from './types.js';
 
 const DEFAULT_LOCK_TIMEOUT_MS = 5 * 60_000;
 

@@ -1,8 +1,8 @@
 import type { Pool } from 'pg';
-import { backOff, type Db, type Reserved, reserve } from '../connection/index.js';
-import { begin, tryLock } from '../transaction/index.js';
-import { queryJson, withSession } from './connection.js';
-import { MigrationError } from './errors.js';
+import { backOff, type Db, type Reserved, reserve } from '../../connection/index.js';
+import { begin, tryLock } from '../../transaction/index.js';
+import { queryJson, withSession } from '../connection.js';
+import { MigrationError } from '../errors.js';
 
 /** Background migrations have a lock of their own, so that hours of them do not hold up the next release. */
 export type LockName = 'foreground' | 'background';

@@ -1,13 +1,13 @@
-import type { Counts } from '../bulk/index.js';
-import { type Db, sqlState } from '../connection/index.js';
-import { PgStructError } from '../errors.js';
-import { Input, loadInput } from '../load/index.js';
-import { begin } from '../transaction/index.js';
-import { type Command, type Context, EXIT, usageError } from './command.js';
-import { LOAD_FLAGS, loadOptions } from './load-flags.js';
-import { showProgress } from './load-progress.js';
-import { inFlags, Reasons, type Report, reasonsText, reportText } from './load-report.js';
-import { printable, printableLine } from './printable.js';
+import type { Counts } from '../../bulk/index.js';
+import { type Db, sqlState } from '../../connection/index.js';
+import { PgStructError } from '../../errors.js';
+import { Input, loadInput } from '../../load/index.js';
+import { begin } from '../../transaction/index.js';
+import { type Command, type Context, EXIT, usageError } from '../command.js';
+import { printable, printableLine } from '../printable.js';
+import { LOAD_FLAGS, loadOptions } from './flags.js';
+import { showProgress } from './progress.js';
+import { inFlags, Reasons, type Report, reasonsText, reportText } from './report.js';
 
 type Result = Counts & { deleted?: number; rejected?: number };
 
