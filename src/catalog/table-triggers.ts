@@ -34,6 +34,9 @@ const FUNCTIONS = wordsOf(`abs btrim coalesce concat concat_ws current_setting d
   left length lower ltrim md5 now nullif pg_catalog regexp_replace replace right round rtrim setweight substr timezone
   to_jsonb to_tsvector transaction_timestamp trim upper`);
 
+/** Keywords and types that are also free as the name of a user's function. */
+const FREE_NAMES = wordsOf('at errcode exception hint message notice uuid warning zone');
+
 const STATEMENT_STARTS = wordsOf('; begin then else');
 
 const nameOf = ({ kind, text }: Token): string =>
@@ -57,6 +60,7 @@ function assignedBy(source: string): string[] | undefined {
       continue;
     }
     const isKnown = [KEYWORDS, VALUES, TYPES, FUNCTIONS].some((known) => known.has(word));
+    if (FREE_NAMES.has(word) && words[at + 1] === '(') return undefined;
     const assignsWholeRow = STATEMENT_STARTS.has(words[at - 1] ?? '') && /^[:=]/.test(words[at + 1] ?? '');
     returns ||= word === 'return';
     if (!isKnown || kind === 'quoted' || assignsWholeRow || (returns && word === 'row')) return undefined;
