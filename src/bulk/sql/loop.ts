@@ -5,8 +5,8 @@ import { quoteIdentifier, quoteLiteral } from '../../sql/index.js';
 import type { Key } from '../plan/key.js';
 import { keyColumnsOf } from '../plan/order.js';
 import { comparesStoredKeys, type WritePlan } from '../plan/plan.js';
-import { note } from './insert.js';
-import { storedKeyTextSql } from './key.js';
+import { insertSql, note } from './insert.js';
+import { conflictingKeyTextSql, conflictTargetSql, storedKeyTextSql } from './key.js';
 import { raiseSql } from './raise.js';
 import { cellColumn, ORDINAL, SHAPE, type Source } from './source.js';
 import { EVENT, type Step } from './step.js';
@@ -85,6 +85,35 @@ const forEachRowSql = (body: string): string => `LOOP
 END LOOP;`;
 
 /**
+ * DO NOTHING does not tell which key a row met. So each row that reported nothing is proposed again, and that is undone.
+ * This comes after the last write, so that no stored row shows what it draws from a sequence.
+ */
+function skippedKeysSql(plan: WritePlan, key: Key, { shapes, sql }: Source): string {
+  const { action, options, table } = plan;
+  const any = table.columns.find((column) => column.canUpdate);
+  const isSettled = action === 'insert' && (!options.onConflict || options.duplicates === 'first');
+  if (isSettled || !key.arbitrable || any === undefined) return '';
+  const noted = note.set('key', `coalesce(${conflictingKeyTextSql(key, keyColumnsOf(table, key))}, '')`);
+  const proposals = shapes.insertGroups().map(
+    (group) => `${insertSql(plan, { shapes, group, rows: sql, sort: false, notes: [] })}
+ON CONFLICT ${conflictTargetSql(plan, key)} DO UPDATE SET ${quoteIdentifier(any.name)} = DEFAULT WHERE NOT (${noted});`,
+  );
+  // An error says only that the row met no key: its write has been judged already.
+  const probe = `CONTINUE WHEN "#rows"["#done"] IS NULL OR "#keys"["#done"] IS NOT NULL;
+  BEGIN
+    PERFORM ${note.set('key', `''`)};
+    ${proposals.join('\n')}
+    "#keys"["#done"] := ${note.get('key')};
+    RAISE SQLSTATE 'PGST0';
+  EXCEPTION WHEN OTHERS THEN NULL;
+  END;`;
+  return `IF array_position("#keys", NULL) IS NOT NULL THEN
+  MOVE ABSOLUTE 0 IN "#input"; "#done" := 0;
+  ${forEachRowSql(probe)}
+END IF;`;
+}
+
+/**
  * The loop for rows that may turn out to be duplicates only once a trigger has rewritten their keys. If some do, it
  * fails or starts again without the losers, and leaves these in the cursor `LOSERS`.
  */
@@ -95,7 +124,7 @@ function comparingLoopSql(plan: WritePlan, key: Key, row: Source, write: RowWrit
   const telling = { ...plan, returning: [...returned, ...keyFields] };
   const cell = ({ name }: TableColumn, i: number) => `"#out"."#out${returned.length + i}" AS ${quoteIdentifier(name)}`;
   const keep = (event: string) => `${results.keep(event, '1')}
-    "#key" := (SELECT ${storedKeyTextSql(key)} FROM (SELECT ${columns.map(cell).join(', ')}) t);`;
+    "#key" := (SELECT coalesce(${storedKeyTextSql(key)}, '') FROM (SELECT ${columns.map(cell).join(', ')}) t);`;
   const rows = forEachRowSql(`CONTINUE WHEN "#winners"[${CURRENT}.${ORDINAL}] IS NOT NULL;
   "#key" := NULL; PERFORM ${note.set('key', `''`)};
   ${write(telling, row)
@@ -108,8 +137,9 @@ function comparingLoopSql(plan: WritePlan, key: Key, row: Source, write: RowWrit
   return `LOOP BEGIN
   ${results.reset} "#done" := 0; "#count" := 0; "#rows" := '{}'; "#keys" := '{}';
   ${rows}
+  ${skippedKeysSql(plan, key, row)}
   FOR "#out" IN SELECT * FROM (
-    SELECT index, ${winner} AS winner FROM unnest("#rows", "#keys") stored (index, key) WHERE key IS NOT NULL
+    SELECT index, ${winner} AS winner FROM unnest("#rows", "#keys") stored (index, key) WHERE key <> ''
   ) ranked WHERE index <> winner ORDER BY 1 LOOP
     ${duplicates === 'error' ? refusal : '"#winners"["#out".index] := "#out".winner; "#count" := 1;'}
   END LOOP;
