@@ -103,6 +103,8 @@ export interface TableInfo extends TableName {
   readonly watchedColumns: readonly (readonly string[])[];
   readonly hasRules: boolean;
   readonly referencesItself: boolean;
+  /** Whether a default may depend on the table's other rows, as `max(position) + 1` does. */
+  readonly defaultsReadTable: boolean;
   /** Whether a unique or exclusion constraint is checked only once a statement has written all its rows. */
   readonly hasDeferrableIndex: boolean;
   /** Whether row-level security applies to the role. */

@@ -1,4 +1,5 @@
 // The one query that describes a table.
+import { bodiesSql } from './table-defaults.js';
 import type { TableInfo } from './table-info.js';
 import { regclassSql, sequenceSql, stampSql, treeSql } from './table-stamp.js';
 
@@ -6,6 +7,9 @@ export const RELATION_KINDS = `('r', 'p', 'f', 'v', 'm')`;
 
 const collationSql = (oid: string): string => `(
   SELECT format('%s.%I', o.collnamespace::regnamespace, o.collname) FROM pg_catalog.pg_collation o WHERE o.oid = ${oid})`;
+
+const DEFAULT_CALLS_SQL = `
+SELECT called[1]::oid FROM regexp_matches(coalesce(d.adbin, y.typdefaultbin)::text, 'funcid ([0-9]+)', 'g') AS called`;
 
 // The catalog has no flag for a volatile default, so the functions are picked out of its parse tree.
 const COLUMNS_SQL = `
@@ -21,6 +25,7 @@ SELECT a.attname AS name, a.attnum AS number, a.atttypid::int8 AS type, a.atttyp
     SELECT FROM regexp_matches(coalesce(d.adbin, y.typdefaultbin)::text, 'funcid ([0-9]+)', 'g') AS called
     WHERE (SELECT p.provolatile FROM pg_catalog.pg_proc p WHERE p.oid = called[1]::oid) = 'v'
   ) AS "volatileDefault",
+  ${bodiesSql(`oid = ANY (array(${DEFAULT_CALLS_SQL}))`)} AS "defaultBodies",
   CASE
     WHEN a.attidentity <> '' THEN
       coalesce(has_sequence_privilege(q.name, 'USAGE, UPDATE') AND has_schema_privilege(c.relnamespace, 'USAGE'), false)

@@ -88,6 +88,7 @@ export async function throughView(
     closingFunctions: [...view.closingFunctions, ...beneath.closingFunctions],
     watchedColumns: beneath.watchedColumns.map((names) => names.flatMap(namesOf)),
     rowSecurity: beneath.rowSecurity,
+    defaultsReadTable: view.defaultsReadTable || beneath.defaultsReadTable,
     referencesItself: beneath.referencesItself,
     hasDeferrableIndex: beneath.hasDeferrableIndex,
     canLock: view.canLock && isDirect && mayLock && beneath.kind !== 'materialized view',

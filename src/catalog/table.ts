@@ -3,6 +3,7 @@ import { PgStructError } from '../errors.js';
 import { quoteLiteral, quoteTable, type TableName } from '../sql/index.js';
 import { nearMatch } from '../suggest.js';
 import type { PgType } from '../values/index.js';
+import { mayRead } from './table-defaults.js';
 import type { TableColumn, TableInfo } from './table-info.js';
 import { RELATION_KINDS, tableSql } from './table-query.js';
 import { regclassSql } from './table-stamp.js';
@@ -10,8 +11,11 @@ import { rowTriggerOf, type TriggerFacts } from './table-triggers.js';
 import { throughView, type ViewFacts } from './table-view.js';
 import { readTypes } from './types.js';
 
-type TableJson = Omit<TableInfo, 'columns' | 'rowTriggers'> &
-  ViewFacts & { columns: (Omit<TableColumn, 'type'> & { type: number })[]; rowTriggers: TriggerFacts[] };
+type TableJson = Omit<TableInfo, 'columns' | 'rowTriggers' | 'defaultsReadTable'> &
+  ViewFacts & {
+    columns: (Omit<TableColumn, 'type'> & { type: number; defaultBodies: string[] })[];
+    rowTriggers: TriggerFacts[];
+  };
 
 /** The columns that an expression may use: those whose name is a word of it. */
 export function columnsIn(columns: readonly TableColumn[], expression: string): TableColumn[] {
@@ -29,13 +33,25 @@ async function describe(session: Session, oid: string, views: readonly number[])
     session,
     described.columns.map((column) => column.type),
   );
-  const columns = described.columns.map((column, index) => ({ ...column, type: types[index] as PgType }));
+  const columns: TableColumn[] = [];
+  let defaultsReadTable = false;
+  for (const [index, { defaultBodies, ...column }] of described.columns.entries()) {
+    const reads = await mayRead(session, described.name, defaultBodies);
+    defaultsReadTable ||= reads;
+    columns.push({ ...column, type: types[index] as PgType, volatileDefault: column.volatileDefault || reads });
+  }
   // A trigger on a generated column fires for the columns that it is made of.
   const sources = columns
     .filter(({ name }) => described.watchedColumns.some((names) => names.includes(name)))
     .flatMap(({ generatedSql }) => columnsIn(columns, generatedSql ?? '').map(({ name }) => [name]));
   const rowTriggers = described.rowTriggers.map(rowTriggerOf);
-  const table = { ...described, columns, rowTriggers, watchedColumns: [...described.watchedColumns, ...sources] };
+  const table = {
+    ...described,
+    columns,
+    rowTriggers,
+    defaultsReadTable,
+    watchedColumns: [...described.watchedColumns, ...sources],
+  };
   if (viewTree === undefined) return table;
   const above = [...views, table.oid];
   // Views can be made to select from each other.

@@ -1,4 +1,4 @@
-// Whether a table's triggers could tell one statement for all rows from one statement for each. In the first, every row
+// Whether a table's triggers or defaults could tell one statement for all rows from one statement for each. In the first, every row
 // is written before the first AFTER trigger runs, and rows of one kind go together: updates ahead of inserts.
 import { columnsIn, type RowTrigger, type TableColumn, type TableInfo } from '../../catalog/index.js';
 import type { Action } from '../request.js';
@@ -30,7 +30,8 @@ export function mayRewriteKey(table: TableInfo, action: Action, key: Key): boole
 }
 
 /** Whether only a statement for each row is sure to store what the write means. */
-export function triggersTellOrder(table: TableInfo, action: Action, key: Key | undefined): boolean {
+export function tellsOrder(table: TableInfo, action: Action, key: Key | undefined): boolean {
+  if ((action === 'insert' || action === 'upsert') && table.defaultsReadTable) return true;
   if (key && action !== 'delete' && mayRewriteKey(table, action, key)) return true;
   const reaching = firedBy(table, action).filter(({ assigns }) => assigns === undefined);
   if (action !== 'insert') return reaching.length > 0;

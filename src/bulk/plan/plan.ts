@@ -9,7 +9,7 @@ import { type CellReader, cellReader } from '../rows/cell-reader.js';
 import type { WriteOptions } from '../types.js';
 import { columnsRead } from './columns-read.js';
 import { chooseKey, type Key, primaryKeyOf } from './key.js';
-import { mayRewriteKey, triggersTellOrder } from './order.js';
+import { mayRewriteKey, tellsOrder } from './order.js';
 
 /** A field of the class together with its column. By table name, each column is its own field. */
 export interface Field {
@@ -159,7 +159,7 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
     key,
     returning: returning === true ? all : returning ? pick('returning', returning) : undefined,
     watched: watchedFields(table, fields),
-    pace: triggersTellOrder(table, action, key) ? 'row by row' : 'together if it can',
+    pace: tellsOrder(table, action, key) ? 'row by row' : 'together if it can',
     read,
   };
 }
@@ -195,8 +195,10 @@ export function mindsDuplicates({ action, options }: WritePlan): boolean {
 }
 
 /** Whether a trigger may make duplicates of rows that are none, and writing them in order would not settle that. */
-export function comparesStoredKeys({ action, options: { duplicates }, table, key }: WritePlan): boolean {
+export function comparesStoredKeys({ action, options: { duplicates, onConflict }, table, key }: WritePlan): boolean {
   if (key === undefined || duplicates === undefined) return false;
+  // The index refuses the second row, and to read keys takes a privilege that an insert does not.
+  if (action === 'insert' && !onConflict && key.arbitrable && key.unique) return false;
   return (action === 'insert' || (action === 'upsert' && duplicates !== 'last')) && mayRewriteKey(table, 'insert', key);
 }
 
