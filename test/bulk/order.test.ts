@@ -70,6 +70,43 @@ describe.each(everyRoute)('$name', ({ insert, upsert }) => {
     expect((await contents(pool, t)).map(([, v]) => v)).toEqual([1, 11, 111]);
   });
 
+  test.each([
+    ['VOLATILE', `AS 'SELECT coalesce(max(v), 0) + 1 FROM $t'`],
+    ['STABLE', `AS 'SELECT $t_TOP() + 1'`],
+    ['STABLE', 'RETURN (SELECT coalesce(max(v), 0) + 1 FROM $t_view)'],
+  ])('a default sees the earlier rows: %s %s', async (marks, body) => {
+    const t = await createTable(
+      pool,
+      KV,
+      `; CREATE VIEW $t_view AS SELECT * FROM $t;
+      CREATE FUNCTION $t_top() RETURNS int STABLE LANGUAGE sql AS 'SELECT coalesce(max(v), 0) FROM $t';
+      CREATE FUNCTION $t_next() RETURNS int ${marks} LANGUAGE sql ${body};
+      ALTER TABLE $t ALTER v SET DEFAULT $t_next()`,
+    );
+    await insert(t, pool, [{ k: 1 }, { k: 2 }]);
+    await upsert(t, pool, [{ k: 3 }, { k: 1, v: 10 }, { k: 4 }]);
+    await insert(`${t}_view`, pool, [{ k: 5 }, { k: 6 }]);
+    expect((await contents(pool, t)).map(([, v]) => v)).toEqual([10, 2, 3, 11, 12, 13]);
+  });
+
+  test('rows whose key is a STABLE default that reads the table are no duplicates', async () => {
+    const next = `; CREATE FUNCTION $t_next() RETURNS int STABLE LANGUAGE sql AS 'SELECT count(*)::int FROM $t'`;
+    const t = await createTable(pool, KV, `${next}; ALTER TABLE $t ALTER k SET DEFAULT $t_next()`);
+    expect(await upsert(t, pool, [{ v: 5 }, { v: 6 }])).toEqual(counts(2));
+    expect(await contents(pool, t)).toEqual([
+      [0, 5],
+      [1, 6],
+    ]);
+  });
+
+  test('a trigger may reach the table through a function that is named like a keyword', async () => {
+    const zone = `; CREATE OR REPLACE FUNCTION zone() RETURNS int LANGUAGE sql AS 'SELECT coalesce(max(v), 0) + 1 FROM $t'`;
+    const numbering = trigger('BEFORE INSERT OR UPDATE', 'NEW.v := zone(); RETURN NEW');
+    const t = await createTable(pool, KV, `; INSERT INTO $t VALUES (1, 1)${zone}${numbering}`);
+    await upsert(t, pool, pairs([2, 0], [1, 0], [3, 0]));
+    expect((await contents(pool, t)).map(([, v]) => v)).toEqual([3, 2, 4]);
+  });
+
   test('rows that fire different UPDATE OF triggers keep their order', async () => {
     const t = await createTable(
       pool,
@@ -165,6 +202,31 @@ describe.each(everyRoute)('$name', ({ insert, upsert }) => {
       });
     });
 
+    test.each(spellings)('%s and %s are one key also where a conflict writes nothing', async (first, second) => {
+      const k = first.toLowerCase();
+      const rows = pairs([first, 1], ['Z', 0], [second, 2]);
+      const duplicate = { code: 'DUPLICATE_KEY', rowIndex: 2 };
+      for (const stored of [`('z', 9)`, `('z', 9), ('${k}', 9)`]) {
+        const t = await create(stored);
+        await expect(upsert(t, pool, rows, { update: [], duplicates: 'error' })).rejects.toMatchObject(duplicate);
+        await expect(insert(t, pool, rows, { onConflict: 'ignore', duplicates: 'error' })).rejects.toMatchObject(
+          duplicate,
+        );
+      }
+      const t = await create(`('z', 9)`);
+      expect(await insert(t, pool, rows, { onConflict: 'ignore', duplicates: 'last' })).toEqual(counts(1, 0, 2));
+      expect(await contents(pool, t)).toEqual([
+        [k, 2],
+        ['z', 9],
+      ]);
+    });
+
+    test('a row that another index refuses is no duplicate', async () => {
+      const t = await create(`('z', 9)`, 'k text PRIMARY KEY, v int UNIQUE');
+      const rows = pairs(['A', 9], ['B', 1], ['C', 1], ['Z', 2]);
+      expect(await insert(t, pool, rows, { onConflict: 'ignore', duplicates: 'error' })).toEqual(counts(1, 0, 3));
+    });
+
     test('an insert that looks for duplicates finds these too', async () => {
       const t = await create('', 'k text, v int');
       expect(await insert(t, pool, pairs(['A', 1], ['a', 2]), { key, duplicates: 'last' })).toEqual(counts(1, 0, 1));
@@ -233,6 +295,16 @@ test.each([
   expect(await valuesOf(pool, `SELECT last_value::int FROM ${t}_n`)).toEqual([[statements]]);
 });
 
+test('a default that reads nothing of the table leaves the rows in one statement', async () => {
+  const counting = trigger('AFTER INSERT', `PERFORM nextval('$t_n'); RETURN NULL`, { each: 'STATEMENT' });
+  const more = `; CREATE SEQUENCE $t_n${counting};
+    CREATE FUNCTION $t_month() RETURNS int LANGUAGE sql AS 'SELECT extract(month FROM now())::int';
+    ALTER TABLE $t ALTER v SET DEFAULT $t_month()`;
+  const t = await createTable(pool, KV, more);
+  await bulkUpsert(t, pool, [{ k: 1 }, { k: 2 }]);
+  expect(await valuesOf(pool, `SELECT last_value::int FROM ${t}_n`)).toEqual([[1]]);
+});
+
 test('rows that go one by one do not read a table that was empty when it was analyzed', async () => {
   const t = await createTable(pool, KV, `${trigger('AFTER INSERT', 'PERFORM 1; RETURN NULL')}; ANALYZE $t`);
   await withClient(url, async (db) => {
@@ -265,6 +337,19 @@ test('a long copyInsert keeps the order for a role that may not make temporary t
     expect(await valuesOf(db, `SELECT count(*)::int, bool_and(v = k) FROM ${t}`)).toEqual([[2500, true]]);
     await db.query('ROLLBACK');
   });
+});
+
+test.each(everyRoute)('a role that may only insert can still drop duplicates: $name', async ({ insert }) => {
+  const rewriting = trigger('BEFORE INSERT', 'SELECT abs(NEW.k) INTO NEW.k; RETURN NEW');
+  const t = await createTable(pool, KV, `${rewriting}; GRANT INSERT ON $t TO ${role}`);
+  await withClient(url, async (db) => {
+    await db.query(`SET ROLE ${role}`);
+    expect(await insert(t, db, pairs([1, 1], [2, 2], [1, 3]), { duplicates: 'last' })).toEqual(counts(2, 0, 1));
+  });
+  expect(await contents(pool, t)).toEqual([
+    [1, 3],
+    [2, 2],
+  ]);
 });
 
 test.each(everyRoute)('the order is kept for a role that may not use PL/pgSQL: $name', async ({ insert, upsert }) => {
