@@ -36,10 +36,13 @@ const PARTS: Record<StampPart, (oid: string) => string> = {
       `indrelid = ${oid}`,
     ),
   triggers: (oid: string) => each(VERSION, 'pg_trigger', `tgrelid = ${oid}`),
-  // Replacing its function leaves a trigger's own row as it is.
+  // Replacing its function leaves the row of a trigger or default as it is.
   functions: (oid: string) => {
-    const used = `SELECT tgfoid FROM pg_catalog.pg_trigger WHERE tgrelid = ANY (array(${treeSql(oid)} TABLE tree))`;
-    return each(VERSION, 'pg_proc', `oid = ANY (array(${used} AND NOT tgisinternal)) ORDER BY oid`);
+    const triggers = `SELECT tgfoid FROM pg_catalog.pg_trigger WHERE tgrelid = ANY (array(${treeSql(oid)} TABLE tree))`;
+    const defaults = `SELECT refobjid FROM pg_catalog.pg_depend WHERE classid = 2604 AND refclassid = 1255
+      AND objid = ANY (array(SELECT oid FROM pg_catalog.pg_attrdef WHERE adrelid = ${oid}))`;
+    const used = `array(${triggers} AND NOT tgisinternal) || array(${defaults})`;
+    return each(VERSION, 'pg_proc', `oid = ANY (${used}) AND probin IS NULL ORDER BY oid`);
   },
   // A new partition changes nothing, unless it is foreign or has triggers.
   children: (oid: string) => {
@@ -73,7 +76,7 @@ export function stampSql(oid: string): string {
 function canChange(table: TableInfo, part: StampPart, parts: readonly StampPart[]): boolean {
   const { hasChildren, kind, hasRules } = table;
   if (part === 'triggers') return table.hadTriggers || !parts.includes('table');
-  if (part === 'functions') return table.hasTriggers;
+  if (part === 'functions') return table.stamp.functions !== '{}';
   if (part === 'children') return hasChildren || (kind === 'partitioned table' && !parts.includes('table'));
   return part !== 'rules' || kind === 'view' || hasRules;
 }

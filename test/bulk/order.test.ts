@@ -278,6 +278,18 @@ test.each(everyRoute)('a warm connection notices a new trigger, and a replaced f
   expect((await valuesOf(pool, `SELECT v FROM ${t} WHERE v > 0 ORDER BY k`)).flat()).toEqual([5, 6, 13, 14]);
 });
 
+test.each(everyRoute)("a warm connection notices that a default's function is replaced: $name", async ({ insert }) => {
+  const define = (body) => `CREATE OR REPLACE FUNCTION $t_next() RETURNS int STABLE LANGUAGE sql AS '${body}'`;
+  const t = await createTable(pool, KV, `; ${define('SELECT 0')}; ALTER TABLE $t ALTER v SET DEFAULT $t_next()`);
+  await withClient(url, async (db) => {
+    const write = (k) => insert(t, db, [{ k }, { k: k + 1 }]);
+    for (const k of [1, 3, 5]) await write(k);
+    await pool.query(define('SELECT max(v) + 1 FROM $t').replaceAll('$t', t));
+    await write(7);
+  });
+  expect((await valuesOf(pool, `SELECT v FROM ${t} WHERE v > 0 ORDER BY k`)).flat()).toEqual([1, 2]);
+});
+
 test.each([
   ['NEW.at = now(); RETURN NEW', 1],
   [`IF NEW IS DISTINCT FROM OLD THEN NEW."at" := current_timestamp; END IF; /* select */ RETURN NEW`, 1],

@@ -1,5 +1,5 @@
-// Whether a table's triggers or defaults could tell one statement for all rows from one statement for each. In the first, every row
-// is written before the first AFTER trigger runs, and rows of one kind go together: updates ahead of inserts.
+// Whether a table's triggers or defaults could tell one statement for all rows from one statement for each. In the first,
+// every row is written before the first AFTER trigger runs, and rows of one kind go together: updates ahead of inserts.
 import { columnsIn, type RowTrigger, type TableColumn, type TableInfo } from '../../catalog/index.js';
 import type { Action } from '../request.js';
 import type { Key } from './key.js';
