@@ -107,7 +107,6 @@ export function writerSql(name: string, plan: WritePlan, source: Source, guides:
   const sql = `SELECT * FROM (${source.sql}) s WHERE ${ORDINAL} >= "#low" AND ${ORDINAL} < "#high"${wanted}`;
   const write = (form: UpsertForm): string =>
     rowSteps(plan, { ...source, sql, count: 2, distinct: true }, form)
-      .filter(({ text }) => !text.startsWith('EXPLAIN'))
       .map(({ text }) =>
         plan.returning || /^(SELECT|WITH)/.test(text) ? `FOR "#row record" IN ${text}\nLOOP END LOOP;` : `${text};`,
       )
