@@ -72,6 +72,8 @@ export interface RowTrigger {
   readonly seesStatement: boolean;
   /** The columns that it may change, if it is sure to keep to its own row. Otherwise it may do anything. */
   readonly assigns: readonly string[] | undefined;
+  /** The columns that it may store otherwise than they are given, whatever else it does. Absent if that may be any. */
+  readonly rewrites: readonly string[] | undefined;
 }
 
 /** A table or view as the current role sees it. */

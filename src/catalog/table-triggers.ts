@@ -16,7 +16,8 @@ export interface TriggerFacts {
   readonly conditionReaches: boolean;
 }
 
-const BEFORE_OR_INSTEAD = 2 | 64;
+const INSTEAD = 64;
+const BEFORE_OR_INSTEAD = 2 | INSTEAD;
 const EVENTS = { insert: 4, delete: 8, update: 16 } as const;
 
 const wordsOf = (list: string): ReadonlySet<string> => new Set(list.split(/\s+/));
@@ -35,6 +36,7 @@ const FUNCTIONS = wordsOf(`abs btrim coalesce concat concat_ws current_setting d
   to_jsonb to_tsvector transaction_timestamp trim upper`);
 
 const STATEMENT_STARTS = wordsOf('; begin then else');
+const BEFORE_TARGETS = wordsOf('diagnostics for foreach into strict');
 
 const nameOf = ({ kind, text }: Token): string =>
   kind === 'quoted' ? text.slice(1, -1).replaceAll('""', '"') : text.replace(/[A-Z]/g, (c) => c.toLowerCase());
@@ -64,6 +66,33 @@ function assignedBy(source: string): string[] | undefined {
   return assigned;
 }
 
+/** The fields of `NEW` that a PL/pgSQL body may change, whatever else it does. Absent if that may be any. */
+function rewrittenBy(source: string): string[] | undefined {
+  const words = [...tokenize(source)].filter((token) => !isBlank(token)).map(nameOf);
+  const rewritten: string[] = [];
+  let inTargets = false;
+  for (const [at, word] of words.entries()) {
+    const [before = '', after = ''] = [words[at - 1], words[at + 1]];
+    if (word === 'alias' || word === 'call') return undefined;
+    if (word === 'return' && !(['new', 'null'].includes(after) && words[at + 2] === ';') && after !== 'old')
+      return undefined;
+    // A list of targets goes on for as long as commas and dots join its names.
+    inTargets =
+      BEFORE_TARGETS.has(before) || (inTargets && [before, word].some((each) => each === ',' || each === '.'));
+    const isAssigned = STATEMENT_STARTS.has(before) || before === 'loop';
+    if (word !== 'new' || !(inTargets || isAssigned)) continue;
+    if (after !== '.') return undefined;
+    rewritten.push(words[at + 2] as string);
+  }
+  return rewritten;
+}
+
+function rewritesOf(facts: TriggerFacts): readonly string[] | undefined {
+  if (facts.type & INSTEAD) return undefined;
+  if (!(facts.type & BEFORE_OR_INSTEAD)) return [];
+  return facts.language === 'plpgsql' ? rewrittenBy(facts.source) : assignsOf({ ...facts, conditionReaches: false });
+}
+
 function assignsOf({ language, source, conditionReaches }: TriggerFacts): readonly string[] | undefined {
   if (conditionReaches) return undefined;
   if (language === 'plpgsql') return assignedBy(source);
@@ -81,5 +110,6 @@ export function rowTriggerOf(facts: TriggerFacts): RowTrigger {
     timing: type & BEFORE_OR_INSTEAD ? 'before' : deferred ? 'deferred' : 'after',
     seesStatement: volatile && !facts.conditionReaches,
     assigns: assignsOf(facts),
+    rewrites: rewritesOf(facts),
   };
 }

@@ -83,7 +83,11 @@ export async function throughView(
     hasTriggers: view.hasTriggers || beneath.hasTriggers,
     rowTriggers: [
       ...view.rowTriggers,
-      ...beneath.rowTriggers.map((trigger) => ({ ...trigger, assigns: trigger.assigns?.flatMap(namesOf) })),
+      ...beneath.rowTriggers.map((trigger) => ({
+        ...trigger,
+        assigns: trigger.assigns?.flatMap(namesOf),
+        rewrites: trigger.rewrites?.flatMap(namesOf),
+      })),
     ],
     closingFunctions: [...view.closingFunctions, ...beneath.closingFunctions],
     watchedColumns: beneath.watchedColumns.map((names) => names.flatMap(namesOf)),
