@@ -14,6 +14,7 @@ import { keyerSql } from '../sql/sieve.js';
 import type { Step } from '../sql/step.js';
 import { turnStep } from '../sql/steps.js';
 import { Faults, WINDOW } from './faults.js';
+import { checkKept, syncsRewrittenKeys } from './kept.js';
 import { Rehearsal, setConstraints, undone } from './rehearsal.js';
 import type { Rejects } from './rejects.js';
 import type { Staged, WhollyStaged } from './staged.js';
@@ -132,6 +133,7 @@ export async function withoutBadRows(
   let isScreened = rejects.count > 0;
   if (isScreened) await search(() => rejectSuspects(job, staging, constraints));
   for (let sifts = 0, fruitless = 0; ; ) {
+    if (rejects.count > 0 && syncsRewrittenKeys(plan)) await search(() => checkKept(job, staging));
     try {
       return await attempt(unit.owned ? [] : guestChecks(constraints), sifts > 0);
     } catch (error) {

@@ -6,7 +6,7 @@ import type { WritePlan } from '../plan/plan.js';
 import { note } from './insert.js';
 import { HAS_KEY, keyColumn, keyedSql, matchSql } from './key.js';
 import { raiseSql } from './raise.js';
-import type { Source } from './source.js';
+import { ORDINAL, type Source } from './source.js';
 import type { Step } from './step.js';
 import { turnStep, withoutJit } from './steps.js';
 import { scopeSql } from './user-sql.js';
@@ -33,6 +33,13 @@ function mayCascadeBackSql(table: TableInfo): string {
   const cascades = (side: string) =>
     `EXISTS (SELECT FROM pg_catalog.pg_constraint WHERE ${side} = '${table.oid}' AND confdeltype = 'c')`;
   return `${cascades('conrelid')} AND ${cascades('confrelid')}`;
+}
+
+/** Gives the index of each row of `source` whose key no stored row has. */
+export function unmatchedSql(plan: WritePlan, source: Source): string {
+  const key = { ...(plan.key as Key), indexed: false, predicateSql: undefined };
+  return `SELECT ${ORDINAL} FROM (${keyedSql(plan, key, source)}) s
+WHERE NOT EXISTS (SELECT FROM ${plan.tableSql} t WHERE ${matchSql(key)})`;
 }
 
 /** Deletes the stored rows whose key is not in `source`, which is a staging table with the whole input. */

@@ -1,0 +1,51 @@
+// Rejects on tables whose triggers and functions rewrite keys or look at other rows.
+import { Readable } from 'node:stream';
+import { copyInsert, copyUpsert } from 'pgstruct';
+import { describe, expect, test } from 'vitest';
+import { useDatabase } from '../support/database.js';
+import { contents, createTable, failure, routes, valuesOf } from './routes.js';
+
+const { pool } = useDatabase();
+
+const streamed = (copy) => (table, db, rows, options) => copy(table, db, Readable.from(rows), options);
+const stream = { name: 'stream', insert: streamed(copyInsert), upsert: streamed(copyUpsert) };
+
+/** `definition` follows CREATE, up to the function. */
+const trigger = (definition, body) =>
+  `; CREATE FUNCTION $t_run() RETURNS trigger LANGUAGE plpgsql AS $$ DECLARE other record; BEGIN ${body} END $$;
+  CREATE ${definition} EXECUTE FUNCTION $t_run()`;
+const before = (body) => trigger('TRIGGER rewrite BEFORE INSERT ON $t FOR EACH ROW', body);
+
+const KEYED = 'k text PRIMARY KEY, n int CHECK (n < 100), note text';
+const LOWER = 'NEW.k := lower(NEW.k); RETURN NEW;';
+const keyed = (...rows) => rows.map(([k, n]) => ({ k, n }));
+
+/** Gives the rejects' indexes, and the first column of the stored rows. */
+async function outcome(write, table, rows, options = {}) {
+  const rejected = [];
+  await write(table, pool, rows, { ...options, onReject: ({ rowIndex }) => rejected.push(rowIndex) });
+  return [rejected.sort((a, b) => a - b), (await contents(pool, table)).map(([first]) => first)];
+}
+
+describe.each([routes[0], routes[1], stream])('$name', ({ insert, upsert }) => {
+  const stored = (body) => createTable(pool, KEYED, `; INSERT INTO $t VALUES ('a', 1), ('b', 1)${before(body)}`);
+  const sync = (table, ...rows) => outcome(upsert, table, keyed(...rows), { deleteMissing: true });
+
+  test.each([
+    LOWER,
+    'SELECT 1, lower(NEW.k) INTO STRICT NEW.n, NEW.k; NEW.n := 100 * (NEW.k = $x$a$x$)::int; RETURN NEW;',
+    'SELECT lower(NEW.k), NEW.n, NEW.note INTO NEW; RETURN NEW;',
+    'other := NEW; other.k := lower(NEW.k); RETURN other;',
+  ])('a sync keeps the row of a reject whose key is rewritten: %s', async (body) => {
+    const table = await stored(body);
+    expect(await failure(sync(table, ['b', 2], ['A', 100]))).toMatchObject({ code: 'MISSING_KEY', rowIndex: 1 });
+    expect(await contents(pool, table)).toHaveLength(2);
+  });
+
+  test('a sync goes on where no deleted row can be that of a reject', async () => {
+    expect(await sync(await stored(LOWER), ['a', 100])).toEqual([[0], ['a']]);
+    expect(await sync(await stored(LOWER), ['a', 2], ['b', 2], ['C', 100])).toEqual([[2], ['a', 'b']]);
+    const reading = await stored('SELECT max(k) INTO NEW.note FROM $t WHERE k <> NEW.k; RETURN NEW;');
+    expect(await sync(reading, ['a', 2], ['c', 100])).toEqual([[1], ['a']]);
+  });
+});
