@@ -48,4 +48,32 @@ describe.each([routes[0], routes[1], stream])('$name', ({ insert, upsert }) => {
     const reading = await stored('SELECT max(k) INTO NEW.note FROM $t WHERE k <> NEW.k; RETURN NEW;');
     expect(await sync(reading, ['a', 2], ['c', 100])).toEqual([[1], ['a']]);
   });
+
+  const ENTRIES = 'id int PRIMARY KEY, n int CHECK (n < 100)';
+  const entries = (...rows) => rows.map(([id, n]) => ({ id, n }));
+  const BALANCED = `IF (SELECT sum(n) FROM $t) <> 0 THEN RAISE 'unbalanced'; END IF; RETURN NULL;`;
+  const NO_SEVEN = `IF EXISTS (SELECT FROM $t WHERE n = 7) THEN RAISE 'seven'; END IF; RETURN NULL;`;
+
+  describe.each([
+    'CONSTRAINT TRIGGER $t_judge AFTER INSERT ON $t FOR EACH ROW',
+    'CONSTRAINT TRIGGER $t_judge AFTER INSERT ON $t INITIALLY DEFERRED FOR EACH ROW',
+    'TRIGGER judge AFTER INSERT ON $t',
+  ])('%s', (definition) => {
+    const judged = (body) => createTable(pool, ENTRIES, trigger(definition, body));
+
+    test('rows that satisfy it only together are stored', async () => {
+      const pair = entries([1, 5], [2, -5]);
+      for (const write of [insert, upsert]) {
+        expect(await outcome(write, await judged(BALANCED), pair)).toEqual([[], [1, 2]]);
+        expect(await outcome(write, await judged(BALANCED), [{ id: 3, n: 100 }, ...pair])).toEqual([[0], [1, 2]]);
+      }
+      const twice = [...pair, ...entries([1, 9])];
+      expect(await outcome(upsert, await judged(BALANCED), twice, { duplicates: 'error' })).toEqual([[2], [1, 2]]);
+    });
+
+    test('a row that it refuses makes no duplicate of the next', async () => {
+      const rows = entries([1, 7], [1, 8], [1, 9], [2, 1]);
+      expect((await outcome(upsert, await judged(NO_SEVEN), rows, { duplicates: 'error' })).join(' ')).toBe('0,2 1,2');
+    });
+  });
 });

@@ -4,10 +4,11 @@ import { codeOf, sqlState } from '../../connection/index.js';
 import { WriteError } from '../../errors.js';
 import { takesTurns, type WritePlan } from '../plan/plan.js';
 import { isAboutARow } from '../run/blame.js';
+import { writeInOrder } from '../run/in-order.js';
 import { type Job, runSteps } from '../run/job.js';
 import { duplicateKey } from '../run/refusals.js';
 import { retrying } from '../run/retry.js';
-import type { Tally } from '../run/tally.js';
+import { Tally } from '../run/tally.js';
 import { keyedSql, losersSql } from '../sql/key.js';
 import { raisedBy } from '../sql/raise.js';
 import { keyerSql } from '../sql/sieve.js';
@@ -85,6 +86,28 @@ async function rejectDuplicates(job: Job, staging: Staged): Promise<void> {
   }
 }
 
+/** Writes the rows by a plan that differs so, and moves no sequence past them. The caller rolls that back. */
+async function tryOut(
+  job: Job,
+  staging: WhollyStaged,
+  constraints: readonly Constraint[],
+  { options, returning }: Partial<Pick<WritePlan, 'options' | 'returning'>>,
+): Promise<Tally> {
+  const plan = { ...job.plan, returning, options: { ...job.plan.options, ...options, advanceSequences: false } };
+  const trial = { ...job, plan, tally: new Tally(plan) };
+  await writeInOrder(trial, staging);
+  await runSteps(trial, setConstraints(constraints, 'IMMEDIATE'));
+  return trial.tally;
+}
+
+/** The write with the first row of each key, undone. Absent if a row is refused. */
+function tryFirsts(job: Job, staging: WhollyStaged, constraints: readonly Constraint[], returning?: []) {
+  const firsts = { options: { duplicates: 'first' as const }, returning };
+  return undone(job.session, () => tryOut(job, staging, constraints, firsts)).catch((error) =>
+    mayBeARowsFault(error) ? undefined : Promise.reject(error),
+  );
+}
+
 /** One search for bad rows. `fruitless` is the number of those just before it that found nothing. */
 async function sift(job: Job, staging: Staged, constraints: readonly Constraint[], fruitless: number): Promise<void> {
   const isLast = fruitless === MAX_FRUITLESS_SIFTS - 1;
@@ -102,7 +125,8 @@ async function sift(job: Job, staging: Staged, constraints: readonly Constraint[
   await rejectKeyless(job, staging);
   if (together.length > 0) await rejectOffenders(job, staging, constraints, together);
 
-  await inSuccession(await Rehearsal.of(job, staging, constraints), async (rehearsal) => {
+  const plain = await Rehearsal.of(job, staging, constraints);
+  await inSuccession(plain.with({ guides: { ...plain.guides, spares: fruitless === 0 } }), async (rehearsal) => {
     await rehearsal.writeAll();
     await rehearsal.writeWaiting(() => isLast && rejects.count === before);
   });
@@ -129,15 +153,19 @@ export async function withoutBadRows(
       }),
     );
 
+  const judgesLate = plan.table.closingFunctions.length > 0 || constraints.some(({ isTrigger }) => isTrigger);
+
   // Where some rows are bad there are as a rule more, and a try would be wasted.
   let isScreened = rejects.count > 0;
   if (isScreened) await search(() => rejectSuspects(job, staging, constraints));
   for (let sifts = 0, fruitless = 0; ; ) {
     if (rejects.count > 0 && syncsRewrittenKeys(plan)) await search(() => checkKept(job, staging));
+    let hasDuplicates = false;
     try {
       return await attempt(unit.owned ? [] : guestChecks(constraints), sifts > 0);
     } catch (error) {
       if (!mayBeARowsFault(error) || fruitless === MAX_FRUITLESS_SIFTS) throw error;
+      hasDuplicates = codeOf(error) === 'DUPLICATE_KEY';
     }
     const before = rejects.count;
     if (!isScreened) await search(() => rejectSuspects(job, staging, constraints));
@@ -146,7 +174,13 @@ export async function withoutBadRows(
     sifts++;
     await session.query(staging.indexSql);
     await search(() => sift(job, staging, constraints, fruitless));
-    if (plan.options.duplicates === 'error') await search(() => rejectDuplicates(job, staging));
+    if (hasDuplicates) {
+      await search(async () => {
+        // The first row of a key may yet be refused by a trigger that this search has not heeded.
+        const isSure = fruitless > 0 || !judgesLate || (await tryFirsts(job, staging, constraints));
+        if (isSure) await rejectDuplicates(job, staging);
+      });
+    }
     fruitless = rejects.count > before ? 0 : fruitless + 1;
   }
 }

@@ -16,7 +16,7 @@ export interface Staged extends Pick<Batch, 'to' | 'part'> {
 }
 
 /** The staging table itself, and not a copy of some of its rows. */
-export interface WhollyStaged extends Staged {
+export interface WhollyStaged extends Staged, Batch {
   readonly indexSql: string;
 }
 

@@ -92,6 +92,16 @@ export interface Guides {
   readonly skipped?: string;
   /** Whether an heir whose turn has passed will be judged again in that turn, so that a clash is not yet its fault. */
   readonly repeats?: boolean;
+  /** Whether to pass in silence over a row that fails in one of the table's `closingFunctions`. */
+  readonly spares?: boolean;
+}
+
+/** Whether the fault at hand is none to tell of yet. A spared winner has no stand-in, so no clash is certain then. */
+function isSparedSql({ table }: WritePlan, { spares, rivals }: Guides): string {
+  if (!spares || table.closingFunctions.length === 0) return 'false';
+  const frames = table.closingFunctions.flatMap((name) => [` ${name}()`, `.${name}()`]);
+  const inside = frames.map((frame) => `strpos("#context", ${quoteLiteral(frame)}) > 0`);
+  return [...inside, ...(rivals ? [`"#code" IN ${CLASHES}`] : [])].join(' OR ');
 }
 
 /**
@@ -141,6 +151,7 @@ WHILE "#at" < "#to" OR "#heir" < "#at" LOOP
     CONTINUE;
   END IF;
   "#size" := least(greatest(("#at" - "#last") / 3, 1), 32); "#last" := "#at"; "#bound" := 0;
+  CONTINUE WHEN ${isSparedSql(plan, guides)};
   IF ${waits} THEN ${children ? `UPDATE ${children} SET waits = true WHERE ${ORDINAL} = "#low";` : ''} CONTINUE; END IF;
   IF NOT (${Boolean(guides.repeats)} AND "#late" AND "#code" IN ${CLASHES}) THEN ${giveSql('"#low"', 'NULL')} END IF;
   ${children ? `UPDATE ${children} SET orphaned = true WHERE sole = "#low";` : ''}
