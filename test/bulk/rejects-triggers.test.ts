@@ -76,4 +76,11 @@ describe.each([routes[0], routes[1], stream])('$name', ({ insert, upsert }) => {
       expect((await outcome(upsert, await judged(NO_SEVEN), rows, { duplicates: 'error' })).join(' ')).toBe('0,2 1,2');
     });
   });
+
+  test("under duplicates: 'error', a row whose rewritten key an earlier one has is rejected", async () => {
+    const table = await createTable(pool, KEYED, before(LOWER));
+    const rows = keyed(['A', 1], ['B', 100], ['a', 2], ['b', 3], ['A', 4]);
+    expect((await outcome(upsert, table, rows, { duplicates: 'error' }))[0]).toEqual([1, 2, 4]);
+    expect((await valuesOf(pool, `SELECT k, n FROM ${table} ORDER BY 1`)).join(' ')).toBe('a,1 b,3');
+  });
 });

@@ -2,7 +2,7 @@
 import { type Constraint, readConstraints, type TableColumn } from '../../catalog/index.js';
 import { codeOf, sqlState } from '../../connection/index.js';
 import { WriteError } from '../../errors.js';
-import { takesTurns, type WritePlan } from '../plan/plan.js';
+import { comparesStoredKeys, takesTurns, type WritePlan } from '../plan/plan.js';
 import { isAboutARow } from '../run/blame.js';
 import { writeInOrder } from '../run/in-order.js';
 import { type Job, runSteps } from '../run/job.js';
@@ -108,6 +108,18 @@ function tryFirsts(job: Job, staging: WhollyStaged, constraints: readonly Constr
   );
 }
 
+/** As `rejectDuplicates`, for keys that are the same only once a trigger has rewritten them. */
+async function rejectStoredDuplicates(job: Job, staging: WhollyStaged, constraints: readonly Constraint[]) {
+  // Only a write that returns rows names its losers.
+  const pairs = [...((await tryFirsts(job, staging, constraints, []))?.losers ?? [])];
+  const fields = job.plan.key?.fields ?? [];
+  const faults = new Faults(job, staging);
+  for (let at = 0; at < pairs.length; at += WINDOW) {
+    const some = pairs.slice(at, at + WINDOW);
+    await faults.reject(new Map(some.map(([row, first]) => [row, duplicateKey(fields, row, first)])));
+  }
+}
+
 /** One search for bad rows. `fruitless` is the number of those just before it that found nothing. */
 async function sift(job: Job, staging: Staged, constraints: readonly Constraint[], fruitless: number): Promise<void> {
   const isLast = fruitless === MAX_FRUITLESS_SIFTS - 1;
@@ -180,6 +192,8 @@ export async function withoutBadRows(
         const isSure = fruitless > 0 || !judgesLate || (await tryFirsts(job, staging, constraints));
         if (isSure) await rejectDuplicates(job, staging);
       });
+      if (rejects.count === before && comparesStoredKeys(plan))
+        await search(() => rejectStoredDuplicates(job, staging, constraints));
     }
     fruitless = rejects.count > before ? 0 : fruitless + 1;
   }
