@@ -83,4 +83,15 @@ describe.each([routes[0], routes[1], stream])('$name', ({ insert, upsert }) => {
     expect((await outcome(upsert, table, rows, { duplicates: 'error' }))[0]).toEqual([1, 2, 4]);
     expect((await valuesOf(pool, `SELECT k, n FROM ${table} ORDER BY 1`)).join(' ')).toBe('a,1 b,3');
   });
+
+  test('a row that a deferred constraint refuses moves no sequence', async () => {
+    const table = await createTable(
+      pool,
+      'id serial PRIMARY KEY, parent int',
+      '; CREATE TABLE $t_p (id int PRIMARY KEY); ALTER TABLE $t ADD FOREIGN KEY (parent) REFERENCES $t_p INITIALLY DEFERRED',
+    );
+    const rows = [{ id: 5 }, { id: 2 ** 31 - 1, parent: 1 }];
+    expect(await outcome(insert, table, rows, { advanceSequences: true })).toEqual([[1], [5]]);
+    expect(await valuesOf(pool, `SELECT nextval('${table}_id_seq')::int`)).toEqual([[6]]);
+  });
 });

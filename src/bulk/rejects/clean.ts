@@ -16,8 +16,9 @@ export async function writeIfClean(
   const { onReject: _onReject, maxRejected: _maxRejected, ...options } = request.options;
   // A sync is staged either way, and progress that has been reported cannot be taken back.
   if (options.deleteMissing || options.onProgress) return undefined;
-  // The caller's commit would be too late to hear from a deferred constraint.
-  if ((await session.status()) !== 'idle' && (await hasDeferrable(session, request.table))) return undefined;
+  // The caller's commit would be too late to hear from a deferred constraint, and so would any for a sequence.
+  const needsVerdict = options.advanceSequences || (await session.status()) !== 'idle';
+  if (needsVerdict && (await hasDeferrable(session, request.table))) return undefined;
   try {
     return { ...(await write({ ...request, options, tentative: true })), rejected: 0 };
   } catch (error) {

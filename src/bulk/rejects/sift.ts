@@ -174,6 +174,9 @@ export async function withoutBadRows(
     if (rejects.count > 0 && syncsRewrittenKeys(plan)) await search(() => checkKept(job, staging));
     let hasDuplicates = false;
     try {
+      // No rollback moves a sequence back, and a deferred check comes after it has been moved.
+      if (plan.options.advanceSequences && constraints.some(({ deferrable }) => deferrable))
+        await search(() => tryOut(job, staging, constraints, {}));
       return await attempt(unit.owned ? [] : guestChecks(constraints), sifts > 0);
     } catch (error) {
       if (!mayBeARowsFault(error) || fruitless === MAX_FRUITLESS_SIFTS) throw error;
