@@ -1,5 +1,5 @@
 export { columnsIn, findTable, missingTableMessage, readTable, tableLabel } from './table.js';
-export { type Constraint, hasDeferrable, hasOtherClashes, readConstraints } from './table-constraints.js';
+export { type Constraint, callsReaders, hasDeferrable, hasOtherClashes, readConstraints } from './table-constraints.js';
 export type { RowTrigger, StampPart, TableColumn, TableInfo, UniqueIndex } from './table-info.js';
 export { pagesSql } from './table-query.js';
 export { STAMP_PARTS, unchangedSql } from './table-stamp.js';

@@ -14,7 +14,7 @@ export interface Constraint {
   readonly isTrigger: boolean;
   /** Whether it is a foreign key of another table. */
   readonly isIncoming: boolean;
-  /** Whether it is a foreign key to the table itself. */
+  /** Whether it is a foreign key to the table itself, or from one of its partitions to another. */
   readonly referencesItself: boolean;
   readonly columns: readonly string[];
   /** The columns that a foreign key refers to. */
@@ -53,7 +53,8 @@ export async function readConstraints(session: Session, table: TableInfo): Promi
       SELECT conname AS name, format('%s.%I', connamespace::regnamespace, conname) AS sql, condeferrable AS deferrable,
         contype IN ('p', 'u', 'x') AS "isIndex", contype = 't' AS "isTrigger",
         conrelid NOT IN (TABLE tree) AS "isIncoming",
-        confrelid = ${table.oid} AND conrelid IN (TABLE tree) AS "referencesItself",
+        (confrelid = ${table.oid} OR confrelid IN (TABLE tree) AND conparentid = 0)
+          AND conrelid IN (TABLE tree) AS "referencesItself",
         ${namesSql('conrelid', 'conkey')} AS columns, ${namesSql('confrelid', 'confkey')} AS referenced,
         confrelid IN (TABLE tree) AS "refersHere", conparentid <> 0 AS "isDerived",
         CASE WHEN conrelid <> ${table.oid} AND conrelid IN (TABLE tree) THEN conrelid::regclass::text END AS "childSql",
@@ -72,6 +73,19 @@ export async function hasOtherClashes(session: Session, table: TableInfo): Promi
   const { rowCount } = await session.query(`${treeSql(regclassSql(table.oid))}
     SELECT FROM pg_catalog.pg_index WHERE indrelid IN (TABLE tree) AND (indisexclusion OR indisunique AND (NOT indisvalid
       OR indrelid <> ${table.oid} AND NOT EXISTS (SELECT FROM pg_catalog.pg_inherits WHERE inhrelid = indexrelid)))`);
+  return rowCount > 0;
+}
+
+/** Whether a constraint, default or policy of the table calls a function that may read its other rows. */
+export async function callsReaders(session: Session, table: TableInfo): Promise<boolean> {
+  const { rowCount } = await session.query(`${treeSql(regclassSql(table.oid))}
+    SELECT FROM (
+      SELECT tableoid, oid FROM pg_catalog.pg_constraint WHERE conrelid IN (TABLE tree)
+      UNION ALL SELECT tableoid, oid FROM pg_catalog.pg_attrdef WHERE adrelid = ${table.oid}
+      UNION ALL SELECT tableoid, oid FROM pg_catalog.pg_policy WHERE polrelid = ${table.oid}) caller (class, id)
+    JOIN pg_catalog.pg_depend ON classid = class AND objid = id
+    JOIN pg_catalog.pg_proc p ON refclassid = p.tableoid AND refobjid = p.oid
+    WHERE provolatile = 'v' AND prolang NOT IN (SELECT oid FROM pg_catalog.pg_language WHERE lanname IN ('c', 'internal'))`);
   return rowCount > 0;
 }
 
