@@ -94,4 +94,28 @@ describe.each([routes[0], routes[1], stream])('$name', ({ insert, upsert }) => {
     expect(await outcome(insert, table, rows, { advanceSequences: true })).toEqual([[1], [5]]);
     expect(await valuesOf(pool, `SELECT nextval('${table}_id_seq')::int`)).toEqual([[6]]);
   });
+
+  const TREE = 'id int PRIMARY KEY, parent int, n int CHECK (n < 100)';
+
+  test('a row whose CHECK needs an earlier row is stored', async () => {
+    const table = await createTable(
+      pool,
+      TREE,
+      `; CREATE FUNCTION $t_has(int) RETURNS bool STRICT LANGUAGE sql AS 'SELECT EXISTS (SELECT FROM $t WHERE id = $1)';
+      ALTER TABLE $t ADD CHECK ($t_has(parent))`,
+    );
+    const rows = [{ id: 1 }, { id: 2, parent: 1 }, { id: 3, parent: 9 }];
+    expect(await outcome(insert, table, rows)).toEqual([[2], [1, 2]]);
+  });
+
+  test('a row whose parent goes into another partition is stored', async () => {
+    const table = await createTable(
+      pool,
+      TREE,
+      ` PARTITION BY RANGE (id); CREATE TABLE $t_a PARTITION OF $t FOR VALUES FROM (0) TO (10);
+      CREATE TABLE $t_b PARTITION OF $t DEFAULT; ALTER TABLE $t_b ADD FOREIGN KEY (parent) REFERENCES $t_a`,
+    );
+    const rows = [{ id: 1 }, { id: 11, parent: 1 }, { id: 12, parent: 2 }, { id: 2 }, { id: 13, parent: 3 }];
+    expect(await outcome(insert, table, rows)).toEqual([[4], [1, 2, 11, 12]]);
+  });
 });

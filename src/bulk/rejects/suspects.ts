@@ -1,5 +1,5 @@
 // As a rule few rows are bad, and it is enough to rehearse those that look it.
-import { type Constraint, hasOtherClashes } from '../../catalog/index.js';
+import { type Constraint, callsReaders, hasOtherClashes } from '../../catalog/index.js';
 import { isMisfit } from '../plan/cache.js';
 import { isAboutARow } from '../run/blame.js';
 import { type Job, runSteps } from '../run/job.js';
@@ -16,8 +16,10 @@ async function isTransparent({ session, plan }: Job, { shapes }: Staged, constra
   const { table, action } = plan;
   if (table.kind === 'view' || table.remote || table.hasTriggers || table.hasRules || table.referencesItself)
     return false;
-  if (action === 'delete' || constraints.some((each) => isMetTogether(plan, each))) return false;
-  return shapes.fitOneStatement && showsUniqueValues(plan, shapes) && !(await hasOtherClashes(session, table));
+  if (action === 'delete' || constraints.some((each) => each.referencesItself || isMetTogether(plan, each)))
+    return false;
+  if (!shapes.fitOneStatement || !showsUniqueValues(plan, shapes)) return false;
+  return !(await hasOtherClashes(session, table)) && !(await callsReaders(session, table));
 }
 
 /** Rejects some of the bad rows, as a rule all of them. The caller rolls back what it does. */
