@@ -118,4 +118,11 @@ describe.each([routes[0], routes[1], stream])('$name', ({ insert, upsert }) => {
     const rows = [{ id: 1 }, { id: 11, parent: 1 }, { id: 12, parent: 2 }, { id: 2 }, { id: 13, parent: 3 }];
     expect(await outcome(insert, table, rows)).toEqual([[4], [1, 2, 11, 12]]);
   });
+
+  test("a deferred trigger may share its name with another table's constraint", async () => {
+    const definition = 'CONSTRAINT TRIGGER $t_same AFTER INSERT ON $t INITIALLY DEFERRED FOR EACH ROW';
+    const namesake = '; CREATE TABLE $t_other (n int CONSTRAINT $t_same CHECK (n > 0))';
+    const table = await createTable(pool, ENTRIES, trigger(definition, BALANCED) + namesake);
+    expect(await outcome(insert, table, entries([1, 5], [2, 100], [3, -5]))).toEqual([[1], [1, 3]]);
+  });
 });

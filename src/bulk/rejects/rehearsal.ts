@@ -28,7 +28,12 @@ export async function undone<T>(session: Session, work: () => Promise<T>): Promi
 
 export function setConstraints(constraints: readonly Constraint[], mode: 'IMMEDIATE' | 'DEFERRED'): Step[] {
   const names = constraints.filter(({ deferrable }) => deferrable).map(({ sql }) => sql);
-  return names.length === 0 ? [] : [{ text: `SET CONSTRAINTS ${names.join(', ')} ${mode}` }];
+  if (names.length === 0) return [];
+  const text = `SET CONSTRAINTS ${names.join(', ')} ${mode}`;
+  if (mode === 'IMMEDIATE') return [{ text }];
+  // A name stands for all constraints of the schema that have it, and another table's may not be deferrable.
+  const block = `BEGIN ${text}; EXCEPTION WHEN wrong_object_type THEN SET CONSTRAINTS ALL DEFERRED; END`;
+  return [{ text: `DO ${quoteLiteral(block)}` }];
 }
 
 /** A row may refer to a later one, which a rehearsal in input order has not written yet. */

@@ -131,8 +131,8 @@ async function sift(job: Job, staging: Staged, constraints: readonly Constraint[
   const immediate = constraints.filter((each) => !deferred.includes(each));
   await runSteps(job, [
     ...staging.openingSteps(),
-    ...setConstraints(immediate, 'IMMEDIATE'),
     ...setConstraints(deferred, 'DEFERRED'),
+    ...setConstraints(immediate, 'IMMEDIATE'),
   ]);
   await rejectKeyless(job, staging);
   if (together.length > 0) await rejectOffenders(job, staging, constraints, together);
