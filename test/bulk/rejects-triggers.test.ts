@@ -14,7 +14,7 @@ const stream = { name: 'stream', insert: streamed(copyInsert), upsert: streamed(
 const trigger = (definition, body) =>
   `; CREATE FUNCTION $t_run() RETURNS trigger LANGUAGE plpgsql AS $$ DECLARE other record; BEGIN ${body} END $$;
   CREATE ${definition} EXECUTE FUNCTION $t_run()`;
-const before = (body) => trigger('TRIGGER rewrite BEFORE INSERT ON $t FOR EACH ROW', body);
+const rewriting = (body) => trigger('TRIGGER rewrite BEFORE INSERT ON $t FOR EACH ROW', body);
 
 const KEYED = 'k text PRIMARY KEY, n int CHECK (n < 100), note text';
 const LOWER = 'NEW.k := lower(NEW.k); RETURN NEW;';
@@ -28,7 +28,7 @@ async function outcome(write, table, rows, options = {}) {
 }
 
 describe.each([routes[0], routes[1], stream])('$name', ({ insert, upsert }) => {
-  const stored = (body) => createTable(pool, KEYED, `; INSERT INTO $t VALUES ('a', 1), ('b', 1)${before(body)}`);
+  const stored = (body) => createTable(pool, KEYED, `; INSERT INTO $t VALUES ('a', 1), ('b', 1)${rewriting(body)}`);
   const sync = (table, ...rows) => outcome(upsert, table, keyed(...rows), { deleteMissing: true });
 
   test.each([
@@ -78,7 +78,7 @@ describe.each([routes[0], routes[1], stream])('$name', ({ insert, upsert }) => {
   });
 
   test("under duplicates: 'error', a row whose rewritten key an earlier one has is rejected", async () => {
-    const table = await createTable(pool, KEYED, before(LOWER));
+    const table = await createTable(pool, KEYED, rewriting(LOWER));
     const rows = keyed(['A', 1], ['B', 100], ['a', 2], ['b', 3], ['A', 4]);
     expect((await outcome(upsert, table, rows, { duplicates: 'error' }))[0]).toEqual([1, 2, 4]);
     expect((await valuesOf(pool, `SELECT k, n FROM ${table} ORDER BY 1`)).join(' ')).toBe('a,1 b,3');
