@@ -125,4 +125,15 @@ describe.each([routes[0], routes[1], stream])('$name', ({ insert, upsert }) => {
     const table = await createTable(pool, ENTRIES, trigger(definition, BALANCED) + namesake);
     expect(await outcome(insert, table, entries([1, 5], [2, 100], [3, -5]))).toEqual([[1], [1, 3]]);
   });
+
+  test('a row that only a later one would excuse is rejected, though the table has a deferred trigger', async () => {
+    const overdrawn = `IF (SELECT sum(n) FROM $t) < 0 THEN RAISE 'overdrawn'; END IF; RETURN NULL;`;
+    const table = await createTable(
+      pool,
+      ENTRIES,
+      `${trigger('TRIGGER funds AFTER INSERT ON $t FOR EACH ROW', overdrawn)};
+      CREATE CONSTRAINT TRIGGER $t_late AFTER INSERT ON $t INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION $t_run()`,
+    );
+    expect(await outcome(insert, table, entries([1, 5], [2, -9], [3, 20]))).toEqual([[1], [1, 3]]);
+  });
 });

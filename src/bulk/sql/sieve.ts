@@ -92,7 +92,7 @@ export interface Guides {
   readonly skipped?: string;
   /** Whether an heir whose turn has passed will be judged again in that turn, so that a clash is not yet its fault. */
   readonly repeats?: boolean;
-  /** Whether to pass in silence over a row that fails in one of the table's `closingFunctions`. */
+  /** Whether deferrable triggers are deferred, and a row that fails in one of the `closingFunctions` goes untold. */
   readonly spares?: boolean;
 }
 
@@ -121,6 +121,7 @@ export function writerSql(name: string, plan: WritePlan, source: Source, guides:
         plan.returning || /^(SELECT|WITH)/.test(text) ? `FOR "#row record" IN ${text}\nLOOP END LOOP;` : `${text};`,
       )
       .join('\n');
+  const isSingly = guides.spares ? plan.pace === 'row by row' : rehearsesSingly(plan);
   const isUpsert = plan.action === 'upsert';
   const waits = children
     ? `"#code" = '23503' AND EXISTS (SELECT FROM ${children} WHERE ${ORDINAL} = "#low" AND parent = "#constraint" AND NOT orphaned)`
@@ -131,7 +132,7 @@ export function writerSql(name: string, plan: WritePlan, source: Source, guides:
 IF "#from" = "#to" THEN ${write('look up')} END IF;
 WHILE "#at" < "#to" OR "#heir" < "#at" LOOP
   "#low" := least("#heir", "#at");
-  "#high" := CASE WHEN "#low" < "#at" OR ${rehearsesSingly(plan)} THEN "#low" + 1 ELSE least("#at" + "#size", "#to") END;
+  "#high" := CASE WHEN "#low" < "#at" OR ${isSingly} THEN "#low" + 1 ELSE least("#at" + "#size", "#to") END;
   BEGIN
     ${isUpsert && plan.key?.arbitrable ? `IF "#again" THEN ${write('merge')} ELSE ${write('look up')} END IF;` : write('look up')}
     "#code" := NULL;
