@@ -61,6 +61,20 @@ describe.each(routes.filter(({ name }) => name !== 'bulk as text'))('$name', ({ 
     expect((await front.query(`SELECT nextval('ids')::int > 41 AS past`)).rows).toEqual([{ past: true }]);
   });
 
+  test("a row that a shard's trigger refuses is rejected", async () => {
+    await shards[1].query(`
+      CREATE FUNCTION no_seven() RETURNS trigger LANGUAGE plpgsql
+        AS $$ BEGIN IF NEW.v = 7 THEN RAISE 'seven'; END IF; RETURN NEW; END $$;
+      CREATE TRIGGER no_seven BEFORE INSERT OR UPDATE ON events FOR EACH ROW EXECUTE FUNCTION no_seven()`);
+    onTestFinished(() => shards[1].query('DROP FUNCTION no_seven CASCADE').then(() => {}));
+    const rejected = [];
+    const onReject = ({ rowIndex, error }) => rejected.push(`${rowIndex} ${error.message}`);
+    await insert('events', front, [{ id: 0 }, { id: 1 }, { id: 3, v: 7 }], { onReject });
+    await upsert('events', front, [{ id: 1, v: 7 }, { id: 5 }], { key, onReject });
+    expect(rejected).toEqual(['2 seven', '0 seven']);
+    expect((await stored()).map((rows) => rows.join(' '))).toEqual(['0,,9', '1,,9 5,,9']);
+  });
+
   test('an insert rejects what a shard refuses among many rows', async () => {
     const rows = range(600, (id) => ({ id: id === 401 ? 1 : id, v: id % 250 === 7 ? -1 : 0 }));
     const rejected = [];

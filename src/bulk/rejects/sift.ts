@@ -3,7 +3,7 @@ import { type Constraint, readConstraints, type TableColumn } from '../../catalo
 import { codeOf, sqlState } from '../../connection/index.js';
 import { WriteError } from '../../errors.js';
 import { comparesStoredKeys, takesTurns, type WritePlan } from '../plan/plan.js';
-import { isAboutARow } from '../run/blame.js';
+import { isAboutARow, type ServerError } from '../run/blame.js';
 import { writeInOrder } from '../run/in-order.js';
 import { type Job, runSteps } from '../run/job.js';
 import { duplicateKey } from '../run/refusals.js';
@@ -26,10 +26,15 @@ import { isMetTogether, rejectOffenders } from './together.js';
 /** Rivals can make a write fail where its rehearsal did not, but hardly this often in a row. */
 const MAX_FRUITLESS_SIFTS = 3;
 
+/** The error of a foreign table has lost its `routine`, but its context begins with that of the other server. */
+const isRaisedAfar = (error: unknown): boolean =>
+  sqlState(error) !== undefined && /^.*(PL\/pgSQL.*RAISE|RAISE.*PL\/pgSQL)/.test((error as ServerError).where ?? '');
+
 /** Whether a write that failed with this error may succeed without some of its rows. */
 export function mayBeARowsFault(error: unknown): boolean {
   if (error instanceof WriteError) return error.rowIndex !== undefined && codeOf(error) !== 'ROWS_NOT_MATCHED';
-  return isAboutARow(error) || raisedBy(error) !== undefined || ['21000', '27000'].includes(sqlState(error) ?? '');
+  if (isAboutARow(error) || isRaisedAfar(error)) return true;
+  return raisedBy(error) !== undefined || ['21000', '27000'].includes(sqlState(error) ?? '');
 }
 
 /** Another table's foreign key may be waiting for these very rows, and only taking a referenced value away breaks it. */
