@@ -2,18 +2,20 @@
 import { type Constraint, readConstraints, type TableColumn } from '../../catalog/index.js';
 import { codeOf, sqlState } from '../../connection/index.js';
 import { WriteError } from '../../errors.js';
-import { takesTurns, type WritePlan } from '../plan/plan.js';
-import { isAboutARow } from '../run/blame.js';
+import { comparesStoredKeys, takesTurns, type WritePlan } from '../plan/plan.js';
+import { isAboutARow, type ServerError } from '../run/blame.js';
+import { writeInOrder } from '../run/in-order.js';
 import { type Job, runSteps } from '../run/job.js';
 import { duplicateKey } from '../run/refusals.js';
 import { retrying } from '../run/retry.js';
-import type { Tally } from '../run/tally.js';
+import { Tally } from '../run/tally.js';
 import { keyedSql, losersSql } from '../sql/key.js';
 import { raisedBy } from '../sql/raise.js';
 import { keyerSql } from '../sql/sieve.js';
 import type { Step } from '../sql/step.js';
 import { turnStep } from '../sql/steps.js';
 import { Faults, WINDOW } from './faults.js';
+import { checkKept, syncsRewrittenKeys } from './kept.js';
 import { Rehearsal, setConstraints, undone } from './rehearsal.js';
 import type { Rejects } from './rejects.js';
 import type { Staged, WhollyStaged } from './staged.js';
@@ -24,10 +26,15 @@ import { isMetTogether, rejectOffenders } from './together.js';
 /** Rivals can make a write fail where its rehearsal did not, but hardly this often in a row. */
 const MAX_FRUITLESS_SIFTS = 3;
 
+/** The error of a foreign table has lost its `routine`, but its context begins with that of the other server. */
+const isRaisedAfar = (error: unknown): boolean =>
+  sqlState(error) !== undefined && /^.*(PL\/pgSQL.*RAISE|RAISE.*PL\/pgSQL)/.test((error as ServerError).where ?? '');
+
 /** Whether a write that failed with this error may succeed without some of its rows. */
 export function mayBeARowsFault(error: unknown): boolean {
   if (error instanceof WriteError) return error.rowIndex !== undefined && codeOf(error) !== 'ROWS_NOT_MATCHED';
-  return isAboutARow(error) || raisedBy(error) !== undefined || ['21000', '27000'].includes(sqlState(error) ?? '');
+  if (isAboutARow(error) || isRaisedAfar(error)) return true;
+  return raisedBy(error) !== undefined || ['21000', '27000'].includes(sqlState(error) ?? '');
 }
 
 /** Another table's foreign key may be waiting for these very rows, and only taking a referenced value away breaks it. */
@@ -84,6 +91,40 @@ async function rejectDuplicates(job: Job, staging: Staged): Promise<void> {
   }
 }
 
+/** Writes the rows by a plan that differs so, and moves no sequence past them. The caller rolls that back. */
+async function tryOut(
+  job: Job,
+  staging: WhollyStaged,
+  constraints: readonly Constraint[],
+  { options, returning }: Partial<Pick<WritePlan, 'options' | 'returning'>>,
+): Promise<Tally> {
+  const plan = { ...job.plan, returning, options: { ...job.plan.options, ...options, advanceSequences: false } };
+  const trial = { ...job, plan, tally: new Tally(plan) };
+  await writeInOrder(trial, staging);
+  await runSteps(trial, setConstraints(constraints, 'IMMEDIATE'));
+  return trial.tally;
+}
+
+/** The write with the first row of each key, undone. Absent if a row is refused. */
+function tryFirsts(job: Job, staging: WhollyStaged, constraints: readonly Constraint[], returning?: []) {
+  const firsts = { options: { duplicates: 'first' as const }, returning };
+  return undone(job.session, () => tryOut(job, staging, constraints, firsts)).catch((error) =>
+    mayBeARowsFault(error) ? undefined : Promise.reject(error),
+  );
+}
+
+/** As `rejectDuplicates`, for keys that are the same only once a trigger has rewritten them. */
+async function rejectStoredDuplicates(job: Job, staging: WhollyStaged, constraints: readonly Constraint[]) {
+  // Only a write that returns rows names its losers.
+  const pairs = [...((await tryFirsts(job, staging, constraints, []))?.losers ?? [])];
+  const fields = job.plan.key?.fields ?? [];
+  const faults = new Faults(job, staging);
+  for (let at = 0; at < pairs.length; at += WINDOW) {
+    const some = pairs.slice(at, at + WINDOW);
+    await faults.reject(new Map(some.map(([row, first]) => [row, duplicateKey(fields, row, first)])));
+  }
+}
+
 /** One search for bad rows. `fruitless` is the number of those just before it that found nothing. */
 async function sift(job: Job, staging: Staged, constraints: readonly Constraint[], fruitless: number): Promise<void> {
   const isLast = fruitless === MAX_FRUITLESS_SIFTS - 1;
@@ -95,13 +136,14 @@ async function sift(job: Job, staging: Staged, constraints: readonly Constraint[
   const immediate = constraints.filter((each) => !deferred.includes(each));
   await runSteps(job, [
     ...staging.openingSteps(),
-    ...setConstraints(immediate, 'IMMEDIATE'),
     ...setConstraints(deferred, 'DEFERRED'),
+    ...setConstraints(immediate, 'IMMEDIATE'),
   ]);
   await rejectKeyless(job, staging);
   if (together.length > 0) await rejectOffenders(job, staging, constraints, together);
 
-  await inSuccession(await Rehearsal.of(job, staging, constraints), async (rehearsal) => {
+  const plain = await Rehearsal.of(job, staging, constraints);
+  await inSuccession(plain.with({ guides: { ...plain.guides, spares: fruitless === 0 } }), async (rehearsal) => {
     await rehearsal.writeAll();
     await rehearsal.writeWaiting(() => isLast && rejects.count === before);
   });
@@ -128,14 +170,22 @@ export async function withoutBadRows(
       }),
     );
 
+  const judgesLate = plan.table.closingFunctions.length > 0 || constraints.some(({ isTrigger }) => isTrigger);
+
   // Where some rows are bad there are as a rule more, and a try would be wasted.
   let isScreened = rejects.count > 0;
   if (isScreened) await search(() => rejectSuspects(job, staging, constraints));
   for (let sifts = 0, fruitless = 0; ; ) {
+    if (rejects.count > 0 && syncsRewrittenKeys(plan)) await search(() => checkKept(job, staging));
+    let hasDuplicates = false;
     try {
+      // No rollback moves a sequence back, and a deferred check comes after it has been moved.
+      if (plan.options.advanceSequences && constraints.some(({ deferrable }) => deferrable))
+        await search(() => tryOut(job, staging, constraints, {}));
       return await attempt(unit.owned ? [] : guestChecks(constraints), sifts > 0);
     } catch (error) {
       if (!mayBeARowsFault(error) || fruitless === MAX_FRUITLESS_SIFTS) throw error;
+      hasDuplicates = codeOf(error) === 'DUPLICATE_KEY';
     }
     const before = rejects.count;
     if (!isScreened) await search(() => rejectSuspects(job, staging, constraints));
@@ -144,7 +194,15 @@ export async function withoutBadRows(
     sifts++;
     await session.query(staging.indexSql);
     await search(() => sift(job, staging, constraints, fruitless));
-    if (plan.options.duplicates === 'error') await search(() => rejectDuplicates(job, staging));
+    if (hasDuplicates) {
+      await search(async () => {
+        // The first row of a key may yet be refused by a trigger that this search has not heeded.
+        const isSure = fruitless > 0 || !judgesLate || (await tryFirsts(job, staging, constraints));
+        if (isSure) await rejectDuplicates(job, staging);
+      });
+      if (rejects.count === before && comparesStoredKeys(plan))
+        await search(() => rejectStoredDuplicates(job, staging, constraints));
+    }
     fruitless = rejects.count > before ? 0 : fruitless + 1;
   }
 }

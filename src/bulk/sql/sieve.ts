@@ -92,6 +92,16 @@ export interface Guides {
   readonly skipped?: string;
   /** Whether an heir whose turn has passed will be judged again in that turn, so that a clash is not yet its fault. */
   readonly repeats?: boolean;
+  /** Whether deferrable triggers are deferred, and a row that fails in one of the `closingFunctions` goes untold. */
+  readonly spares?: boolean;
+}
+
+/** Whether the fault at hand is none to tell of yet. A spared winner has no stand-in, so no clash is certain then. */
+function isSparedSql({ table }: WritePlan, { spares, rivals }: Guides): string {
+  if (!spares || table.closingFunctions.length === 0) return 'false';
+  const frames = table.closingFunctions.flatMap((name) => [` ${name}()`, `.${name}()`]);
+  const inside = frames.map((frame) => `strpos("#context", ${quoteLiteral(frame)}) > 0`);
+  return [...inside, ...(rivals ? [`"#code" IN ${CLASHES}`] : [])].join(' OR ');
 }
 
 /**
@@ -107,11 +117,11 @@ export function writerSql(name: string, plan: WritePlan, source: Source, guides:
   const sql = `SELECT * FROM (${source.sql}) s WHERE ${ORDINAL} >= "#low" AND ${ORDINAL} < "#high"${wanted}`;
   const write = (form: UpsertForm): string =>
     rowSteps(plan, { ...source, sql, count: 2, distinct: true }, form)
-      .filter(({ text }) => !text.startsWith('EXPLAIN'))
       .map(({ text }) =>
         plan.returning || /^(SELECT|WITH)/.test(text) ? `FOR "#row record" IN ${text}\nLOOP END LOOP;` : `${text};`,
       )
       .join('\n');
+  const isSingly = guides.spares ? plan.pace === 'row by row' : rehearsesSingly(plan);
   const isUpsert = plan.action === 'upsert';
   const waits = children
     ? `"#code" = '23503' AND EXISTS (SELECT FROM ${children} WHERE ${ORDINAL} = "#low" AND parent = "#constraint" AND NOT orphaned)`
@@ -122,7 +132,7 @@ export function writerSql(name: string, plan: WritePlan, source: Source, guides:
 IF "#from" = "#to" THEN ${write('look up')} END IF;
 WHILE "#at" < "#to" OR "#heir" < "#at" LOOP
   "#low" := least("#heir", "#at");
-  "#high" := CASE WHEN "#low" < "#at" OR ${rehearsesSingly(plan)} THEN "#low" + 1 ELSE least("#at" + "#size", "#to") END;
+  "#high" := CASE WHEN "#low" < "#at" OR ${isSingly} THEN "#low" + 1 ELSE least("#at" + "#size", "#to") END;
   BEGIN
     ${isUpsert && plan.key?.arbitrable ? `IF "#again" THEN ${write('merge')} ELSE ${write('look up')} END IF;` : write('look up')}
     "#code" := NULL;
@@ -142,6 +152,7 @@ WHILE "#at" < "#to" OR "#heir" < "#at" LOOP
     CONTINUE;
   END IF;
   "#size" := least(greatest(("#at" - "#last") / 3, 1), 32); "#last" := "#at"; "#bound" := 0;
+  CONTINUE WHEN ${isSparedSql(plan, guides)};
   IF ${waits} THEN ${children ? `UPDATE ${children} SET waits = true WHERE ${ORDINAL} = "#low";` : ''} CONTINUE; END IF;
   IF NOT (${Boolean(guides.repeats)} AND "#late" AND "#code" IN ${CLASHES}) THEN ${giveSql('"#low"', 'NULL')} END IF;
   ${children ? `UPDATE ${children} SET orphaned = true WHERE sole = "#low";` : ''}
