@@ -11,7 +11,7 @@ const alias = Object.entries(tsconfig.compilerOptions.paths).map(([entry, [file]
 const LONG = [
   'test/**/model*.test.ts',
   'test/{cities,limits}.test.ts',
-  'test/bulk/{concurrency,cost,meaning,order,plan-cache,warm-insert}.test.ts',
+  'test/bulk/{concurrency,cost,meaning,order,plan-cache,rejects-order,warm-insert}.test.ts',
   'test/check/{cases,nulls}.test.ts',
   'test/cli/{check-project,generate}.test.ts',
   'test/connection/{environments,faults}.test.ts',

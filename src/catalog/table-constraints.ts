@@ -39,11 +39,14 @@ const namesSql = (table: string, numbers: string): string => `array(
   SELECT (SELECT attname FROM pg_catalog.pg_attribute WHERE attrelid = ${table} AND attnum = number)
   FROM unnest(${numbers}) number)`;
 
+/** With `IN (TABLE tree)`, or a `generate_series`, the planner expects so many rows that it compiles the query. */
+const IN_TREE = '= ANY (array(TABLE tree))';
+
 const PARTS_SQL = `array(
-  SELECT json_build_object('sql', pg_get_indexdef(indexrelid, at, false), 'operator', (
+  SELECT json_build_object('sql', pg_get_indexdef(indexrelid, at::int, false), 'operator', (
     SELECT format('OPERATOR(%s.%s)', oprnamespace::regnamespace, oprname)
     FROM pg_catalog.pg_operator o WHERE o.oid = conexclop[at]))
-  FROM generate_series(1, indnkeyatts) at)`;
+  FROM unnest(indkey[:indnkeyatts - 1]) WITH ORDINALITY part (number, at))`;
 
 /** The constraints that a write to the table or view can break, as they are now. Some belong to tables that refer to it. */
 export async function readConstraints(session: Session, table: TableInfo): Promise<Constraint[]> {
@@ -52,18 +55,18 @@ export async function readConstraints(session: Session, table: TableInfo): Promi
     SELECT to_json(described) FROM (
       SELECT conname AS name, format('%s.%I', connamespace::regnamespace, conname) AS sql, condeferrable AS deferrable,
         contype IN ('p', 'u', 'x') AS "isIndex", contype = 't' AS "isTrigger",
-        conrelid NOT IN (TABLE tree) AS "isIncoming",
-        (confrelid = ${table.oid} OR confrelid IN (TABLE tree) AND conparentid = 0)
-          AND conrelid IN (TABLE tree) AS "referencesItself",
+        NOT conrelid ${IN_TREE} AS "isIncoming",
+        (confrelid = ${table.oid} OR confrelid ${IN_TREE} AND conparentid = 0)
+          AND conrelid ${IN_TREE} AS "referencesItself",
         ${namesSql('conrelid', 'conkey')} AS columns, ${namesSql('confrelid', 'confkey')} AS referenced,
-        confrelid IN (TABLE tree) AS "refersHere", conparentid <> 0 AS "isDerived",
-        CASE WHEN conrelid <> ${table.oid} AND conrelid IN (TABLE tree) THEN conrelid::regclass::text END AS "childSql",
+        confrelid ${IN_TREE} AS "refersHere", conparentid <> 0 AS "isDerived",
+        CASE WHEN conrelid <> ${table.oid} AND conrelid ${IN_TREE} THEN conrelid::regclass::text END AS "childSql",
         CASE WHEN contype = 'f' AND has_table_privilege(confrelid, 'SELECT') THEN confrelid::regclass::text END AS "parentSql",
         pg_get_expr(conbin, conrelid) AS "checkSql", ${PARTS_SQL} AS parts,
         pg_get_expr(indpred, indrelid) AS "predicateSql",
         to_jsonb(i) @> '{"indnullsnotdistinct": true}' IS TRUE AS "nullsNotDistinct"
       FROM pg_catalog.pg_constraint LEFT JOIN pg_catalog.pg_index i ON indexrelid = conindid AND contype <> 'f'
-      WHERE (conrelid IN (TABLE tree) OR confrelid IN (TABLE tree)) AND has_schema_privilege(connamespace, 'USAGE')
+      WHERE (conrelid ${IN_TREE} OR confrelid ${IN_TREE}) AND has_schema_privilege(connamespace, 'USAGE')
     ) described`);
   return rows.map(([json]) => JSON.parse(json as string) as Constraint);
 }
@@ -71,7 +74,7 @@ export async function readConstraints(session: Session, table: TableInfo): Promi
 /** Whether rows of the table can clash on an index that is not among its `uniqueIndexes`, or by other than equality. */
 export async function hasOtherClashes(session: Session, table: TableInfo): Promise<boolean> {
   const { rowCount } = await session.query(`${treeSql(regclassSql(table.oid))}
-    SELECT FROM pg_catalog.pg_index WHERE indrelid IN (TABLE tree) AND (indisexclusion OR indisunique AND (NOT indisvalid
+    SELECT FROM pg_catalog.pg_index WHERE indrelid ${IN_TREE} AND (indisexclusion OR indisunique AND (NOT indisvalid
       OR indrelid <> ${table.oid} AND NOT EXISTS (SELECT FROM pg_catalog.pg_inherits WHERE inhrelid = indexrelid)))`);
   return rowCount > 0;
 }
@@ -80,7 +83,7 @@ export async function hasOtherClashes(session: Session, table: TableInfo): Promi
 export async function callsReaders(session: Session, table: TableInfo): Promise<boolean> {
   const { rowCount } = await session.query(`${treeSql(regclassSql(table.oid))}
     SELECT FROM (
-      SELECT tableoid, oid FROM pg_catalog.pg_constraint WHERE conrelid IN (TABLE tree)
+      SELECT tableoid, oid FROM pg_catalog.pg_constraint WHERE conrelid ${IN_TREE}
       UNION ALL SELECT tableoid, oid FROM pg_catalog.pg_attrdef WHERE adrelid = ${table.oid}
       UNION ALL SELECT tableoid, oid FROM pg_catalog.pg_policy WHERE polrelid = ${table.oid}) caller (class, id)
     JOIN pg_catalog.pg_depend ON classid = class AND objid = id

@@ -26,6 +26,9 @@ import { isMetTogether, rejectOffenders } from './together.js';
 /** Rivals can make a write fail where its rehearsal did not, but hardly this often in a row. */
 const MAX_FRUITLESS_SIFTS = 3;
 
+/** A search joins tables without statistics, for which the server would take longer to compile than to run. */
+const NO_JIT: Step = { text: 'SET LOCAL jit = off' };
+
 /** The error of a foreign table has lost its `routine`, but its context begins with that of the other server. */
 const isRaisedAfar = (error: unknown): boolean =>
   sqlState(error) !== undefined && /^.*(PL\/pgSQL.*RAISE|RAISE.*PL\/pgSQL)/.test((error as ServerError).where ?? '');
@@ -165,7 +168,7 @@ export async function withoutBadRows(
   const search = (work: () => Promise<unknown>) =>
     retrying(session, footing, (inTurn) =>
       undone(session, async () => {
-        if (inTurn || takesTurns(plan)) await runSteps(job, [turnStep(plan.table)]);
+        await runSteps(job, [NO_JIT, ...(inTurn || takesTurns(plan) ? [turnStep(plan.table)] : [])]);
         await work();
       }),
     );

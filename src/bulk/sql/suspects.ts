@@ -146,7 +146,6 @@ export function suspectsSql(
     copying.push(`INSERT INTO ${name} ${rowsIn(rivals)}`);
   }
   return [
-    'SET LOCAL jit = off',
     ...clashing.map(({ unique, table }) => `CREATE TEMPORARY TABLE ${table} AS ${clashesSql(plan, unique, source)}`),
     `CREATE TEMPORARY TABLE ${marks} AS ${refused.join('\nUNION ALL ')}`,
     // The rest joins tables that have neither statistics nor indexes, where a loop would take the square of the rows.
