@@ -25,17 +25,18 @@ export const sequenceSql = (attribute: string): string => `(
   WHERE ${attribute}.attidentity <> '' AND refclassid = 1259 AND refobjid = ${attribute}.attrelid
     AND refobjsubid = ${attribute}.attnum AND classid = 1259 AND deptype = 'i' AND objsubid = 0)`;
 
+// Each list is sorted, since the server may read a catalog by another plan each time.
 const PARTS: Record<StampPart, (oid: string) => string> = {
   context: (oid: string) => `concat(${oid}::oid, ' ', current_user)`,
   table: (oid: string) => each(VERSION, 'pg_class', `oid = ${oid}`),
-  columns: (oid: string) => each(VERSION, 'pg_attribute', `attrelid = ${oid} AND attnum > 0`),
+  columns: (oid: string) => each(VERSION, 'pg_attribute', `attrelid = ${oid} AND attnum > 0 ORDER BY attnum`),
   indexes: (oid: string) =>
     each(
       `${VERSION}, indexrelid::regclass, pg_get_expr(indexprs, indrelid), pg_get_expr(indpred, indrelid)`,
       'pg_index',
-      `indrelid = ${oid}`,
+      `indrelid = ${oid} ORDER BY indexrelid`,
     ),
-  triggers: (oid: string) => each(VERSION, 'pg_trigger', `tgrelid = ${oid}`),
+  triggers: (oid: string) => each(VERSION, 'pg_trigger', `tgrelid = ${oid} ORDER BY tgname`),
   // Replacing its function leaves the row of a trigger or default as it is.
   functions: (oid: string) => {
     const triggers = `SELECT tgfoid FROM pg_catalog.pg_trigger WHERE tgrelid = ANY (array(${treeSql(oid)} TABLE tree))`;
@@ -50,7 +51,7 @@ const PARTS: Record<StampPart, (oid: string) => string> = {
     const triggers = each(VERSION, 'pg_trigger', `tgrelid = ${tree} AND NOT tgisinternal ORDER BY oid`);
     return `(${treeSql(oid)} SELECT ${triggers} || ${each('ftrelid', 'pg_foreign_table', `ftrelid = ${tree} ORDER BY 1`)})`;
   },
-  rules: (oid: string) => each(VERSION, 'pg_rewrite', `ev_class = ${oid}`),
+  rules: (oid: string) => each(VERSION, 'pg_rewrite', `ev_class = ${oid} ORDER BY rulename`),
   // Types and defaults as the server prints them, which also changes with settings and with other objects' names.
   printed: (oid: string) =>
     each(
@@ -60,7 +61,7 @@ const PARTS: Record<StampPart, (oid: string) => string> = {
       ${sequenceSql('pg_attribute')}`,
       'pg_attribute',
       // A dropped identity column keeps its `attidentity`.
-      `attrelid = ${oid} AND attnum > 0 AND NOT attisdropped`,
+      `attrelid = ${oid} AND attnum > 0 AND NOT attisdropped ORDER BY attnum`,
     ),
 };
 

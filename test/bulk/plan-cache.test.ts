@@ -239,3 +239,23 @@ describe.each(cached)('$name upsert', ({ upsert }) => {
     expect(await contents(pool, t)).toEqual([[1, 2]]);
   });
 });
+
+test('a table is known to be unchanged by whatever plan the catalog is read', async () => {
+  const trigger = (name) =>
+    `CREATE TRIGGER ${name} BEFORE UPDATE ON $t FOR EACH ROW EXECUTE FUNCTION suppress_redundant_updates_trigger()`;
+  const more = `; ALTER TABLE $t ALTER id SET STATISTICS 5; ${trigger('b')}; ${trigger('a')}`;
+  const t = await createTable(pool, 'id int PRIMARY KEY, v int', more);
+  await warmedUp(bulkUpsert, t, { id: 0, v: 0 }, async (client) => {
+    const answers = vi.fn();
+    client.connection.on('readyForQuery', answers);
+    for (const [id, setting] of [
+      'enable_seqscan = off; SET enable_bitmapscan = off',
+      'enable_indexscan = off',
+    ].entries()) {
+      await client.query(`RESET ALL; SET ${setting}`);
+      answers.mockClear();
+      await bulkUpsert(t, client, [{ id, v: 0 }]);
+      expect(answers).toHaveBeenCalledTimes(1);
+    }
+  });
+});
