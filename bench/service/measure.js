@@ -24,7 +24,7 @@ async function measureJob(id, contenderIds, { url, admin, accounts, rounds, mill
     const worker = await startWorker('service/worker.js', contender, { url, job: id, contender, accounts });
     runners.push({ contender, worker, rounds, figures: [] });
     await runRound(runners.at(-1), { milliseconds, warmUp: true });
-    await runRound(runners.at(-1), { milliseconds: 5 * milliseconds });
+    await runRound(runners.at(-1), { milliseconds: 10 * milliseconds });
   }
   for (const runner of inTurns(runners)) runner.figures.push(await runRound(runner, { milliseconds }));
   for (const runner of runners) {
