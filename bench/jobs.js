@@ -36,7 +36,7 @@ export function jobsFor(size) {
 
   const smallWrites = ['insert', 'upsert'].map((operation) =>
     job(`${operation}-10`, `${operation}, 10 rows a call`, operation, {
-      rows: size / 40,
+      rows: size / 20,
       perCall: 10,
       contenders: ['pgstruct-bulk', 'pg-values', 'postgres'],
       isShort: true,

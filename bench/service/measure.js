@@ -9,12 +9,17 @@ import { account, jobs, TABLES } from './jobs.js';
 const ROUTES = ['loopback', '+1 ms'];
 
 async function measureJob(id, contenderIds, { url, admin, accounts, rounds, milliseconds, profile }) {
+  // Only here, since a TRUNCATE makes every contender plan or describe again, which no service does five times a second.
+  await admin.query('TRUNCATE entry RESTART IDENTITY');
+  let before = 0;
+
   async function runRound({ contender, worker }, message) {
-    if (jobs[id].writes) await admin.query('TRUNCATE entry');
     const figures = await worker.ask(message);
     if (jobs[id].writes) {
-      const [{ stored }] = (await admin.query('SELECT count(*)::int AS stored FROM entry')).rows;
+      const [{ stored }] = (await admin.query('SELECT count(*)::int AS stored FROM entry WHERE id > $1', [before]))
+        .rows;
       assert.equal(stored, figures.calls, `${contender} has not stored a row for each call.`);
+      before += stored;
     }
     return figures;
   }
