@@ -15,3 +15,8 @@ export function excludedColumns({ columns }: TableInfo, sql: string): readonly T
   const named = words.filter((_, at) => words[at - 1] === '.' && /^"?excluded"?$/i.test(words[at - 2] ?? ''));
   return columnsIn(columns, named.join(' '));
 }
+
+/** The columns, and those that the generated ones among them are made of. */
+export function withParts(table: TableInfo, columns: readonly TableColumn[]): TableColumn[] {
+  return columns.flatMap((column) => [column, ...columnsIn(table.columns, column.generatedSql ?? '')]);
+}

@@ -2,6 +2,7 @@
 // every row is written before the first AFTER trigger runs, and rows of one kind go together: updates ahead of inserts.
 import { columnsIn, type RowTrigger, type TableColumn, type TableInfo } from '../../catalog/index.js';
 import type { Action } from '../request.js';
+import { withParts } from './columns-read.js';
 import type { Key } from './key.js';
 
 function firedBy(table: TableInfo, action: Action): readonly RowTrigger[] {
@@ -21,9 +22,7 @@ export function keyColumnsOf(table: TableInfo, { columns, expressions, predicate
 
 /** Whether a row may be stored under another key than the one that it gives. */
 export function mayRewriteKey(table: TableInfo, action: Action, key: Key): boolean {
-  const names = keyColumnsOf(table, key)
-    .flatMap((column) => [column, ...columnsIn(table.columns, column.generatedSql ?? '')])
-    .map(({ name }) => name);
+  const names = withParts(table, keyColumnsOf(table, key)).map(({ name }) => name);
   return firedBy(table, action).some(
     ({ timing, assigns }) => timing === 'before' && (assigns?.some((name) => names.includes(name)) ?? true),
   );

@@ -7,7 +7,7 @@ import { type Encoder, encoderFor } from '../../values/index.js';
 import { type Action, pickFields, type WriteRequest } from '../request.js';
 import { type CellReader, cellReader } from '../rows/cell-reader.js';
 import type { WriteOptions } from '../types.js';
-import { columnsRead } from './columns-read.js';
+import { columnsRead, withParts } from './columns-read.js';
 import { chooseKey, type Key, primaryKeyOf } from './key.js';
 import { mayRewriteKey, tellsOrder } from './order.js';
 
@@ -171,11 +171,6 @@ function watchedFields(table: TableInfo, fields: readonly SentField[]): SentFiel
   return table.watchedColumns
     .map((names) => updated.filter(({ column }) => names.includes(column.name)))
     .filter((group) => group.length > 0);
-}
-
-/** The columns, and those that the generated ones among them are made of. */
-function withParts(table: TableInfo, columns: readonly TableColumn[]): TableColumn[] {
-  return columns.flatMap((column) => [column, ...columnsIn(table.columns, column.generatedSql ?? '')]);
 }
 
 /** The fields that a row's key is made of. */

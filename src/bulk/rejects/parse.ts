@@ -2,10 +2,10 @@
 import { keyFieldsOf, type SentField } from '../plan/plan.js';
 import { isAboutARow } from '../run/blame.js';
 import type { Job } from '../run/job.js';
+import { undone } from '../run/undone.js';
 import { parserSql } from '../sql/sieve.js';
 import { cellColumn, cellSql, ORDINAL, SHAPE, textColumn } from '../sql/source.js';
 import { Faults, WINDOW } from './faults.js';
-import { undone } from './rehearsal.js';
 import type { Rejects } from './rejects.js';
 import { copyOf, rowIndexesOf, type Staged } from './staged.js';
 

@@ -1,6 +1,5 @@
 // Writes staged rows in input order through a sieve, which tells of those that fail. The caller rolls that back.
 import type { Constraint } from '../../catalog/index.js';
-import type { Session } from '../../connection/index.js';
 import { quoteLiteral } from '../../sql/index.js';
 import { mindsDuplicates, type WritePlan } from '../plan/plan.js';
 import { MAX_GROUPS } from '../rows/shapes.js';
@@ -11,20 +10,6 @@ import { ORDINAL, type Source } from '../sql/source.js';
 import type { Step } from '../sql/step.js';
 import { Faults, WINDOW } from './faults.js';
 import { rowIndexesOf, type Staged } from './staged.js';
-
-const UNDO = Symbol('undo');
-
-/** Gives what `work` gives, and rolls back what it did. */
-export async function undone<T>(session: Session, work: () => Promise<T>): Promise<T> {
-  let result: T | undefined;
-  await session
-    .atomically(async () => {
-      result = await work();
-      throw UNDO;
-    })
-    .catch((error) => (error === UNDO ? undefined : Promise.reject(error)));
-  return result as T;
-}
 
 export function setConstraints(constraints: readonly Constraint[], mode: 'IMMEDIATE' | 'DEFERRED'): Step[] {
   const names = constraints.filter(({ deferrable }) => deferrable).map(({ sql }) => sql);

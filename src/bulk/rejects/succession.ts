@@ -1,8 +1,9 @@
 // Where the last row of a key wins, its rejection puts an earlier row in its place, and that changes what the rows
 // between them meet. So no other row is rejected until a rehearsal has shown that every such winner stands.
 import { runSteps } from '../run/job.js';
+import { undone } from '../run/undone.js';
 import { createHeldSql, fallenSql, holderSql, promotionSteps, standingSql } from '../sql/succession.js';
-import { type Rehearsal, undone } from './rehearsal.js';
+import type { Rehearsal } from './rehearsal.js';
 import type { Rejects } from './rejects.js';
 
 /** Rejects what fails in `write`, which may be called more than once. */

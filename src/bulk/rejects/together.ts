@@ -6,10 +6,11 @@ import { isMisfit } from '../plan/cache.js';
 import type { WritePlan } from '../plan/plan.js';
 import { isAboutARow } from '../run/blame.js';
 import { type Job, runSteps } from '../run/job.js';
+import { undone } from '../run/undone.js';
 import { diagnosticSql } from '../sql/sieve.js';
 import { ORDINAL } from '../sql/source.js';
 import { type Comparison, comparisonFor } from '../sql/together.js';
-import { Rehearsal, setConstraints, undone } from './rehearsal.js';
+import { Rehearsal, setConstraints } from './rehearsal.js';
 import type { Rejects } from './rejects.js';
 import type { Staged } from './staged.js';
 

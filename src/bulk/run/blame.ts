@@ -10,6 +10,7 @@ import { inputSql } from '../sql/source.js';
 import { type Batch, writeRange } from './batch.js';
 import { type Job, writeSource } from './job.js';
 import { Tally } from './tally.js';
+import { undone } from './undone.js';
 
 /** pg's `DatabaseError`, with what a write adds to it. */
 export interface ServerError extends Error, Violation {
@@ -101,7 +102,6 @@ async function fieldOfConstraint(
   return columns.length === 1 ? plan.fields.find((field) => field.column.name === columns[0]) : undefined;
 }
 
-const UNDO = Symbol('undo');
 const blamed = new WeakSet<object>();
 
 /**
@@ -114,18 +114,17 @@ export async function blame(failed: Job, error: unknown, batch: Batch | undefine
   const { session, plan } = failed;
   const pace = plan.pace === 'row by row' ? plan.pace : 'together';
   const job: Job = { ...failed, plan: { ...plan, pace }, tally: new Tally(plan) };
-  const search = async (): Promise<never> => {
+  const search = async (): Promise<void> => {
     const constrained = error.field === undefined && (await fieldOfConstraint(session, plan, error));
     if (constrained) error.field = constrained.name;
-    if (batch === undefined) throw UNDO;
+    if (batch === undefined) return;
     if (job.unit.owned) await session.script('SET CONSTRAINTS ALL IMMEDIATE');
     const rowIndex = error.rowIndex ?? (await findRow(job, error, batch));
-    if (rowIndex === undefined) throw UNDO;
+    if (rowIndex === undefined) return;
     error.rowIndex = rowIndex;
     const cell = error.table === undefined && (await findCell(session, plan, error, await batch.texts(job, rowIndex)));
     if (cell) error.field = cell.name;
-    throw UNDO;
   };
   // Whatever stops the search, the caller is owed the first error.
-  await session.atomically(search).catch(() => {});
+  await undone(session, search).catch(() => {});
 }

@@ -8,6 +8,7 @@ import type { WritePlan } from '../plan/plan.js';
 import { keyedSql, matchSql } from '../sql/key.js';
 import { ORDINAL, type Source } from '../sql/source.js';
 import { withoutJit } from '../sql/steps.js';
+import { undone } from './undone.js';
 
 // The newest of our own transaction ids was drawn after the turn began, so the last turn's is below it.
 const OVERTAKEN_SQL = `
@@ -21,23 +22,14 @@ SELECT FROM (
   SELECT generate_series(next, next + (SELECT max(ahead) FROM own WHERE ahead < 2147483648))::text::xid8 FROM seen
 ) unseen (id) WHERE pg_xact_status(id) = 'committed' LIMIT 1`;
 
-const UNDO = Symbol('undo');
-
 /** Runs statements, undoes them, and gives their answers. */
-async function undone(session: Session, statements: readonly Statement[]): Promise<readonly TextResult[]> {
-  let results: readonly TextResult[] = [];
-  const undo = async ({ opened }: { readonly opened: readonly TextResult[] }) => {
-    results = opened;
-    throw UNDO;
-  };
-  await session.atomically(undo, statements).catch((error) => (error === UNDO ? undefined : Promise.reject(error)));
-  return results;
-}
+const tryOut = (session: Session, statements: readonly Statement[]): Promise<readonly TextResult[]> =>
+  undone(session, async ({ opened }) => opened, statements);
 
 /** Undoing a deferred constraint's check leaves it deferred, and still to be checked. */
 function breaksDeferred(session: Session, { table }: WritePlan, name: string): Promise<boolean> {
   const text = `SET CONSTRAINTS ${quoteIdentifier(table.schema)}.${quoteIdentifier(name)} IMMEDIATE`;
-  return undone(session, [{ text }]).then(
+  return tryOut(session, [{ text }]).then(
     () => false,
     (error) => (sqlState(error)?.startsWith('23') ? true : Promise.reject(error)),
   );
@@ -66,7 +58,7 @@ ADD FOREIGN KEY (doubt) REFERENCES pg_temp.pgstruct_look ON DELETE SET DEFAULT`,
     },
     { text: 'DELETE FROM pg_temp.pgstruct_look WHERE id = 0' },
   ]);
-  const results = await undone(session, [...steps, { text: 'SELECT FROM pg_temp.pgstruct_look WHERE doubt IS NULL' }]);
+  const results = await tryOut(session, [...steps, { text: 'SELECT FROM pg_temp.pgstruct_look WHERE doubt IS NULL' }]);
   return results.at(-1)?.rowCount !== 1;
 }
 
