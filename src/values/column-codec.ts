@@ -1,12 +1,12 @@
-import { arrayDecoder } from './array-read.js';
-import { arrayEncoder } from './array-write.js';
-import { codecFor } from './codecs.js';
+import { arrayDecoder } from './codecs/array-read.js';
+import { arrayEncoder } from './codecs/array-write.js';
+import { codecFor } from './codecs/by-type.js';
+import { noticingJsonText } from './codecs/json-write.js';
+import { isVectorType } from './codecs/vector.js';
 import { takingForeignObjects } from './foreign-objects.js';
-import { noticingJsonText } from './json-write.js';
 import { baseType, isJsonType } from './pg-type.js';
 import { isScannerValue, readOnlyEncoder, scannerDecoder, scannerEncoder } from './scanner-codec.js';
 import type { Decoder, Encoder, PgType, Scanner } from './types.js';
-import { isVectorType } from './vector.js';
 
 export interface DecoderOptions {
   /** The column's name, for the scanner. */

@@ -1,4 +1,4 @@
-import { detach, quoteItem } from './strings.js';
+import { detach, quoteItem } from './codecs/strings.js';
 import { malformed } from './value-error.js';
 
 const QUOTE = 0x22;

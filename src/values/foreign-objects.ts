@@ -1,8 +1,8 @@
 // Objects of other libraries that know their own text, taken as pg takes them.
-import { byteaText } from './bytea.js';
-import { isDate, timestampText } from './datetime.js';
+import { byteaText } from './codecs/bytea.js';
+import { isDate, timestampText } from './codecs/datetime.js';
+import { storable } from './codecs/strings.js';
 import { builtinName } from './pg-type.js';
-import { storable } from './strings.js';
 import type { Encoder, PgType } from './types.js';
 import { ValueError } from './value-error.js';
 

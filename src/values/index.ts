@@ -1,11 +1,11 @@
 export { ByteWriter } from './byte-writer.js';
 export { dayNumber } from './calendar.js';
+export { isDate } from './codecs/datetime.js';
+export { isSpatialType } from './codecs/geometry.js';
+export { isJsonText, JSON_NULL } from './codecs/json-write.js';
 export type { DecoderOptions, EncoderOptions } from './column-codec.js';
 export { decoderFor, encoderFor } from './column-codec.js';
 export { formatComposite, parseComposite } from './composite.js';
-export { isDate } from './datetime.js';
-export { isSpatialType } from './geometry.js';
-export { isJsonText, JSON_NULL } from './json-write.js';
 export { microsecondsOf, preciseDate } from './microseconds.js';
 export { baseType, builtinName, builtinType, elementType, isJsonType, typeLabel } from './pg-type.js';
 export { PrivateFields } from './private-fields.js';

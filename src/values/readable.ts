@@ -1,5 +1,5 @@
 // Lets the server say whether a value can be read, for a write that commits before its rows are decoded.
-import { isDate } from './datetime.js';
+import { isDate } from './codecs/datetime.js';
 import { baseType, builtinName, elementType, isJsonType } from './pg-type.js';
 import type { PgType } from './types.js';
 

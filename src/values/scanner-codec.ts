@@ -1,10 +1,10 @@
-import { byteaText, parseBytea } from './bytea.js';
-import type { Destination } from './codec.js';
-import { codecFor } from './codecs.js';
-import { jsonbTextEncoder } from './json-write.js';
+import { codecFor } from './codecs/by-type.js';
+import { byteaText, parseBytea } from './codecs/bytea.js';
+import type { Destination } from './codecs/codec.js';
+import { jsonbTextEncoder } from './codecs/json-write.js';
+import { storable } from './codecs/strings.js';
+import { utf8Encoder } from './codecs/text.js';
 import { builtinName } from './pg-type.js';
-import { storable } from './strings.js';
-import { utf8Encoder } from './text.js';
 import type { ColumnInfo, Decoder, Encoder, PgType, Scanner } from './types.js';
 import { kindOf, ValueError } from './value-error.js';
 

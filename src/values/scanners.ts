@@ -1,9 +1,9 @@
-import { numberText } from './float.js';
-import { unsafeNumber } from './integer.js';
+import { numberText } from './codecs/float.js';
+import { unsafeNumber } from './codecs/integer.js';
+import { parseVector, vectorText } from './codecs/vector.js';
 import { ownScanner } from './scanner-codec.js';
 import type { Scanner } from './types.js';
 import { ValueError, wrongKind } from './value-error.js';
-import { parseVector, vectorText } from './vector.js';
 
 const INTEGER = /^(-?\d+)(?:\.0+)?$/;
 const DECIMAL = /^-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?$/;

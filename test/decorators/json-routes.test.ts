@@ -7,7 +7,7 @@ import { jsonReader } from '../../src/decorators/json/read.js';
 import { jsonToInstance } from '../../src/decorators/json/transform-read.js';
 import { instanceToJson } from '../../src/decorators/json/transform-write.js';
 import { jsonWriter } from '../../src/decorators/json/write.js';
-import { jsonEncoder } from '../../src/values/json-write.js';
+import { jsonEncoder } from '../../src/values/codecs/json-write.js';
 import { classPlans, makeClasses, makeValue, storedJson, valuePlan } from './json-classes.js';
 
 vi.mock('../../src/compile.js', { spy: true });

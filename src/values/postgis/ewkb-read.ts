@@ -8,7 +8,7 @@ import {
   Point,
   Polygon,
 } from 'wkx';
-import { EWKB_M, EWKB_SRID, EWKB_TYPE, EWKB_Z, MAX_NESTING } from '../geometry.js';
+import { EWKB_M, EWKB_SRID, EWKB_TYPE, EWKB_Z, MAX_NESTING } from '../codecs/geometry.js';
 import { malformed, ValueError } from '../value-error.js';
 
 // wkx gives the classes but not the parser: its own reads a Triangle as a Point, leaves NaN in an empty point,

@@ -9,7 +9,7 @@ import {
   Polygon,
 } from 'wkx';
 import type { ByteWriter } from '../byte-writer.js';
-import { EWKB_M, EWKB_SRID, EWKB_Z, MAX_NESTING } from '../geometry.js';
+import { EWKB_M, EWKB_SRID, EWKB_Z, MAX_NESTING } from '../codecs/geometry.js';
 import { ValueError, wrongKind } from '../value-error.js';
 import { TYPE_NAMES } from './ewkb-read.js';
 

@@ -8,7 +8,7 @@ import {
   Point,
   Polygon,
 } from 'wkx';
-import { MAX_NESTING } from '../geometry.js';
+import { MAX_NESTING } from '../codecs/geometry.js';
 import { ValueError, wrongKind } from '../value-error.js';
 import { badGeometry } from './ewkb-write.js';
 

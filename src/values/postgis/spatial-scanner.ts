@@ -1,7 +1,7 @@
 import type { Geometry } from 'wkx';
 import { ByteWriter } from '../byte-writer.js';
-import { fromHex, parseBytea } from '../bytea.js';
-import { isRegularEwkb, isSpatialType, spatialCodec } from '../geometry.js';
+import { fromHex, parseBytea } from '../codecs/bytea.js';
+import { isRegularEwkb, isSpatialType, spatialCodec } from '../codecs/geometry.js';
 import { builtinName, isExtensionType } from '../pg-type.js';
 import { ownScanner } from '../scanner-codec.js';
 import type { Encoder, PgType, Scanner } from '../types.js';

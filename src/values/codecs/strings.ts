@@ -1,4 +1,4 @@
-import { ValueError } from './value-error.js';
+import { ValueError } from '../value-error.js';
 
 /** Node 20 has this method, which the ES2023 typings lack. */
 interface WellFormable {

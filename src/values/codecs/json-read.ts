@@ -1,7 +1,7 @@
+import type { Decoder } from '../types.js';
+import { malformed, ValueError } from '../value-error.js';
 import { readFlatObject } from './jsonb-flat.js';
 import { utf8At } from './read-bytes.js';
-import type { Decoder } from './types.js';
-import { malformed, ValueError } from './value-error.js';
 
 /** Written without an exponent, no number with fewer digits is beyond Number.MAX_SAFE_INTEGER. */
 const UNSAFE_DIGITS = 16;

@@ -1,8 +1,8 @@
 import { types } from 'node:util';
+import type { Encoder } from '../types.js';
+import { malformed, ValueError, wrongKind } from '../value-error.js';
 import type { Codec } from './codec.js';
 import { storable } from './strings.js';
-import type { Encoder } from './types.js';
-import { malformed, ValueError, wrongKind } from './value-error.js';
 
 /** The hex form of more would not fit in a string, so it could be neither written nor read back as text. */
 const MAX_BYTES = 250 * 2 ** 20;

@@ -1,8 +1,8 @@
+import type { Encoder } from '../types.js';
+import { ValueError, wrongKind } from '../value-error.js';
 import type { Codec } from './codec.js';
 import { int32At } from './read-bytes.js';
 import { storable } from './strings.js';
-import type { Encoder } from './types.js';
-import { ValueError, wrongKind } from './value-error.js';
 
 const TWO_32 = 2 ** 32;
 const PLAIN_INTEGER = /^-?\d{1,19}$/;

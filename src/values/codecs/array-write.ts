@@ -1,8 +1,8 @@
+import type { ByteWriter } from '../byte-writer.js';
+import type { Encoder } from '../types.js';
+import { ValueError, wrongKind } from '../value-error.js';
 import { MAX_DIMENSIONS } from './array-read.js';
-import type { ByteWriter } from './byte-writer.js';
 import { quoteItem, storable } from './strings.js';
-import type { Encoder } from './types.js';
-import { ValueError, wrongKind } from './value-error.js';
 
 /** How the elements of one array type are written. */
 export interface ArrayLayout {

@@ -1,7 +1,7 @@
+import type { Encoder } from '../types.js';
+import { wrongKind } from '../value-error.js';
 import type { Codec } from './codec.js';
 import { storable } from './strings.js';
-import type { Encoder } from './types.js';
-import { wrongKind } from './value-error.js';
 
 const encoder: Encoder = {
   text(value) {

@@ -1,8 +1,8 @@
+import type { Encoder } from '../types.js';
+import { kindOf, ValueError } from '../value-error.js';
 import { isDate } from './datetime.js';
 import { loneSurrogate, nulCharacter } from './strings.js';
 import { utf8Encoder } from './text.js';
-import type { Encoder } from './types.js';
-import { kindOf, ValueError } from './value-error.js';
 
 /** Writes JSON's `null` to a `json` or `jsonb` column, where a plain `null` writes SQL NULL. */
 export const JSON_NULL: unique symbol = Symbol.for('pgstruct.JSON_NULL');

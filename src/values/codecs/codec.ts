@@ -1,4 +1,4 @@
-import type { Decoder, Encoder } from './types.js';
+import type { Decoder, Encoder } from '../types.js';
 
 /** Where a value is written to. */
 export interface Destination {

@@ -1,12 +1,12 @@
 import { types } from 'node:util';
-import type { ByteWriter } from './byte-writer.js';
-import { clockText, dayNumber, dayText, FIRST_DAY_AD } from './calendar.js';
+import type { ByteWriter } from '../byte-writer.js';
+import { clockText, dayNumber, dayText, FIRST_DAY_AD } from '../calendar.js';
+import { microsecondsOf, preciseDate } from '../microseconds.js';
+import type { Encoder } from '../types.js';
+import { ValueError, wrongKind } from '../value-error.js';
 import type { Codec } from './codec.js';
-import { microsecondsOf, preciseDate } from './microseconds.js';
 import { int32At } from './read-bytes.js';
 import { storable } from './strings.js';
-import type { Encoder } from './types.js';
-import { ValueError, wrongKind } from './value-error.js';
 
 const DAY = 86_400_000;
 const TWO_32 = 2 ** 32;

@@ -1,9 +1,9 @@
+import type { Encoder } from '../types.js';
+import { ValueError, wrongKind } from '../value-error.js';
 import type { Codec } from './codec.js';
 import { shortestFloat4 } from './float4-digits.js';
 import { int32At } from './read-bytes.js';
 import { storable } from './strings.js';
-import type { Encoder } from './types.js';
-import { ValueError, wrongKind } from './value-error.js';
 
 const scratch = new DataView(new ArrayBuffer(8));
 /** Short enough that it can neither overflow nor underflow a double. */

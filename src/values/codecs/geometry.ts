@@ -1,8 +1,8 @@
+import { isExtensionType } from '../pg-type.js';
+import type { PgType } from '../types.js';
 import { fromHex } from './bytea.js';
 import type { Codec } from './codec.js';
-import { isExtensionType } from './pg-type.js';
 import { serverTextCodec } from './text.js';
-import type { PgType } from './types.js';
 
 /** The flags in the type word of EWKB. */
 export const EWKB_Z = 0x8000_0000;

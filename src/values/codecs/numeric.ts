@@ -1,8 +1,8 @@
-import type { ByteWriter } from './byte-writer.js';
+import type { ByteWriter } from '../byte-writer.js';
+import { ValueError, wrongKind } from '../value-error.js';
 import type { Codec } from './codec.js';
 import { unsafeNumber } from './integer.js';
 import { storable } from './strings.js';
-import { ValueError, wrongKind } from './value-error.js';
 
 /** Well inside the server's limits on weight and scale. Anything longer is the server's to read or refuse. */
 const PLAIN_DECIMAL = /^-?\d{1,4000}(?:\.\d{1,4000})?$/;

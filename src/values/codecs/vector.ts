@@ -1,11 +1,11 @@
 import { types } from 'node:util';
+import { isExtensionType } from '../pg-type.js';
+import type { PgType } from '../types.js';
+import { ValueError, wrongKind } from '../value-error.js';
 import type { Codec } from './codec.js';
 import { numberText } from './float.js';
-import { isExtensionType } from './pg-type.js';
 import { storable } from './strings.js';
 import { serverTextCodec } from './text.js';
-import type { PgType } from './types.js';
-import { ValueError, wrongKind } from './value-error.js';
 
 /** Whether this is pgvector's `vector` or `halfvec`. */
 export function isVectorType(type: PgType): boolean {

@@ -1,7 +1,7 @@
+import type { Decoder } from '../types.js';
+import { malformed } from '../value-error.js';
 import { int32At } from './read-bytes.js';
 import { detach } from './strings.js';
-import type { Decoder } from './types.js';
-import { malformed } from './value-error.js';
 
 /** PostgreSQL's limit. */
 export const MAX_DIMENSIONS = 6;

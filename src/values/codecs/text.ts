@@ -1,10 +1,10 @@
+import type { Decoder, Encoder } from '../types.js';
+import { ValueError, wrongKind } from '../value-error.js';
 import type { Codec, Destination } from './codec.js';
 import { isDate, timestampText } from './datetime.js';
 import { numberText } from './float.js';
 import { utf8At } from './read-bytes.js';
 import { storable } from './strings.js';
-import type { Decoder, Encoder } from './types.js';
-import { ValueError, wrongKind } from './value-error.js';
 
 const MAX_NAME_BYTES = 63;
 

@@ -1,8 +1,8 @@
-import type { ByteWriter } from './byte-writer.js';
+import type { ByteWriter } from '../byte-writer.js';
+import type { Encoder } from '../types.js';
+import { wrongKind } from '../value-error.js';
 import type { Codec } from './codec.js';
 import { storable } from './strings.js';
-import type { Encoder } from './types.js';
-import { wrongKind } from './value-error.js';
 
 const DASH = 0x2d;
 /** Where the two digits of each of the 16 bytes stand in the text. */

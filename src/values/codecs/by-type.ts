@@ -1,3 +1,5 @@
+import { type BuiltinName, builtinName, isExtensionType } from '../pg-type.js';
+import type { PgType } from '../types.js';
 import { boolCodec } from './boolean.js';
 import { byteaCodec } from './bytea.js';
 import type { Codec } from './codec.js';
@@ -8,9 +10,7 @@ import { int2Codec, int4Codec, int8Codec, oidCodec } from './integer.js';
 import { jsonbDecoder, jsonDecoder } from './json-read.js';
 import { jsonbEncoder, jsonEncoder } from './json-write.js';
 import { numericCodec } from './numeric.js';
-import { type BuiltinName, builtinName, isExtensionType } from './pg-type.js';
 import { charCodec, enumCodec, nameCodec, serverTextCodec, textCodec, unknownCodec, varcharCodec } from './text.js';
-import type { PgType } from './types.js';
 import { uuidCodec } from './uuid.js';
 import { isVectorType, vectorCodec } from './vector.js';
 
