@@ -14,6 +14,9 @@ export const OWN_MARK = 0x70677374;
 /** What the server leaves in that place when a DROP DATABASE is cut short. Such a database can only be dropped. */
 const HALF_DROPPED = -2;
 
+/** How often, 10 ms apart, a drop looks whether a database's sessions have left by themselves. */
+const LOOKS_BEFORE_FORCE = 50;
+
 /** A row of pg_database. */
 export interface DatabaseEntry {
   readonly oid: string;
@@ -81,6 +84,7 @@ export class Admin {
 
   /** Drops a database, and ends the sessions in it. */
   async drop(name: string): Promise<void> {
+    await this.#letSessionsLeave(name);
     const sql = `DROP DATABASE IF EXISTS ${quoteIdentifier(name)}`;
     try {
       await exec(this.client, `${sql} WITH (FORCE)`);
@@ -99,6 +103,16 @@ export class Admin {
   /** Never rejects. */
   async close(): Promise<void> {
     await this.client.end().catch(() => {});
+  }
+
+  /**
+   * A pg.Pool's `end` resolves before the server has heard of it. A session that is ended by force meanwhile makes that
+   * pool emit an error, which ends the process unless somebody listens. The server sleeps, as a test's timers may be fake.
+   */
+  async #letSessionsLeave(name: string): Promise<void> {
+    const sql = `SELECT pg_catalog.pg_sleep(0.01)
+      WHERE EXISTS (SELECT FROM pg_catalog.pg_stat_activity WHERE datname = $1 AND usesysid IS NOT NULL)`;
+    for (let look = 0; look < LOOKS_BEFORE_FORCE; look++) if ((await exec(this.client, sql, [name])) === 0) return;
   }
 
   async #prepare(): Promise<void> {

@@ -6,7 +6,7 @@ import { SEED, useDatabase } from '../support/database.js';
 import { against, contents, counts, createTable, range, routes, untilBlocked, valuesOf, withClient } from './routes.js';
 
 const { pool, url } = useDatabase();
-const loaders = new pg.Pool({ connectionString: url, options: '-c deadlock_timeout=20ms' }).on('error', () => {});
+const loaders = new pg.Pool({ connectionString: url, options: '-c deadlock_timeout=20ms' });
 afterAll(() => loaders.end());
 
 const total = (results, name) => results.reduce((sum, result) => sum + result[name], 0);

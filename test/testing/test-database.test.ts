@@ -117,6 +117,15 @@ describe('dropping', () => {
     expect(await databasesOf(site)).toEqual([]);
   });
 
+  test('lets a session that is on its way out leave by itself', async () => {
+    const { url, drop } = await createTestDatabase(newSite());
+    const onError = vi.fn();
+    const leaving = new pg.Client(url).on('error', onError);
+    await leaving.connect();
+    await Promise.all([leaving.query('SELECT pg_sleep(0.1)').finally(() => leaving.end()), drop()]);
+    expect(onError).not.toHaveBeenCalled();
+  });
+
   test('a kept database outlives drop and an ordinary sweep', async () => {
     const site = newSite();
     const database = await createTestDatabase({ ...site, migrations: sql(BUILDS) });
