@@ -14,6 +14,8 @@ export interface Field {
   readonly path: readonly string[];
   readonly column: TableColumn;
   readonly isKey: boolean;
+  /** Whether it is in the key, or a generated column of the key is made of it. */
+  readonly identifies: boolean;
   /** False for one that a write passes over, such as a generated column. */
   readonly isRead: boolean;
   /** The value of an empty cell. A default that is computed, as a serial's is, is left to the write: `undefined`. */
@@ -59,11 +61,15 @@ export class Destination {
     this.#keyColumns = key
       ? declared.filter(({ name }) => key.some((each) => `${name}.`.startsWith(`${each}.`))).map((f) => f.column.name)
       : [...new Set(index?.columns.flatMap(({ name, sql }) => name ?? usedBy(sql)))];
+    const parts = table.columns.flatMap((each) =>
+      this.#keyColumns.includes(each.name) ? usedBy(each.generatedSql) : [],
+    );
     const fields = declared.map(({ readOnly, ...field }): Field => {
       const { name, notNull, defaultSql, generatedSql } = field.column;
       const isKey = this.#keyColumns.includes(name);
       const empty = generatedSql || (notNull && defaultSql) ? defaults.get(field.column) : null;
-      return { ...field, isKey, isRead: isKey || (!readOnly && generatedSql === undefined), empty };
+      const isRead = isKey || (!readOnly && generatedSql === undefined);
+      return { ...field, isKey, identifies: isKey || parts.includes(name), isRead, empty };
     });
     this.fields = fields;
 
@@ -117,8 +123,10 @@ export class Destination {
   modeFor({ mode, write }: Settings, given: readonly Field[]): 'upsert' | 'insert' {
     if (mode === 'insert') return mode;
     const key = this.fields.filter(({ isKey }) => isKey);
+    const columns = given.map(({ column }) => column);
+    const isGiven = (field: Field) =>
+      given.includes(field) || columnsIn(columns, field.column.generatedSql ?? '').length > 0;
     // A default that is the same for all rows stands in for a part of the key.
-    const isGiven = (field: Field) => given.includes(field) || field.column.generatedSql !== undefined;
     const missing = key.find((field) => !isGiven(field) && !(isSettled(field) && key.some(isGiven)));
     if (mode === undefined) {
       return key.length > 0 && key.length === this.#keyColumns.length && !missing ? 'upsert' : 'insert';
@@ -134,7 +142,9 @@ export class Destination {
 
   /** Refuses an upsert whose records, now that all are known, gave no key and so would all be one row. */
   checkKeyGiven(settings: Settings, given: readonly Field[]): void {
-    const isOneKey = this.fields.every((field) => !field.isKey || isSettled(field));
+    const isSame = (field: Field) =>
+      field.isKey && !field.column.generatedSql ? isSettled(field) : !field.column.volatileDefault;
+    const isOneKey = this.fields.filter(({ identifies }) => identifies).every(isSame);
     this.modeFor(isOneKey ? { ...settings, mode: 'upsert' } : settings, given);
   }
 

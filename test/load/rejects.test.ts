@@ -214,6 +214,23 @@ describe('deleteMissing', () => {
     expect(await ids(name)).toHaveLength(13);
   });
 
+  test.for([
+    ['another bad cell', 'price,id\n1,1\nx,"1,234"\n'],
+    ['a broken quote that shifts the cells', 'name,id\na,1\n"a"b,c,2\n'],
+    ['another bad value', '{"id": 1}\n\n{"price": "x", "id": "1,234"}\n'],
+    ['another bad value, and is there twice', '{"id": 1}\n\n{"price": "x", "id": 2, "id": 3}\n'],
+  ])('does not leave a key to its default if it is unreadable after %s', async ([, text]) => {
+    for (const columns of [
+      'id serial PRIMARY KEY, name text, price int',
+      'id int DEFAULT 0, name text, price int, k int GENERATED ALWAYS AS (id * 2) STORED PRIMARY KEY',
+    ]) {
+      const name = await table(columns, OLD);
+      const error = await failureOf(loadFile(name, pool, chunked(text), options));
+      expect(error).toMatchObject({ code: 'MISSING_KEY', line: 3 });
+      expect(await ids(name)).toHaveLength(13);
+    }
+  });
+
   test.for<[string, string | Buffer, string]>([
     ['has no key', 'name\na\n', 'NO_KEY'],
     ['has none in any line', '{"name": "a"}\n', 'NO_KEY'],

@@ -36,6 +36,20 @@ describe('it upserts where the rows have a key', () => {
     expect(await failureOf(loadFile(name, pool, chunked(text), options))).toMatchObject(error);
   });
 
+  test('a generated key is in the file only if a column that it is made of is', async () => {
+    const name = await table('a int DEFAULT 0, n int, k int GENERATED ALWAYS AS (a * 2) STORED PRIMARY KEY', '(1, 1)');
+    for (const [text, options, code] of [
+      ['n\n5\n6', {}, '23505'],
+      ['n\n5\n6', { deleteMissing: true }, 'NO_KEY'],
+      ['{"n": 5}\n{"n": 6}', {}, 'NO_KEY'],
+    ] as const) {
+      await expect(loadFile(name, pool, chunked(text), options)).rejects.toMatchObject({ code });
+    }
+    expect(await loadFile(name, pool, chunked('a,n\n1,5\n2,6'))).toEqual(counts(1, 1));
+    expect(await loadFile(name, pool, chunked('{"a": 2, "n": 7}'))).toEqual(counts(0, 1));
+    expect((await stored(name)).join(' ')).toBe('1,5,2 2,7,4');
+  });
+
   test('a table with no key takes inserts', async () => {
     expect(await loadFile(await table('n int', '(1)'), pool, chunked('n\n1\n1'))).toEqual(counts(2, 0));
   });

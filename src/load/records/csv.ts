@@ -3,7 +3,7 @@ import { type Conventions, unreadable } from '../cells/conventions.js';
 import type { Destination, Field } from '../destination.js';
 import { invalidFile } from '../errors.js';
 import type { CsvScanner } from './csv-scanner.js';
-import { Fault, type FieldReader, faultOf, fieldReader, type Records, setField } from './records.js';
+import { Fault, type FieldReader, faultOf, fieldReader, graver, type Records, setField } from './records.js';
 
 type Cells = readonly (string | null)[];
 
@@ -98,7 +98,7 @@ export class CsvRecords implements Records {
       for (const spelt of [name.toLowerCase(), name.toUpperCase()]) this.#initials[spelt.charCodeAt(0)] = 1;
     }
     this.#unnamed = unnamed;
-    const leading = this.#columns.findIndex(({ index, field }, at) => index !== at || !field.isKey);
+    const leading = this.#columns.findIndex(({ index, field }, at) => index !== at || !field.identifies);
     this.#leading = leading < 0 ? this.#columns.length : leading;
     this.#quickRow = generatedRow(this.#columns);
     scanner.nulls = nulls;
@@ -173,8 +173,9 @@ export class CsvRecords implements Records {
       throw invalidFile(`${fault}\nLook for a quote that is missing. One inside a quoted cell is written twice.`, line);
     }
     const column = this.#columns.find(({ index }) => index === broken);
-    const quoteFault = broken < 0 ? undefined : new Fault(afterQuote(), column?.field);
-    const misfit = this.#misfit(cells) ?? (column ? undefined : quoteFault);
+    const miscount = this.#misfit(cells);
+    const quoteFault = broken < 0 ? undefined : new Fault(afterQuote(), miscount ? undefined : column?.field);
+    const misfit = miscount ?? (column ? undefined : quoteFault);
     // With nothing after it, a key may be cut short. With nothing but the key in the header, it may hold the delimiter.
     const isKeyWhole = lastLine === line && Math.min(count, this.#width) > this.#leading;
     const trusted = isKeyWhole ? this.#leading : 0;
@@ -185,8 +186,7 @@ export class CsvRecords implements Records {
       try {
         setField(row, field, read(cells[index] as string | null));
       } catch (error) {
-        const fault = faultOf(error, field, header, line);
-        this.fault ??= fault;
+        this.fault = graver(this.fault, faultOf(error, field, header, line));
       }
     }
     return row;

@@ -2,7 +2,7 @@ import { isJsonType } from '../../values/index.js';
 import type { Conventions } from '../cells/conventions.js';
 import type { Destination, Field } from '../destination.js';
 import { isJson, jsonParts, unquote } from './json-text.js';
-import { Fault, faultOf, fieldReader, type Records, setField } from './records.js';
+import { Fault, faultOf, fieldReader, graver, type Records, setField } from './records.js';
 import type { LineScanner } from './scanner.js';
 
 /** A key of the records, with the keys that lead to it joined by dots. */
@@ -81,7 +81,7 @@ export class JsonRecords implements Records {
       } catch (error) {
         value = faultOf(error, field, header, line);
       }
-      if (value instanceof Fault) this.fault ??= value;
+      if (value instanceof Fault) this.fault = graver(this.fault, value);
       this.#seenOn.set(field, line);
       setField(row, field, value instanceof Fault ? undefined : value);
     }
@@ -89,7 +89,7 @@ export class JsonRecords implements Records {
 
   #emptyEmbedded(row: object, json: string, header: string): void {
     if (json === 'null') for (const field of this.#destination.embeddedIn(header)) setField(row, field, null);
-    else this.fault ??= Fault.ofRecord(`${JSON.stringify(header)} is not an object`);
+    else this.fault = graver(this.fault, Fault.ofRecord(`${JSON.stringify(header)} is not an object`));
   }
 
   #member(header: string): Member {

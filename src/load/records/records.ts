@@ -23,6 +23,12 @@ export class Fault {
   }
 }
 
+/** Of two faults, the one to report: the first, unless only the second may have left the key unread. A sync goes by it. */
+export function graver(first: Fault | undefined, second: Fault): Fault {
+  const touchesKey = ({ field }: Fault) => field?.identifies ?? true;
+  return first && (touchesKey(first) || !touchesKey(second)) ? first : second;
+}
+
 /** The records of one file, after any header. */
 export interface Records {
   readonly scanner: Scanner;
@@ -30,7 +36,7 @@ export interface Records {
   readonly headerEnd: number;
   /** The fields that the header names, or else the records so far. */
   readonly given: readonly Field[];
-  /** The first fault of the row that was last given, which then has only the fields that were read for certain. */
+  /** The fault of the row that was last given, which then has only the fields that were read for certain. */
   readonly fault: Fault | undefined;
   /** The next row, or `undefined` when the scanner has no more for now. Throws if the file cannot be read on. */
   next(): object | undefined;
