@@ -65,9 +65,9 @@ export class Destination {
       this.#keyColumns.includes(each.name) ? usedBy(each.generatedSql) : [],
     );
     const fields = declared.map(({ readOnly, ...field }): Field => {
-      const { name, notNull, defaultSql, generatedSql } = field.column;
+      const { name, generatedSql } = field.column;
       const isKey = this.#keyColumns.includes(name);
-      const empty = generatedSql || (notNull && defaultSql) ? defaults.get(field.column) : null;
+      const empty = generatedSql || defaults.has(field.column) ? defaults.get(field.column) : null;
       const isRead = isKey || (!readOnly && generatedSql === undefined);
       return { ...field, isKey, identifies: isKey || parts.includes(name), isRead, empty };
     });

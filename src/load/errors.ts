@@ -13,6 +13,11 @@ export function lineError(code: string, line: number, message: string, details?:
   return Object.assign(new WriteError(code, message, details), { line });
 }
 
+/** The error for a file that somebody wrote to during its load. */
+export function fileChanged(): WriteError {
+  return invalidFile('The file changed while it was loaded.\nLoad it again once it is complete.');
+}
+
 /** The error for a file that cannot be read as a whole. It is never a reject. */
 export function invalidFile(message: string, line?: number, cause?: unknown): WriteError {
   if (line === undefined) return new WriteError('INVALID_FILE', message, { cause });

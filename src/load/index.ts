@@ -1,4 +1,4 @@
 export { Input } from './bytes/input.js';
 export { PLACE } from './errors.js';
-export { loadInput } from './load-file.js';
+export { loadInput, throwWithLine } from './load-file.js';
 export type { LoadOptions, LoadReject } from './types.js';

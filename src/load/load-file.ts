@@ -1,6 +1,7 @@
 import {
   type Columns,
   type DeleteMissing,
+  isAboutARow,
   type Progress,
   type Reject,
   type RejectingResult,
@@ -11,7 +12,7 @@ import {
   type WriteRequest,
   type WriteResult,
 } from '../bulk/index.js';
-import { armDeadline, type Db, handleOf, perform, raceSignal, sqlState } from '../connection/index.js';
+import { armDeadline, type Db, handleOf, perform, raceSignal } from '../connection/index.js';
 import { copy } from '../copy/index.js';
 import { encodingOf, HEAD_BYTES } from './bytes/decode.js';
 import { Input, pathOf, peek } from './bytes/input.js';
@@ -59,6 +60,7 @@ async function store(load: Load, content: AsyncIterable<Buffer>, rejectsFile?: R
   const onReject = (reject: Reject): unknown => {
     rejectsFile?.add(reject.rowIndex);
     rows.locate(reject.error);
+    if (write.deleteMissing) rows.refuseCutOff(reject);
     return write.onReject?.({ ...reject, line: rows.lines.linesOf(reject.rowIndex)[0] });
   };
   const beforeCommit = async () =>
@@ -75,20 +77,23 @@ async function store(load: Load, content: AsyncIterable<Buffer>, rejectsFile?: R
 }
 
 /**
- * The server checks foreign keys and deferred constraints after a COPY into the table, and then names no row. A load
- * that takes rejects finds it, so the file is loaded again as one that gives up at its first.
+ * Foreign keys, AFTER triggers and deferred constraints have their say once all rows are in, and then name no row. A load
+ * that takes rejects finds it, so the file is loaded again as one that gives up at its first, and stores nothing.
  */
-async function withLine(load: Load, error: Error & { line?: unknown }): Promise<never> {
-  const { target, db, input, settings, signal } = load;
-  const { file, write, mode } = settings;
-  if (!sqlState(error)?.startsWith('23') || error.line || write.onReject || !input.isRepeatable) throw error;
+export async function throwWithLine(
+  error: unknown,
+  { target, db, input }: Pick<Load, 'target' | 'db' | 'input'>,
+  options: Settings['write'],
+): Promise<never> {
+  const hasLine = (each: unknown) => typeof (each as { line?: unknown } | undefined)?.line === 'number';
+  if (!isAboutARow(error) || hasLine(error) || options.onReject || !input.isRepeatable) throw error;
   const onReject = (reject: Reject) => Promise.reject(reject.error);
   const beforeEnd = ({ phase }: Progress): void => {
     if (phase === 'done') throw error;
   };
-  const options = { ...file, ...write, mode, signal, onReject, onProgress: beforeEnd };
-  const again = await loadInput(target, db, new Input(input.path as string), options).catch((found) => found);
-  throw (again as typeof error).line || signal?.aborted ? again : error;
+  const trial = { ...options, onReject, onProgress: beforeEnd };
+  const again = await loadInput(target, db, new Input(input.path as string), trial).catch((found) => found);
+  throw hasLine(again) || options.signal?.aborted ? again : error;
 }
 
 /** `loadFile` for those who want to see how much of the input has been read. It closes the input. */
@@ -105,7 +110,7 @@ export async function loadInput(target: Target<object>, db: Db, input: Input, op
     if (file.rejects) rejectsFile = await RejectsFile.create(pathOf(file.rejects), input);
     const load = { target, db, input, settings, request, signal };
     return await store(load, rejectsFile?.watch(content) ?? content, rejectsFile).catch((error) =>
-      withLine(load, error),
+      throwWithLine(error, load, { ...file, ...write, signal }),
     );
   } finally {
     deadline?.disarm();

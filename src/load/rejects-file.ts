@@ -5,8 +5,8 @@ import { type FileHandle, open, realpath, rename, rm, stat } from 'node:fs/promi
 import { gzipSync } from 'node:zlib';
 import { invalidArgument } from '../errors.js';
 import { Decoder } from './bytes/decode.js';
-import { CHUNK_BYTES, Input } from './bytes/input.js';
-import { invalidFile } from './errors.js';
+import { CHUNK_BYTES, Input, isSameFile, wasWritten } from './bytes/input.js';
+import { fileChanged } from './errors.js';
 import type { LineIndex } from './line-index.js';
 import { LineScanner } from './records/scanner.js';
 
@@ -17,7 +17,8 @@ export interface Original {
   readonly lines: LineIndex;
 }
 
-const isSameFile = (a: Stats, b: Stats | undefined): boolean => a.dev === b?.dev && a.ino === b.ino;
+/** UTF-8's byte-order mark, read as Latin-1. */
+const MARK = '\xef\xbb\xbf';
 
 /** It is written under another name, and gets its own only in `publish`. It must be closed. */
 export class RejectsFile {
@@ -103,6 +104,7 @@ export class RejectsFile {
     const cut = (text: string, ended: boolean): void => {
       for (scanner.add(text, ended); range && scanner.next(); ) {
         if (scanner.line >= range[0]) kept += scanner.record;
+        else if (scanner.line === 1 && scanner.record.startsWith(MARK)) kept += MARK;
         if (scanner.line === range[1]) range = ranges.next().value;
       }
     };
@@ -119,7 +121,7 @@ export class RejectsFile {
       kept = '';
     }
     cut(text, true);
-    if (range) throw changed();
+    if (range) throw fileChanged();
     await put(kept);
     await handle.datasync();
   }
@@ -156,16 +158,10 @@ export class RejectsFile {
     try {
       const chunks = await again.open();
       const now = again.stats as Stats;
-      if (!this.#spool && !(isSameFile(now, stats) && now.size === stats?.size && now.mtimeMs === stats.mtimeMs)) {
-        throw changed();
-      }
+      if (!this.#spool && (!isSameFile(now, stats) || wasWritten(now, stats as Stats))) throw fileChanged();
       yield* chunks;
     } finally {
       again.close();
     }
   }
-}
-
-function changed(): Error {
-  return invalidFile('The file changed while it was loaded, so its refused records cannot be copied.\nLoad it again.');
 }

@@ -1,7 +1,7 @@
-import { BadRow } from '../bulk/index.js';
+import { BadRow, type Reject } from '../bulk/index.js';
 import { PgStructError } from '../errors.js';
 import type { Text } from './bytes/text.js';
-import { PLACE, place } from './errors.js';
+import { invalidFile, PLACE, place } from './errors.js';
 import { LineIndex } from './line-index.js';
 import { faultError, type Records } from './records/records.js';
 
@@ -49,6 +49,16 @@ export class FileRows {
     const message = `${place(line, header)}: ${text}`;
     if (found.stack) found.stack = found.stack.replace(found.message, () => message);
     return Object.assign(found, { line, message });
+  }
+
+  /** Throws if a refused row is what a CSV file that was cut short ends in. A sync would delete all the rest. */
+  refuseCutOff({ rowIndex, error }: Reject): void {
+    const { scanner, headerEnd } = this.#records;
+    const [line, lastLine] = this.lines.linesOf(rowIndex);
+    if (headerEnd === 0 || !scanner.isUnended || lastLine !== scanner.lastLine) return;
+    const fault = 'the last record is refused and has no line break, so the file may be cut short.';
+    const remedy = 'If the file is whole, mend the record or end it with a line break.';
+    throw invalidFile(`${fault}\n${remedy}\n${error.message}`, line, error);
   }
 
   #next(): Next | Promise<Next> {

@@ -15,8 +15,8 @@ import type { MoneyFormat, RangeType } from './cells/conventions.js';
 
 export interface TableFacts {
   readonly table: TableInfo;
-  /** The server's text for the default of each NOT NULL column where that is a constant. */
-  readonly defaults: ReadonlyMap<TableColumn, string | null>;
+  /** The NOT NULL columns that have a default, with the server's text for it where it is a constant. */
+  readonly defaults: ReadonlyMap<TableColumn, string | null | undefined>;
   /** Absent if no column needs it. */
   readonly money: MoneyFormat | undefined;
   readonly ranges: ReadonlyMap<number, RangeType>;
@@ -28,17 +28,25 @@ function isConstant(sql: string): boolean {
   return !/[a-z]|\P{ASCII}/iu.test(bare.replace(/\b(?:true|false|ARRAY|ROW)\b/g, ''));
 }
 
+/** A view's column is never NOT NULL by itself, but the one that it shows may be. */
+function refusesNull({ beneath }: TableInfo, column: TableColumn): boolean {
+  let bottom = beneath;
+  while (bottom?.beneath) bottom = bottom.beneath;
+  return column.notNull || Boolean(bottom?.columns.some(({ name, notNull }) => notNull && name === column.origin));
+}
+
 export async function readTableFacts(session: Session, name: TableName): Promise<TableFacts> {
   const table = await findTable(session, name);
   if (!table) throw new WriteError('UNKNOWN_TABLE', await missingTableMessage(session, name));
-  const constant = table.columns.filter(({ notNull, defaultSql }) => notNull && defaultSql && isConstant(defaultSql));
+  const defaulted = table.columns.filter((column) => column.defaultSql && refusesNull(table, column));
+  const constant = defaulted.filter(({ defaultSql }) => isConstant(defaultSql as string));
   const hasMoney = table.columns.some(({ type }) => builtinName(elementType(type)) === 'money');
   const asked = constant.map(({ defaultSql, base }) => `pg_catalog.concat((${defaultSql})::${base.bareSql})`);
   if (hasMoney) asked.push('pg_catalog.scale(0::money::numeric)', '0::money');
   const texts = asked.length === 0 ? [] : ((await session.query(`SELECT ${asked.join(', ')}`)).rows[0] ?? []);
   return {
     table,
-    defaults: new Map(constant.map((column, at) => [column, texts[at] ?? null])),
+    defaults: new Map(defaulted.map((column) => [column, texts[constant.indexOf(column)]])),
     money: hasMoney ? moneyFormat(...(texts.slice(-2) as [string, string])) : undefined,
     ranges: await userRanges(session, table),
   };

@@ -27,6 +27,13 @@ test('prints the counts, and nothing else in a pipe', async () => {
   });
 });
 
+test('a dry run names the line that a deferred constraint refuses', async () => {
+  const parent = await table('id int PRIMARY KEY', '(1)');
+  const name = await table(`id int PRIMARY KEY, parent int REFERENCES ${parent} DEFERRABLE INITIALLY DEFERRED`);
+  const { code, stdout } = await load(name, fileOf('id,parent\n1,1\n2,9\n'), '--dry-run', '--json');
+  expect([code, JSON.parse(stdout).error, await stored(name)]).toMatchObject([1, { code: '23503', line: 3 }, []]);
+});
+
 test('a load with rejects groups them, and has an exit code of its own; a dry run only says so', async () => {
   const name = await table(COLUMNS, '(2), (9)');
   const file = fileOf(MIXED);

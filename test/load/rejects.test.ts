@@ -4,7 +4,9 @@ import {
   linkSync,
   readdirSync,
   readFileSync,
+  renameSync,
   symlinkSync,
+  truncateSync,
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -117,6 +119,14 @@ describe('the rejects file', () => {
     expect(readFileSync(beside(file), 'utf8')).toBe(bad);
   });
 
+  test('of JSON Lines keeps the byte-order mark of a line that was stored', async () => {
+    const name = await table('id int PRIMARY KEY, name text, day date');
+    const file = fileOf('\ufeff{"id": 1}\n{"id": 2, "name": "é", "day": "01/02/2024"}\n');
+    await loadFile(name, pool, file, { encoding: 'windows-1252', rejects: beside(file) });
+    await loadFile(name, pool, beside(file), { encoding: 'windows-1252', dateOrder: 'DMY' });
+    expect((await stored(name))[1]).toEqual(['2', 'é', '2024-02-01']);
+  });
+
   test('and the table together are the input, at any length', async () => {
     const kinds = fc.array(fc.tuple(fc.constantFrom(',1,', ',1,', ',1,', ',-1,', ',x,', ''), fc.nat(2)), {
       minLength: 1,
@@ -193,7 +203,7 @@ describe('deleteMissing', () => {
 
   test('keeps the stored row of every reject', async () => {
     const name = await table(COLUMNS, OLD);
-    const result = await loadFile(name, pool, chunked(TEXT), options);
+    const result = await loadFile(name, pool, chunked(`${TEXT}\n`), options);
     expect(result).toEqual({ inserted: 0, updated: 3, skipped: 0, rejected: 8, deleted: 2 });
     expect((await stored(name)).filter((row) => row[1] === 'old').map(([id]) => +id)).toEqual([
       2, 3, 5, 6, 7, 8, 9, 11,
@@ -235,11 +245,43 @@ describe('deleteMissing', () => {
     ['has no key', 'name\na\n', 'NO_KEY'],
     ['has none in any line', '{"name": "a"}\n', 'NO_KEY'],
     ['is only a header', 'id,name\n', 'TOO_MANY_DELETED'],
+    ['ends before a cell', 'id,name,day\n1,a,\n2,b', 'INVALID_FILE'],
+    ['ends in half a cell', 'id,name,day\n1,a,\n2,"b\nb",2024-0', 'INVALID_FILE'],
+    ['ends in a cell that the server refuses', 'id,name\n1,a\n2,', 'INVALID_FILE'],
+    ['ends in a quoted cell', 'id,name\n1,a\n2,"b', 'INVALID_FILE'],
     ['is cut short', gzipSync('id,name\n1,a\n').subarray(0, -1), 'INVALID_FILE'],
   ])('deletes nothing if the file %s', async ([, content, code]) => {
-    const name = await table('id serial PRIMARY KEY, name text', OLD);
+    const name = await table('id serial PRIMARY KEY, name text NOT NULL, day date', OLD);
     await expect(loadFile(name, pool, chunked(content), options)).rejects.toMatchObject({ code });
     expect(await ids(name)).toHaveLength(13);
+  });
+
+  test.for(['id,name\n1,\n2,b', '{"id": 2, "name": "b"}\n{"id": 1, "name": null}'])(
+    'needs no line break after a record that is whole: %j',
+    async (text) => {
+      const name = await table(COLUMNS, OLD);
+      expect(await loadFile(name, pool, chunked(text), options)).toMatchObject({ updated: 1, rejected: 1 });
+      expect(await ids(name)).toEqual([1, 2]);
+    },
+  );
+
+  describe('of a file that is written during the load', () => {
+    const text = `id,name\n0,a,a\n${`1,${'a'.repeat(997)}\n`.repeat(4000)}2,b\n`;
+
+    test('deletes nothing', async () => {
+      const name = await table(COLUMNS, OLD);
+      const file = fileOf(text);
+      const load = loadFile(name, pool, file, { ...options, onReject: () => truncateSync(file, text.length - 4) });
+      await expect(load).rejects.toThrow(/file changed/);
+      expect(await ids(name)).toHaveLength(13);
+    });
+
+    test('goes by the old one if a new one only takes its name', async () => {
+      const name = await table(COLUMNS, OLD);
+      const file = fileOf(text);
+      await loadFile(name, pool, file, { ...options, onReject: () => renameSync(fileOf('id,name\n'), file) });
+      expect(await ids(name)).toEqual([0, 1, 2]);
+    });
   });
 });
 

@@ -153,6 +153,25 @@ test.for(['', 'DEFERRABLE INITIALLY DEFERRED'])(
   },
 );
 
+test('a record of a long insert that an AFTER trigger refuses has its line', async () => {
+  const name = await table('n int');
+  await pool.query(`CREATE FUNCTION no_two() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE ''No two.''; END';
+    CREATE TRIGGER no_two AFTER INSERT ON ${name} FOR EACH ROW WHEN (new.n = 2) EXECUTE FUNCTION no_two()`);
+  const error = await failureOf(loadFile(name, pool, fileOf(`n\n${'1\n'.repeat(5000)}2\n1\n`)));
+  expect([error.code, error.line, await stored(name)]).toEqual(['P0001', 5002, []]);
+});
+
+test('through views, an empty cell is what it is in the table beneath', async () => {
+  const name = await table(`id serial PRIMARY KEY, a text NOT NULL DEFAULT 'a', b text DEFAULT 'b'`, `(7, 'x', 'x')`);
+  await pool.query(`CREATE VIEW inner_view AS SELECT id, a AS b, b AS a FROM ${name};
+    CREATE VIEW outer_view AS SELECT id, b AS required, a AS optional FROM inner_view`);
+  await loadFile('outer_view', pool, chunked('id,required,optional\n7,,\n,,y'), { key: ['id'] });
+  expect(await stored(name)).toEqual([
+    ['1', 'a', 'y'],
+    ['7', 'a', null],
+  ]);
+});
+
 test("in the caller's transaction it commits nothing, and a failure leaves that usable", async () => {
   const name = await table('n int PRIMARY KEY');
   const transaction = await begin(pool);

@@ -1,7 +1,7 @@
 import type { Counts } from '../../bulk/index.js';
 import { type Db, sqlState } from '../../connection/index.js';
 import { PgStructError } from '../../errors.js';
-import { Input, loadInput } from '../../load/index.js';
+import { Input, loadInput, throwWithLine } from '../../load/index.js';
 import { begin } from '../../transaction/index.js';
 import { type Command, type Context, EXIT, usageError } from '../command.js';
 import { printable, printableLine } from '../printable.js';
@@ -70,9 +70,13 @@ async function load(context: Context, table: string, file: string, reasons: Reas
     if (!context.flag('dry-run')) return await into(pool);
     const transaction = await begin(pool, { signal });
     try {
+      await transaction.query('SAVEPOINT dry_run');
       const result = await into(transaction);
       // What the commit would check.
-      await transaction.query('SET CONSTRAINTS ALL IMMEDIATE');
+      await transaction.query('SET CONSTRAINTS ALL IMMEDIATE').catch(async (error) => {
+        await transaction.query('ROLLBACK TO dry_run');
+        await throwWithLine(error, { target: table, db: transaction, input }, options);
+      });
       return result;
     } finally {
       await transaction.rollback();

@@ -4,7 +4,7 @@ import { open } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { createGunzip, type Gunzip } from 'node:zlib';
 import { invalidArgument } from '../../errors.js';
-import { invalidFile } from '../errors.js';
+import { fileChanged, invalidFile } from '../errors.js';
 import type { FileSource } from '../types.js';
 
 /** Text of this length is still allocated in the young generation, where it costs nothing to drop. */
@@ -36,6 +36,11 @@ export async function peek(chunks: AsyncIterable<Buffer>, count: number): Promis
   }
   return [head, all()];
 }
+
+export const isSameFile = (a: Stats, b: Stats | undefined): boolean => a.dev === b?.dev && a.ino === b.ino;
+
+/** Whether two looks at one file show that it was written to in between. */
+export const wasWritten = (a: Stats, b: Stats): boolean => a.size !== b.size || a.mtimeMs !== b.mtimeMs;
 
 /** The `file` argument. It is read once, and must be closed. */
 export class Input {
@@ -102,6 +107,9 @@ export class Input {
         yield chunk;
       }
     }
+    // One that was moved away or replaced has still been read as it was.
+    const now = this.isRepeatable ? statsOf({ path: this.path }) : undefined;
+    if (now && isSameFile(now, this.stats) && wasWritten(now, this.stats as Stats)) throw fileChanged();
   }
 
   async *#unzipped(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {

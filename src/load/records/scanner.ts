@@ -21,6 +21,8 @@ export abstract class Scanner {
   /** The first and the last line of the record that was last read, counted from 1. */
   line = 0;
   lastLine = 0;
+  /** Whether that record runs to the end of the file, with no line break after it. */
+  isUnended = false;
   /** Whether no more text will come. */
   ended = false;
   protected text = '';
@@ -78,6 +80,7 @@ export abstract class Scanner {
     const isCr = end < text.length && text.charCodeAt(end) === CR;
     if (!this.ended && end + (isCr ? 1 : 0) >= text.length) return this.incomplete();
     this.at = Math.min(text.length, end + (isCr && text.charCodeAt(end + 1) === LF ? 2 : 1));
+    this.isUnended = end === text.length;
     this.line = this.lastLine + 1;
     this.lastLine = this.line + breaks;
     return true;
