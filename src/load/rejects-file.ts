@@ -11,7 +11,7 @@ import type { LineIndex } from './line-index.js';
 import { LineScanner } from './records/scanner.js';
 
 /** What the file must be cut by. */
-export interface Original {
+interface Original {
   readonly encoding: string;
   readonly headerEnd: number;
   readonly lines: LineIndex;

@@ -11,7 +11,7 @@ export interface Zone {
 }
 
 /** `+02`, `+0200`, `-03:30` or `+00:53:28` in milliseconds. */
-export function parseOffset(text: string): number | undefined {
+function parseOffset(text: string): number | undefined {
   const [, sign, hours, minutes = 0, seconds = 0] = /^([+-])(\d\d?)(?::?([0-5]\d)(?::([0-5]\d))?)?$/.exec(text) ?? [];
   if (sign === undefined || Number(hours) > 15) return undefined;
   return (sign === '-' ? -1000 : 1000) * (Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds));
