@@ -36,6 +36,20 @@ describe('it upserts where the rows have a key', () => {
     expect(await failureOf(loadFile(name, pool, chunked(text), options))).toMatchObject(error);
   });
 
+  test('a generated key is in the file only if a column that it is made of is', async () => {
+    const name = await table('a int DEFAULT 0, n int, k int GENERATED ALWAYS AS (a * 2) STORED PRIMARY KEY', '(1, 1)');
+    for (const [text, options, code] of [
+      ['n\n5\n6', {}, '23505'],
+      ['n\n5\n6', { deleteMissing: true }, 'NO_KEY'],
+      ['{"n": 5}\n{"n": 6}', {}, 'NO_KEY'],
+    ] as const) {
+      await expect(loadFile(name, pool, chunked(text), options)).rejects.toMatchObject({ code });
+    }
+    expect(await loadFile(name, pool, chunked('a,n\n1,5\n2,6'))).toEqual(counts(1, 1));
+    expect(await loadFile(name, pool, chunked('{"a": 2, "n": 7}'))).toEqual(counts(0, 1));
+    expect((await stored(name)).join(' ')).toBe('1,5,2 2,7,4');
+  });
+
   test('a table with no key takes inserts', async () => {
     expect(await loadFile(await table('n int', '(1)'), pool, chunked('n\n1\n1'))).toEqual(counts(2, 0));
   });
@@ -138,6 +152,25 @@ test.for(['', 'DEFERRABLE INITIALLY DEFERRED'])(
     expect([error.code, error.line, await stored(name)]).toEqual(['23503', 5002, []]);
   },
 );
+
+test('a record of a long insert that an AFTER trigger refuses has its line', async () => {
+  const name = await table('n int');
+  await pool.query(`CREATE FUNCTION no_two() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE ''No two.''; END';
+    CREATE TRIGGER no_two AFTER INSERT ON ${name} FOR EACH ROW WHEN (new.n = 2) EXECUTE FUNCTION no_two()`);
+  const error = await failureOf(loadFile(name, pool, fileOf(`n\n${'1\n'.repeat(5000)}2\n1\n`)));
+  expect([error.code, error.line, await stored(name)]).toEqual(['P0001', 5002, []]);
+});
+
+test('through views, an empty cell is what it is in the table beneath', async () => {
+  const name = await table(`id serial PRIMARY KEY, a text NOT NULL DEFAULT 'a', b text DEFAULT 'b'`, `(7, 'x', 'x')`);
+  await pool.query(`CREATE VIEW inner_view AS SELECT id, a AS b, b AS a FROM ${name};
+    CREATE VIEW outer_view AS SELECT id, b AS required, a AS optional FROM inner_view`);
+  await loadFile('outer_view', pool, chunked('id,required,optional\n7,,\n,,y'), { key: ['id'] });
+  expect(await stored(name)).toEqual([
+    ['1', 'a', 'y'],
+    ['7', 'a', null],
+  ]);
+});
 
 test("in the caller's transaction it commits nothing, and a failure leaves that usable", async () => {
   const name = await table('n int PRIMARY KEY');
