@@ -9,6 +9,7 @@ import { startServer } from '../../test/support/server.js';
 import { entries, root, run, tool } from '../checkout.js';
 import { checkCommand, checkProjectCheck } from './command.js';
 import { checkCompilers } from './compilers.js';
+import { checkLinks } from './links.js';
 import { checkNestJs } from './nestjs.js';
 import { check, Project, type Site } from './project.js';
 import { checkRuntimes, installRuntimes } from './runtimes.js';
@@ -25,6 +26,7 @@ try {
   await check('Are The Types Wrong', () => run(tool('attw'), [tarball]));
 
   const project = await checkInstall(site, 'tarball', tarball);
+  await check("the manual's links", () => checkLinks(project.path('node_modules/pgstruct')));
   await check('the main entry loads only itself', () => checkLoadedFiles(project));
   await checkCompilers(site, project);
   await check('install the other runtimes', installRuntimes);
