@@ -1,7 +1,8 @@
 import { types } from 'node:util';
 import type { Pool, PoolClient } from 'pg';
 import { invalidArgument, PgStructError } from '../errors.js';
-import { sharedMap } from '../shared.js';
+import { sharedMap, sharedValue } from '../shared.js';
+import { PrivateFields } from '../values/index.js';
 import { type AnyClient, isUnconnected } from '../wire/index.js';
 import { type CallDefaults, type Connection, connectionOf } from './connection.js';
 import { raceSignal } from './deadline.js';
@@ -26,12 +27,27 @@ export interface Handle {
   readonly check?: ((when: 'call' | 'turn') => void) | undefined;
 }
 
-const handles = sharedMap<object, Handle>('handles');
+/** Holds an object's handle. In a WeakMap, that of each transaction would keep all of it alive until a full collection. */
+class WithHandle extends PrivateFields {
+  readonly #handle: Handle;
+
+  constructor(db: object, handle: Handle) {
+    super(db);
+    this.#handle = handle;
+  }
+
+  static of(db: object): Handle | undefined {
+    return #handle in db ? db.#handle : undefined;
+  }
+}
+
+const Handled = sharedValue('class with a handle', WithHandle);
+const clientHandles = sharedMap<object, Handle>('handles');
 const poolDefaults = sharedMap<object, CallDefaults>('pool defaults');
 
-/** Makes an object usable as `db`. */
+/** Makes an object of pgstruct's own usable as `db`. Call it once. */
 export function setHandle(db: Db, handle: Handle): void {
-  handles.set(db, handle);
+  new Handled(db, handle);
 }
 
 /** Gives a pool's calls their defaults, which must be known before there is a connection. */
@@ -50,7 +66,7 @@ function clientHandle(client: AnyClient): Handle {
     }
   };
   const handle = { connection, queue: connection.queue, check };
-  handles.set(client, handle);
+  clientHandles.set(client, handle);
   return handle;
 }
 
@@ -66,7 +82,7 @@ export function handleOf(db: Db): Handle | undefined {
   // By shape, because the pool may come from another copy of pg.
   const { connect, totalCount } = db as Partial<Pool>;
   if (typeof connect === 'function' && typeof totalCount === 'number') return undefined;
-  return handles.get(db) ?? clientHandle(db as AnyClient);
+  return Handled.of(db) ?? clientHandles.get(db) ?? clientHandle(db as AnyClient);
 }
 
 /** What `createPool` has set for calls on `db`, whose handle is `handle`. */

@@ -141,12 +141,14 @@ export class OpenTransaction implements Transaction {
     const { connection, pool, prepare, ends } = reserved.handle;
     this.#reserved = reserved;
     this.#deadline = deadline;
-    this.#stack = stacks.get(connection) ?? [];
-    stacks.set(connection, this.#stack);
+    if (!stacks.has(connection)) stacks.set(connection, []);
+    this.#stack = stacks.get(connection) as { close(): void }[];
     this.#nested = this.#stack.length > 0 || connection.inTransaction;
     this.#control = { connection, queue, pool };
     this.#handle = {
-      ...this.#control,
+      connection,
+      queue,
+      pool,
       signal: deadline.signal,
       ends: reserved.pooled ? [deadline.signal, connection.lost] : ends,
       prepare: options.prepare ?? prepare,

@@ -79,8 +79,11 @@ export async function plainQuery(
   text: string,
   values?: readonly WireValue[],
 ): Promise<TextResult[]> {
-  const config = { text, values, rowMode: 'array', types: RAW_TEXT, queryMode: values && 'extended' };
-  const results = [await (isNativeClient(client) ? askNative(client, config) : client.query(config))].flat();
+  // pg's copy of a config costs by the property.
+  const simple = { text, rowMode: 'array', types: RAW_TEXT };
+  const config = values ? { ...simple, values, queryMode: 'extended' } : simple;
+  const answer = await (isNativeClient(client) ? askNative(client, config) : client.query(config));
+  const results: unknown[] = Array.isArray(answer) ? answer : [answer];
   if (results.length === 0) throw notPgError();
   return results.map(toTextResult);
 }
