@@ -214,9 +214,9 @@ export class Flight<Sink extends RowSink = RowSink> {
   }
 
   /** The outcome of a request that has been answered. */
-  async finish(wire: Exchange): Promise<QueryResult<Sink>> {
+  finish(wire: Exchange): QueryResult<Sink> | Promise<QueryResult<Sink>> {
     const result = this.outcome();
-    return this.#kept ? { ...result, sink: await this.#kept.read(this.#session, wire) } : result;
+    return this.#kept?.read(this.#session, wire).then((sink) => ({ ...result, sink })) ?? result;
   }
 
   /** `finish` for a flight that is `complete` or has `failed`. */
