@@ -2,6 +2,7 @@
 // since their source cannot be read again, and can be put into the form of the staging table if it does not.
 import { cellError, type SentField, type WritePlan } from '../bulk/index.js';
 import { ByteWriter, baseType, isJsonType } from '../values/index.js';
+import { CopyColumns } from './columns.js';
 import { binaryFormat, type RowFormat, writeLead } from './row-format.js';
 import { CHUNK_BYTES } from './sender.js';
 import { isAlwaysSure, sureTest } from './sure-values.js';
@@ -23,8 +24,7 @@ export class Segment {
   readonly out = new ByteWriter(CHUNK_BYTES + 4096);
   readonly #plan: WritePlan;
   readonly #fields: readonly SentField[];
-  /** The fields that must be given, or left out, as in the first row. */
-  readonly #bound: readonly { readonly index: number; readonly given: boolean }[];
+  readonly #columns: CopyColumns;
   /** The fields that may need their text, which cannot be had from their bytes. */
   readonly #doubtful: readonly { readonly field: SentField; readonly at: number; isSure(value: unknown): boolean }[];
   readonly #chunks: Buffer[] = [];
@@ -34,19 +34,17 @@ export class Segment {
 
   /** It takes rows that leave the same defaults to the server as `first` does. */
   static like(plan: WritePlan, first: readonly unknown[]): Segment | undefined {
-    // For a column with no default, NULL says the same as leaving it out.
-    const isFree = ({ column }: SentField) => column.defaultSql === undefined && !column.identity && column.canInsert;
-    const fields = plan.fields.filter((field) => first[field.index] !== undefined || isFree(field));
-    const bound = plan.fields.filter((field) => !isFree(field));
-    return fields.length === 0 ? undefined : new Segment(plan, fields, bound);
+    const columns = new CopyColumns(plan, first);
+    return columns.fields.length === 0 ? undefined : new Segment(plan, columns);
   }
 
-  private constructor(plan: WritePlan, fields: readonly SentField[], bound: readonly SentField[]) {
-    this.sql = `${plan.tableSql} (${fields.map((field) => field.columnSql).join(', ')})`;
+  private constructor(plan: WritePlan, columns: CopyColumns) {
+    const { fields } = columns;
+    this.sql = columns.sql;
     this.format = binaryFormat(plan, fields);
     this.#plan = plan;
     this.#fields = fields;
-    this.#bound = bound.map((field) => ({ index: field.index, given: fields.includes(field) }));
+    this.#columns = columns;
     this.#doubtful = fields
       .map((field, at) => ({ field, at, isSure: sureTest(field) }))
       .filter(({ field }) => !isAlwaysSure(field) && jsonHeader(field) === undefined);
@@ -54,7 +52,7 @@ export class Segment {
 
   /** Appends a row to `out`, or gives `false` if it cannot go this way. Leaves nothing of a row that it throws for. */
   add(cells: readonly unknown[], rowIndex: number, shape: string | null): boolean {
-    for (const { index, given } of this.#bound) if ((cells[index] !== undefined) !== given) return false;
+    if (!this.#columns.takes(cells)) return false;
     const start = this.out.length;
     const unsure = this.#unsure.length;
     try {

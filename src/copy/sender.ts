@@ -11,6 +11,7 @@ import {
 import { copyIn, type SendChunk, type Session } from '../connection/index.js';
 import { ByteWriter } from '../values/index.js';
 import { isBusy } from '../wire/index.js';
+import { CopyColumns } from './columns.js';
 import { copyPosition } from './error-context.js';
 import type { Feed } from './feed.js';
 import { binaryFormat, type Lead, type RowFormat, textFormat } from './row-format.js';
@@ -71,24 +72,17 @@ export class Sender {
    * Gives the number stored, or `undefined` if COPY cannot express the current row.
    */
   async toTable(): Promise<number | undefined> {
-    const { table, tableSql, fields: all } = this.#plan;
-    const cells = this.#read();
-    // For a column with no default, NULL says the same as leaving it out.
-    const isFree = ({ column }: SentField) => column.defaultSql === undefined && !column.identity && column.canInsert;
-    const fields = all.filter((field) => cells[field.index] !== undefined || isFree(field));
+    const columns = new CopyColumns(this.#plan, this.#read());
+    const { fields, sql } = columns;
     if (fields.length === 0) return undefined;
-    const bound = all
-      .filter((field) => !isFree(field))
-      .map((field) => ({ index: field.index, given: fields.includes(field) }));
     return this.#copy({
-      sql: `${tableSql} (${fields.map((field) => field.columnSql).join(', ')})`,
-      table: table.name,
+      sql,
+      table: this.#plan.table.name,
       columns: fields.map((field) => field.column.name),
       fields,
       write: (format, out) => {
-        this.#read();
-        for (const { index, given } of bound) if ((cells[index] !== undefined) !== given) return false;
-        return format.row(out, cells, this.index, undefined);
+        const cells = this.#read();
+        return columns.takes(cells) && format.row(out, cells, this.index, undefined);
       },
     });
   }
