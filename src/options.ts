@@ -14,6 +14,12 @@ export const FLAG: Rule = { accepts: (value) => typeof value === 'boolean', expe
 /** Accepts a string that is not empty. */
 export const NAME: Rule = { accepts: (value) => typeof value === 'string' && value !== '', expected: 'a name' };
 
+/** Accepts these values alone. */
+export const oneOf = (...allowed: unknown[]): Rule => ({
+  accepts: (value) => allowed.includes(value),
+  expected: allowed.map((each) => (typeof each === 'string' ? `'${each}'` : each)).join(' or '),
+});
+
 /** Whether `value` is an object literal, or one without a prototype. */
 export function isPlainObject(value: unknown): value is Record<string, unknown> {
   if (typeof value !== 'object' || value === null) return false;

@@ -2,7 +2,7 @@ import type { TableColumn } from '../catalog/index.js';
 import type { Call, WriteOperation } from '../connection/index.js';
 import { type Mapping, mappingOf } from '../decorators/index.js';
 import { invalidArgument, MappingError } from '../errors.js';
-import { checkOptions, isPlainObject, NAME, type Rule } from '../options.js';
+import { checkOptions, FLAG, isPlainObject, NAME, oneOf, type Rule } from '../options.js';
 import { parseTableName, type TableName } from '../sql/index.js';
 import { didYouMean } from '../suggest.js';
 import type { Encoder } from '../values/index.js';
@@ -38,10 +38,6 @@ export interface WriteRequest extends Extras {
 }
 
 const isNames = (value: unknown): value is string[] => Array.isArray(value) && value.every(NAME.accepts);
-const oneOf = (...allowed: unknown[]): Rule => ({
-  accepts: (value) => allowed.includes(value),
-  expected: allowed.map((each) => (typeof each === 'string' ? `'${each}'` : each)).join(' or '),
-});
 const CHECKED_BY_PERFORM: Rule = { accepts: () => true, expected: '' };
 
 const COUNT: Rule = {
@@ -61,7 +57,7 @@ const RULES: Record<keyof WriteOptions, Rule> = {
     expected: 'an object that has SQL for each field, as a string or a fragment',
   },
   updateWhere: CONDITION,
-  advanceSequences: oneOf(true, false),
+  advanceSequences: FLAG,
   onReject: { accepts: (value) => typeof value === 'function', expected: 'a function' },
   maxRejected: COUNT,
   deleteMissing: {
@@ -70,8 +66,8 @@ const RULES: Record<keyof WriteOptions, Rule> = {
   },
   onConflict: oneOf('ignore'),
   duplicates: oneOf('last', 'first', 'error'),
-  skipUnchanged: oneOf(true, false),
-  overrideIdentity: oneOf(true, false),
+  skipUnchanged: FLAG,
+  overrideIdentity: FLAG,
   returning: {
     accepts: (value) => typeof value === 'boolean' || (isNames(value) && value.length > 0),
     expected: 'true, or an array of one or more field names',

@@ -8,10 +8,12 @@ export const RELATION_KINDS = `('r', 'p', 'f', 'v', 'm')`;
 const collationSql = (oid: string): string => `(
   SELECT format('%s.%I', o.collnamespace::regnamespace, o.collname) FROM pg_catalog.pg_collation o WHERE o.oid = ${oid})`;
 
-const DEFAULT_CALLS_SQL = `
-SELECT called[1]::oid FROM regexp_matches(coalesce(d.adbin, y.typdefaultbin)::text, 'funcid ([0-9]+)', 'g') AS called`;
+/** The OIDs of the functions that an expression calls. The catalog has no list, so they are picked out of its parse tree. */
+const callsSql = (tree: string): string =>
+  `array(SELECT called[1]::oid FROM regexp_matches(${tree}::text, 'funcid ([0-9]+)', 'g') AS called)`;
 
-// The catalog has no flag for a volatile default, so the functions are picked out of its parse tree.
+const DEFAULT_CALLS_SQL = callsSql('coalesce(d.adbin, y.typdefaultbin)');
+
 const COLUMNS_SQL = `
 SELECT a.attname AS name, a.attnum AS number, a.atttypid::int8 AS type, a.atttypmod AS typmod,
   format_type(a.atttypid, a.atttypmod) AS "typeSql",
@@ -22,10 +24,9 @@ SELECT a.attname AS name, a.attnum AS number, a.atttypid::int8 AS type, a.atttyp
     WHEN a.attgenerated = '' THEN coalesce(pg_get_expr(d.adbin, c.oid), pg_get_expr(y.typdefaultbin, 0))
   END AS "defaultSql",
   a.attidentity <> '' OR EXISTS (
-    SELECT FROM regexp_matches(coalesce(d.adbin, y.typdefaultbin)::text, 'funcid ([0-9]+)', 'g') AS called
-    WHERE (SELECT p.provolatile FROM pg_catalog.pg_proc p WHERE p.oid = called[1]::oid) = 'v'
+    SELECT FROM pg_catalog.pg_proc p WHERE p.oid = ANY (${DEFAULT_CALLS_SQL}) AND p.provolatile = 'v'
   ) AS "volatileDefault",
-  ${bodiesSql(`oid = ANY (array(${DEFAULT_CALLS_SQL}))`)} AS "defaultBodies",
+  ${bodiesSql(`oid = ANY (${DEFAULT_CALLS_SQL})`)} AS "defaultBodies",
   CASE
     WHEN a.attidentity <> '' THEN
       coalesce(has_sequence_privilege(q.name, 'USAGE, UPDATE') AND has_schema_privilege(c.relnamespace, 'USAGE'), false)
@@ -99,8 +100,8 @@ const ROW_TRIGGERS_SQL = `
 SELECT DISTINCT jsonb_build_object('type', tgtype, 'deferred', tginitdeferred, 'source', p.prosrc,
   'language', (SELECT lanname FROM pg_catalog.pg_language WHERE oid = p.prolang), 'volatile', p.provolatile = 'v',
   'conditionReaches', EXISTS (
-    SELECT FROM regexp_matches(tgqual::text, 'funcid ([0-9]+)', 'g') AS called
-    WHERE (SELECT provolatile = 'v' OR (provolatile = 's' AND oid >= 16384) FROM pg_catalog.pg_proc WHERE oid = called[1]::oid)))
+    SELECT FROM pg_catalog.pg_proc WHERE oid = ANY (${callsSql('tgqual')})
+      AND (provolatile = 'v' OR (provolatile = 's' AND oid >= 16384))))
 FROM (SELECT * FROM ${TRIGGERS} AND tgtype & 1 = 1 AND tgenabled <> 'D') g,
   LATERAL (SELECT * FROM pg_catalog.pg_proc WHERE oid = tgfoid LIMIT 1) p`;
 

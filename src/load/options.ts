@@ -1,13 +1,8 @@
 import { invalidArgument } from '../errors.js';
-import { checkOptionNames, checkOptions, isPlainObject, NAME, type Rule } from '../options.js';
+import { checkOptionNames, checkOptions, isPlainObject, NAME, oneOf, type Rule } from '../options.js';
 import { encodingNamed } from './bytes/decode.js';
 import { zoneNamed } from './cells/zone.js';
 import type { FileOptions, LoadOptions } from './types.js';
-
-const oneOf = (...allowed: string[]): Rule => ({
-  accepts: (value) => allowed.includes(value as string),
-  expected: allowed.map((each) => `'${each}'`).join(' or '),
-});
 
 const text = (expected: string, accepts: (value: string) => unknown): Rule => ({
   accepts: (value) => typeof value === 'string' && Boolean(accepts(value)),

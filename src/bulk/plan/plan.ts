@@ -1,4 +1,4 @@
-import { columnsIn, type TableColumn, type TableInfo, tableLabel } from '../../catalog/index.js';
+import { type TableColumn, type TableInfo, tableLabel } from '../../catalog/index.js';
 import { fieldEncoder, type MappedColumn, preserveHint, warnOfJsonText } from '../../decorators/index.js';
 import { WriteError } from '../../errors.js';
 import { quoteIdentifier, quoteTable } from '../../sql/index.js';
@@ -9,7 +9,7 @@ import { type CellReader, cellReader } from '../rows/cell-reader.js';
 import type { WriteOptions } from '../types.js';
 import { columnsRead, withParts } from './columns-read.js';
 import { chooseKey, type Key, primaryKeyOf } from './key.js';
-import { mayRewriteKey, tellsOrder } from './order.js';
+import { keyColumnsOf, mayRewriteKey, tellsOrder } from './order.js';
 
 /** A field of the class together with its column. By table name, each column is its own field. */
 export interface Field {
@@ -175,11 +175,7 @@ function watchedFields(table: TableInfo, fields: readonly SentField[]): SentFiel
 
 /** The fields that a row's key is made of. */
 export function keyFieldsOf({ key, fields, table }: WritePlan): SentField[] {
-  const named = [
-    ...(key?.columns ?? []).map(({ column }) => column),
-    ...(key?.expressions ?? []).flatMap(({ sql }) => columnsIn(table.columns, sql)),
-  ];
-  const parts = withParts(table, named);
+  const parts = key ? withParts(table, keyColumnsOf(table, { ...key, predicateSql: undefined })) : [];
   return fields.filter(({ column }) => parts.includes(column));
 }
 
