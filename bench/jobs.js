@@ -38,9 +38,13 @@ export function jobsFor(size) {
     job(`${operation}-10`, `${operation}, 10 rows a call`, operation, {
       rows: size / 20,
       perCall: 10,
-      contenders: ['pgstruct-bulk', 'pg-values', 'postgres'],
+      contenders: ['pgstruct-bulk', 'pgstruct-bulk-prepare', 'pg-values', 'postgres'],
       isShort: true,
-      targets: [within('pgstruct-bulk', 1.3, 'pg-values')],
+      targets: [
+        within('pgstruct-bulk', 1.3, 'pg-values'),
+        within('pgstruct-bulk-prepare', 1.3, 'pg-values'),
+        faster('pgstruct-bulk-prepare', undefined, 'postgres'),
+      ],
     }),
   );
 

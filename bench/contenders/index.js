@@ -13,6 +13,11 @@ export const contenders = {
     options: { plainJson: true },
   },
   'pgstruct-bulk': { label: 'pgstruct (bulk)', module: 'pgstruct', options: { route: 'bulk' } },
+  'pgstruct-bulk-prepare': {
+    label: 'pgstruct (bulk, prepare)',
+    module: 'pgstruct',
+    options: { route: 'bulk', prepare: true },
+  },
   'pgstruct-skip': {
     label: 'pgstruct (bulk, skipUnchanged)',
     module: 'pgstruct',

@@ -40,7 +40,7 @@ export function connect(url, dataset, { route = 'copy', prepare = false, skipUnc
     range: (from, to) => select(Row, pool, sql.range, [from, to], options),
     one: (id) => selectOne(Row, pool, sql.one, [id], options),
     stream: () => stream(Row, pool, `SELECT ${sql.list} FROM target`),
-    insert: (rows) => insert(Row, pool, rows),
-    upsert: (rows) => upsert(Row, pool, rows, { skipUnchanged }),
+    insert: (rows) => insert(Row, pool, rows, options),
+    upsert: (rows) => upsert(Row, pool, rows, { skipUnchanged, prepare }),
   };
 }

@@ -63,8 +63,7 @@ async function bulk(
   // A copy stays as it is while the call waits for its connection.
   const list = isCollection(input) ? [...input] : undefined;
   const rows = list ?? iterableRows(request, input);
-  const { signal, timeout } = request.options;
-  return perform(db, callOf(request, rows), { signal, timeout }, async (session) => {
+  return perform(db, callOf(request, rows), request.options, async (session) => {
     if (list === undefined) return writeYielded(session, request, rows);
     if (list.length === 0) return writeNothing(session, request);
     if (!request.options.onReject) return write(session, request, arrayRows(list));

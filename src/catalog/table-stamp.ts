@@ -29,7 +29,8 @@ export const sequenceSql = (attribute: string): string => `(
 const PARTS: Record<StampPart, (oid: string) => string> = {
   context: (oid: string) => `concat(${oid}::oid, ' ', current_user)`,
   table: (oid: string) => each(VERSION, 'pg_class', `oid = ${oid}`),
-  columns: (oid: string) => each(VERSION, 'pg_attribute', `attrelid = ${oid} AND attnum > 0 ORDER BY attnum`),
+  // With the system's columns, which take less time to read than to leave out.
+  columns: (oid: string) => each(VERSION, 'pg_attribute', `attrelid = ${oid} ORDER BY attnum`),
   indexes: (oid: string) =>
     each(
       `${VERSION}, indexrelid::regclass, pg_get_expr(indexprs, indrelid), pg_get_expr(indpred, indrelid)`,
@@ -99,7 +100,7 @@ export function unchangedSql(name: TableName, table: TableInfo, parts: readonly 
     const then = attributes.map(({ name, type, typmod }) => `${name} ${type.oid} ${typmod}`).join();
     return `array_to_string(${each(`attname, ' ', atttypid, ' ', atttypmod`, 'pg_attribute', where)}, ',') = ${quoteLiteral(then)}`;
   });
-  return [stampHoldsSql(`${quoteLiteral(quoteTable(name))}::pg_catalog.regclass`, table, parts), ...layouts].join(
-    ' AND ',
-  );
+  // Not a `regclass` literal, which a prepared statement would go on taking for the table that it first led to.
+  const named = `pg_catalog.to_regclass(${quoteLiteral(quoteTable(name))})`;
+  return [stampHoldsSql(named, table, parts), ...layouts].join(' AND ');
 }

@@ -30,6 +30,8 @@ export type TransactionStatus = 'idle' | 'open' | 'failed';
 export interface Statement {
   readonly text: string;
   readonly values?: readonly WireValue[] | undefined;
+  /** Gives the name that it is prepared under, after adding to the request what that takes. Without it, it has none. */
+  readonly prepareIn?: ((request: Request) => string) | undefined;
 }
 
 /** What the work of `atomically` runs in. */
@@ -305,9 +307,11 @@ export class Session {
 
   async #pipeline(statements: readonly Statement[]): Promise<TextResult[]> {
     const request = new Request();
-    const answers = statements.map(
-      ({ text, values }) => [request.parse(text).bind({ values }).describe('P'), request.execute()] as const,
-    );
+    const answers = statements.map(({ text, values, prepareIn }) => {
+      const statement = prepareIn?.(request);
+      if (statement === undefined) request.parse(text);
+      return [request.bind({ statement, values }).describe('P'), request.execute()] as const;
+    });
     const spans = statements.map(({ text, values }) => startSpan(this.connection.direct, text, values));
     try {
       await this.exchange((wire) => wire.send(request.sync()));

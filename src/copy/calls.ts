@@ -33,11 +33,10 @@ export async function copy(
   const feed = new Feed(name, source);
   try {
     const request = { ...requestFor(name, target, options), ...extras };
-    const { signal, timeout } = request.options;
     const short = SHORT.rows;
     // A copy stays as it is while the call waits for its connection.
     const list = isCollection(source) ? [...source] : undefined;
-    return await perform(db, callOf(request, list ?? feed), { signal, timeout }, (session) =>
+    return await perform(db, callOf(request, list ?? feed), request.options, (session) =>
       list ? loadArray(session, request, list, short) : loadStream(session, request, feed, short),
     );
   } finally {

@@ -120,6 +120,19 @@ describe.each(routes)('$name', (route) => {
   });
 });
 
+test.each(Object.entries({ insert, upsert }))(
+  '%s heeds advanceSequences on a warm connection too',
+  async (_, write) => {
+    const table = await createTable(pool, 'id serial PRIMARY KEY, v int');
+    await withClient(url, async (db) => {
+      for (const id of [10, 20, 30, 40]) {
+        await write(table, db, { id, v: 0 }, { advanceSequences: true });
+        expect(await insert(table, db, {})).toEqual({ id: id + 1, v: null });
+      }
+    });
+  },
+);
+
 test('bulkUpdate can consult a field that it does not set', async () => {
   const table = await counters();
   const rows = [

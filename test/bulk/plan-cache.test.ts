@@ -54,9 +54,14 @@ test.each(Object.entries({ bulkInsert, bulkUpsert }))(
   },
 );
 
-const cached = routes.filter(({ name }) => name !== 'bulk as text');
+const prepared = (write) => (table, db, rows) => write(table, db, rows, { prepare: true });
+const PREPARED = { 'prepared bulkInsert': prepared(bulkInsert), 'prepared bulkUpsert': prepared(bulkUpsert) };
+const cached = [
+  ...routes.filter(({ name }) => name !== 'bulk as text'),
+  { name: 'prepared', upsert: prepared(bulkUpsert) },
+];
 
-describe.each(Object.entries({ bulkInsert, bulkUpsert, copyInsert: asIfLong(copyInsert) }))(
+describe.each(Object.entries({ bulkInsert, bulkUpsert, copyInsert: asIfLong(copyInsert), ...PREPARED }))(
   '%s after a change',
   (_, write) => {
     test.each([

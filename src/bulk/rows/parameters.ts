@@ -3,7 +3,7 @@
 import { ByteWriter, baseType, type Encoder, isJsonType } from '../../values/index.js';
 import type { WireValue } from '../../wire/index.js';
 import type { SentField, WritePlan } from '../plan/plan.js';
-import { cellColumn, cellSql, ORDINAL, SHAPE, type Source } from '../sql/source.js';
+import { cellColumn, cellSql, needsInput, ORDINAL, SHAPE, type Source } from '../sql/source.js';
 import { cellError } from './cell-error.js';
 import type { Rows } from './rows.js';
 import type { Shapes } from './shapes.js';
@@ -163,6 +163,8 @@ export function encodeChunk(plan: WritePlan, rows: Rows, chunking: Chunking): So
   const ordinals = count === to - from ? `generate_series(${from}, ${to - 1})` : `unnest('{${indexes}}'::int4[])`;
   const unnested = [`${ordinals} AS ${ORDINAL}`];
   const selected = [ORDINAL];
+  const cells: string[] = [];
+  let isBare = shapes.uniform;
   if (!shapes.uniform) {
     values.push(`{${rowShapes.map((shape) => shape ?? 'NULL').join()}}`);
     unnested.push(`unnest($1::text[]) AS ${SHAPE}`);
@@ -174,13 +176,18 @@ export function encodeChunk(plan: WritePlan, rows: Rows, chunking: Chunking): So
     const name = cellColumn(field);
     const { bareSql, typmod } = field.column.base;
     values.push(array.finish(count));
-    unnested.push(`unnest($${values.length}::${array.typed ? bareSql : 'text'}[]) AS ${name}`);
-    selected.push(array.typed && typmod < 0 ? name : `${cellSql(name, field.column)} AS ${name}`);
+    const elements = `unnest($${values.length}::${array.typed ? bareSql : 'text'}[])`;
+    const isStorable = array.typed && typmod < 0;
+    unnested.push(`${elements} AS ${name}`);
+    selected.push(isStorable ? name : `${cellSql(name, field.column)} AS ${name}`);
+    cells[field.index] = isStorable ? elements : cellSql(elements, field.column);
+    isBare &&= !needsInput(field.column);
   }
   // In a select list the functions run in step. In FROM, each would first be copied whole.
   const list = `SELECT ${unnested.join(', ')}`;
   const needsCasts = selected.some((column) => column.includes(' AS '));
   const sql = needsCasts ? `SELECT ${selected.join(', ')} FROM (${list}) s` : list;
   const distinct = losers !== undefined;
-  return { sql, values, from, to, count, shapes, distinct, repeats: !distinct && repeatsAKey(plan, rows, read) };
+  const repeats = !distinct && repeatsAKey(plan, rows, read);
+  return { sql, bare: isBare ? { of: sql, cells } : undefined, values, from, to, count, shapes, distinct, repeats };
 }

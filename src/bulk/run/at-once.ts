@@ -1,8 +1,9 @@
 // A short write by a plan that has lately been right: a guard that proves it current, and its steps behind that.
 import { STAMP_PARTS, type StampPart } from '../../catalog/index.js';
-import { rollBack, type Session, type Statement } from '../../connection/index.js';
+import { rollBack, type Session, type Statement, sqlState } from '../../connection/index.js';
 import { PgStructError } from '../../errors.js';
 import { Lru } from '../../lru.js';
+import { isPreparable, Prepared } from '../../statement/index.js';
 import { elementType } from '../../values/index.js';
 import type { TextResult } from '../../wire/index.js';
 import { guardSql, isMisfit, READ_COMMITTED, settingsIn, type TrustedPlan, trustedPlan } from '../plan/cache.js';
@@ -12,7 +13,6 @@ import type { WriteRequest } from '../request.js';
 import { encodeChunk } from '../rows/parameters.js';
 import type { Rows } from '../rows/rows.js';
 import { Shapes } from '../rows/shapes.js';
-import { vouchedInsertStep } from '../sql/insert.js';
 import { raisedBy } from '../sql/raise.js';
 import type { Source } from '../sql/source.js';
 import type { Step } from '../sql/step.js';
@@ -24,11 +24,14 @@ import { type AnyResult, Tally } from './tally.js';
 export const SHORT = { rows: 2000, bytes: 8 * 2 ** 20 };
 
 const SAVEPOINT = 'pgstruct_write';
+const NO_SUCH_STATEMENT = '26000';
 
 /** The SQL of a short write. A step that has `values` takes those of the source. */
 interface Statements {
   readonly guard: string;
   readonly steps: readonly Step[];
+  /** By their text, those that are prepared. Most of what a short write costs the server is their planning. */
+  readonly prepared?: ReadonlyMap<string, Prepared>;
 }
 
 /** A write that is ready to send. */
@@ -47,6 +50,11 @@ const remembered = new WeakMap<WritePlan, Lru<string, Statements>>();
 function remember(plan: WritePlan, key: string, make: () => Statements): Statements {
   if (!remembered.has(plan)) remembered.set(plan, new Lru(STATEMENTS_PER_PLAN));
   return (remembered.get(plan) as Lru<string, Statements>).ensure(key, make);
+}
+
+function withPrepared({ connection }: Session, statements: Statements): Statements {
+  const texts = [statements.guard, ...statements.steps.map(({ text }) => text)].filter(isPreparable);
+  return { ...statements, prepared: new Map(texts.map((text) => [text, new Prepared(connection, text)])) };
 }
 
 /** Whether it is a write of one row that can only fail on this side by that row being unreadable. */
@@ -74,18 +82,17 @@ export function prepareAtOnce(session: Session, request: WriteRequest, rows: Row
     // A COPY call of any length can be aborted until it commits.
     const isAbortable = operation === 'copyInsert' || operation === 'copyUpsert';
     const holdsCommit = !readable && (!isLatest || isAbortable || Boolean(plan.returning ?? options.onProgress));
-    const make = (): Statements => {
-      const blank = { ...source, values: NO_VALUES };
-      return {
-        guard: guardSql(request, trusted, partsFor(plan, shapes), holdsCommit),
-        steps:
-          readable && operation === 'insert'
-            ? [vouchedInsertStep(plan, blank, readable)]
-            : stepsFor(readable ? { ...plan, readable } : plan, blank, 'propose'),
-      };
-    };
-    const key = `${isolation} ${holdsCommit} ${source.repeats} ${shapes.first} ${source.sql}`;
-    return { ...trusted, ...(shapes.uniform ? remember(plan, key, make) : make()), source, holdsCommit };
+    const make = (): Statements => ({
+      guard: guardSql(request, trusted, partsFor(plan, shapes), holdsCommit),
+      steps: stepsFor(readable ? { ...plan, readable } : plan, { ...source, values: NO_VALUES }, 'propose'),
+    });
+    // The values of fragments are a part of the text.
+    const prepares = session.prepare && request.fragments === undefined;
+    const key = `${prepares} ${isolation} ${holdsCommit} ${source.repeats} ${shapes.first} ${source.sql}`;
+    const statements = shapes.uniform
+      ? remember(plan, key, prepares ? () => withPrepared(session, make()) : make)
+      : make();
+    return { ...trusted, ...statements, source, holdsCommit };
   } catch (error) {
     // The rows may fit the table as it is now.
     if (error instanceof PgStructError) return undefined;
@@ -128,9 +135,13 @@ export type Finish = (tally: Tally, floatDigits: string | undefined) => AnyResul
 
 /** Sends the write, all or nothing. Gives `undefined`, with nothing stored, if it must look at the table after all. */
 export async function writeAtOnce(session: Session, ready: Ready, finish: Finish) {
-  const { plan, source, guard, proof, holdsCommit } = ready;
+  const { plan, source, guard, proof, prepared, holdsCommit } = ready;
   const steps = proof.length > 0 ? [...proof, ...ready.steps] : ready.steps;
-  const statements = [{ text: guard }, ...steps.map(({ text, values }) => ({ text, values: values && source.values }))];
+  const statements = [{ text: guard, values: undefined }, ...steps].map(({ text, values }) => ({
+    text,
+    values: values && source.values,
+    prepareIn: prepared?.get(text)?.prepareIn,
+  }));
   const conclude = ([look, ...results]: readonly TextResult[]): AnyResult => {
     const settings = holdsCommit ? settingsIn(session, plan.table, look as TextResult) : undefined;
     return finish(new Tally(plan).add(steps, results), settings?.floatDigits);
@@ -139,8 +150,10 @@ export async function writeAtOnce(session: Session, ready: Ready, finish: Finish
     if (holdsCommit) return await session.atomically(async ({ opened }) => conclude(opened), statements);
     return conclude(await sendWhole(session, statements));
   } catch (error) {
+    for (const statement of prepared?.values() ?? []) statement.forget();
     const reason = raisedBy(error)?.reason;
-    if (reason === 'stale' || reason === 'unreadable' || isMisfit(error)) return undefined;
+    const isGone = prepared !== undefined && sqlState(error) === NO_SUCH_STATEMENT;
+    if (reason === 'stale' || reason === 'unreadable' || isGone || isMisfit(error)) return undefined;
     throw refusalFor(plan, error);
   }
 }

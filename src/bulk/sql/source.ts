@@ -22,6 +22,8 @@ export const textColumn = (field: SentField): string => `"#text${field.index}"`;
 export interface Source {
   /** A SELECT with the columns above. It may lack fields that no row gives, and `SHAPE` if all rows are alike. */
   readonly sql: string;
+  /** The SELECT `of` once more, as a select list that needs no FROM, by the fields' indexes. Only for rows all alike. */
+  readonly bare?: { readonly of: string; readonly cells: readonly string[] } | undefined;
   readonly values: readonly WireValue[];
   /** Its rows' indexes in the input are from `from` up to `to`. */
   readonly from: number;
@@ -80,12 +82,15 @@ export function storedSql(value: string, column: TableColumn): string {
   return baseType(column.type).kind === 'array' ? bare : `pg_catalog."${name}"(${bare}, ${typmod}, false)`;
 }
 
+/** Whether `cellSql` needs a subquery. The fields of an interval decide what a bare number means, and a cast drops them. */
+export function needsInput(column: TableColumn): boolean {
+  const name = modifiedType(column);
+  return name === 'interval' || (LENGTH_CHECKED.has(name) && baseType(column.type).kind === 'array');
+}
+
 /** Makes of a cell, which is text or of the column's type, what COPY would make of it. */
 export function cellSql(cell: string, column: TableColumn): string {
-  const name = modifiedType(column);
-  // The fields of an interval column decide what a bare number means, and a cast does not pass them on.
-  const needsInput = name === 'interval' || (LENGTH_CHECKED.has(name) && baseType(column.type).kind === 'array');
-  return needsInput ? inputSql(`${cell}::text`, column.base.sql) : storedSql(cell, column);
+  return needsInput(column) ? inputSql(`${cell}::text`, column.base.sql) : storedSql(cell, column);
 }
 
 /** The column's default, or NULL, as the column would store it. */

@@ -53,12 +53,12 @@ export function mayPropose(plan: WritePlan, key: Key, shapes: Shapes): boolean {
 
 /** INSERT … ON CONFLICT. A key that is in `rows` twice makes it fail. */
 export function proposeStep({ plan, key, source, rows }: Upsert, change: Change): Step {
-  const { shapes, values } = source;
+  const { shapes, values, bare } = source;
   const { table, returning } = plan;
   // `xmax` is the cheapest way to tell an insert from an update, for who may read the whole of an ordinary table.
   const hasXmax = table.kind === 'table' && table.canSelect;
   const notes = [...(returning ? [NOTE_ROW] : []), ...(hasXmax ? [] : [NOTE_INSERTED])];
-  const insert = insertSql(plan, { shapes, group: { shape: shapes.first }, rows, sort: false, notes });
+  const insert = insertSql(plan, { shapes, group: { shape: shapes.first }, rows, bare, sort: false, notes });
   const assignments = change.fields.map(({ columnSql }) => `${columnSql} = excluded.${columnSql}`).join(', ');
   const upsert = `${insert}\nON CONFLICT ${conflictTargetSql(plan, key)} DO UPDATE SET ${assignments}${hasXmax ? '' : ` WHERE ${NOTE_UPDATED}`}`;
   const isNew = hasXmax ? `t.xmax = '0'` : `${note.get('event')} = 'inserted'`;
