@@ -134,6 +134,7 @@ export class Flight<Sink extends RowSink = RowSink> {
     if (!certain && types.unchangedSql && (connection.proxied || isDue)) {
       request.run(`SELECT 1 / ${types.unchangedSql}::int`);
     }
+    if (query.guard) request.run(query.guard);
     if (check) {
       this.#parameterCheckStep = request.steps.length;
       request.parse(check.text, '', check.oids);

@@ -37,6 +37,8 @@ export interface Query<Sink extends RowSink = RowSink> {
    * and where it fails, it leaves the caller's transaction usable.
    */
   readonly types?: { readonly parameters: readonly PgType[]; readonly columns: readonly TypedColumn[] };
+  /** With `types`: a statement to run first. If that fails, the query is refused as outdated. */
+  readonly guard?: string | undefined;
   /** Hears the error that the statement ends in, and may add a remedy to its message. */
   explain?(error: unknown): void;
 }

@@ -101,6 +101,27 @@ describe.each([
     expect(await within(client, (db) => insert(t, db, { v: 2 }, options))).toEqual({ v: 2 });
   });
 
+  test('a guard that is due goes with the row, and stops one that was meant for another type', async () => {
+    const t = await createTable(pool, 'v int');
+    const client = await connect(url);
+    const written = vi.spyOn(client.connection.stream, 'write');
+    const whenDue = (row) =>
+      within(client, async (db) => {
+        await db.query('RESET work_mem');
+        written.mockClear();
+        const outcome = await outcomeOf(insert(t, db, row, options));
+        return { outcome, sent: written.mock.calls.map(([bytes]) => String(bytes)) };
+      });
+    await insert(t, client, { v: 6 }, options);
+    expect(await whenDue({ v: 7 })).toEqual({
+      outcome: { v: 7 },
+      sent: [expect.stringMatching(/pg_attribute.*VALUES \(\$1\)/s)],
+    });
+    await pool.query(`ALTER TABLE ${t} ALTER v TYPE text`);
+    expect((await whenDue({ v: 8 })).outcome).toEqual({ code: 'INVALID_VALUE', field: 'v', rowIndex: 0 });
+    expect(await texts(t)).toEqual([['(6)'], ['(7)']]);
+  });
+
   test('a class is given back as an instance', async () => {
     @Table('unused')
     class Thing {

@@ -1,6 +1,7 @@
-// `insert` as the statement that one would write by hand, which quotes nothing from the catalog and so needs no guard.
-// It goes by a plan that has been proved current within the last moment, and checks in its RETURNING what a change since
-// then could spoil: that no cast has altered a value, and that the stored row can be read.
+// `insert` as the statement that one would write by hand, which quotes nothing from the catalog. So a guard goes ahead of
+// it only twice a second. It checks in its RETURNING what a change since the last one could spoil: that no cast has
+// altered a value, and that the stored row can be read.
+import { STAMP_PARTS } from '../../catalog/index.js';
 import { committing, type Session, sqlState } from '../../connection/index.js';
 import { valueAt } from '../../decorators/index.js';
 import { PgStructError, ScanError } from '../../errors.js';
@@ -9,7 +10,7 @@ import { Collector, instancesOf, RECORDS, type ShapeReader } from '../../scan/in
 import { isOutdated, type Query, runInSession, survivesAssignment, type TypedColumn } from '../../statement/index.js';
 import { builtinType, elementType, isReadBack, type PgType, ValueError } from '../../values/index.js';
 import { isBusy, type WireValue } from '../../wire/index.js';
-import { isMisfit, trustedPlan } from '../plan/cache.js';
+import { guardSql, isMisfit, READ_COMMITTED, type TrustedPlan, trustedPlan } from '../plan/cache.js';
 import type { WritePlan } from '../plan/plan.js';
 import { readableRowSql } from '../plan/readable.js';
 import type { WriteRequest } from '../request.js';
@@ -35,6 +36,8 @@ interface Statement {
 interface Proved {
   /** When it was last proved current. */
   at: number;
+  /** What proves it again. Above READ COMMITTED, the catalog may be too old for that. */
+  readonly guard: string | undefined;
   readonly statements: Lru<string, Statement>;
   /** The paths of the fields whose columns are generated. */
   readonly generated: readonly (readonly string[])[];
@@ -53,15 +56,23 @@ function suits({ table, returning = [] }: WritePlan): boolean {
   });
 }
 
+function guardFor(request: WriteRequest, trusted: TrustedPlan): string | undefined {
+  if (trusted.isolation !== READ_COMMITTED) return undefined;
+  const hasUserType = trusted.plan.table.columns.some(({ type }) => type.schema !== 'pg_catalog');
+  const parts = STAMP_PARTS.filter((part) => part !== 'indexes' && (part !== 'printed' || hasUserType));
+  return guardSql(request, trusted, parts, false);
+}
+
 /** Notes that an `insert` which began at `startedAt`, a `process.uptime()`, has gone by the table as it is. */
 export function notePlanProved(session: Session, request: WriteRequest, startedAt: number): void {
-  const plan = session.direct && !request.options.advanceSequences && trustedPlan(session, request)?.plan;
-  if (!plan || !suits(plan)) return;
+  const trusted = session.direct && !request.options.advanceSequences && trustedPlan(session, request);
+  if (!trusted || !suits(trusted.plan)) return;
+  const { plan } = trusted;
   const generated = (plan.returning ?? []).flatMap(({ column, mapped }) =>
     column.generatedSql === undefined ? [] : [mapped?.path ?? [column.name]],
   );
   const statements = proved.get(plan)?.statements ?? new Lru(STATEMENTS_PER_PLAN);
-  proved.set(plan, { at: startedAt, statements, generated });
+  proved.set(plan, { at: startedAt, guard: guardFor(request, trusted), statements, generated });
 }
 
 function readerFor({ mapping }: WriteRequest, columns: readonly TypedColumn[], plan: WritePlan): ShapeReader {
@@ -83,11 +94,12 @@ class PlainInsert implements Query<Collector> {
   readonly text: string;
   readonly types: Statement['types'];
   readonly values: WireValue[] = [];
+  readonly guard: string | undefined;
   readonly plan: WritePlan;
   readonly #request: WriteRequest;
   readonly #reader: ShapeReader;
 
-  constructor(request: WriteRequest, plan: WritePlan, { statements }: Proved, row: object) {
+  constructor(request: WriteRequest, plan: WritePlan, { statements }: Proved, row: object, guard: string | undefined) {
     const cells = new Array<unknown>(plan.fields.length);
     plan.read(row, 0, cells);
     let shape = '';
@@ -102,6 +114,7 @@ class PlainInsert implements Query<Collector> {
     const statement = statements.ensure(shape, () => statementFor(request, plan, shape));
     this.text = statement.text;
     this.types = statement.types;
+    this.guard = guard;
     this.plan = plan;
     this.#request = request;
     this.#reader = statement.reader;
@@ -118,7 +131,7 @@ class PlainInsert implements Query<Collector> {
   };
 }
 
-/** Gives `undefined` where the write must take the route that has a guard. */
+/** Gives `undefined` where the write must take the route of the others. */
 export function plainInsert(session: Session, request: WriteRequest, row: object): PlainInsert | undefined {
   const { connection, signal } = session;
   // A cancel that hit the statement's SAVEPOINT would spoil the caller's transaction.
@@ -126,10 +139,12 @@ export function plainInsert(session: Session, request: WriteRequest, row: object
   try {
     const plan = trustedPlan(session, request)?.plan;
     const proof = plan && proved.get(plan);
-    if (!proof || !connection.trusts(proof.at) || !readableRowSql(plan, request.mapping)) return undefined;
+    if (!proof || !readableRowSql(plan, request.mapping)) return undefined;
+    const isDue = !connection.trusts(proof.at);
+    if (isDue && proof.guard === undefined) return undefined;
     // The column may have stopped being generated, and would then have to get the value.
     if (proof.generated.some((path) => valueAt(row, path) !== undefined)) return undefined;
-    return new PlainInsert(request, plan, proof, row);
+    return new PlainInsert(request, plan, proof, row, isDue ? proof.guard : undefined);
   } catch (error) {
     // The row may fit the table as it is now.
     if (error instanceof PgStructError || error instanceof ValueError) return undefined;
@@ -148,8 +163,11 @@ export async function sendPlainInsert(
   const owned = !connection.inTransaction;
   try {
     session.assertUsable();
+    const sentAt = process.uptime();
     const sending = runInSession(session, insert);
     const { sink } = await (owned ? committing(connection, sending) : sending);
+    const proof = insert.guard && proved.get(plan);
+    if (proof) proof.at = sentAt;
     return (sink as Collector).take() as object[];
   } catch (error) {
     if (error instanceof ScanError) error.message += '\nThe row is stored: its table was altered a moment ago.';
