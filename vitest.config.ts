@@ -9,10 +9,10 @@ const alias = Object.entries(tsconfig.compilerOptions.paths).map(([entry, [file]
 
 /** The matrices and the tests of great sizes. `npm test` leaves them to `npm run test:long`; a bare vitest runs all. */
 const LONG = [
-  'test/**/model*.test.ts',
   'test/{cities,limits}.test.ts',
-  'test/bulk/{concurrency,cost,errors,fragment-values,meaning,order,plan-cache,snapshots,warm-insert}.test.ts',
-  'test/bulk/rejects-{order,triggers}.test.ts',
+  'test/bulk/{concurrency,errors,fragment-values,meaning,order,plan-cache,snapshots,warm-insert}.test.ts',
+  'test/bulk/{cost,model}/*.test.ts',
+  'test/bulk/rejects/{order,triggers}.test.ts',
   'test/check/{cases,nulls}.test.ts',
   'test/cli/{check-project,generate,load}.test.ts',
   'test/connection/{cancel,environments,faults}.test.ts',
@@ -21,7 +21,7 @@ const LONG = [
   'test/load/{files,scanner}.test.ts',
   'test/migrate/{doubts,runner-lock,takeover,tools}.test.ts',
   'test/schema/generate.test.ts',
-  'test/statement/{schema-change,settings}.test.ts',
+  'test/statement/{model,schema-change,settings}.test.ts',
   'test/testing/test-database.test.ts',
   'test/values/vector.test.ts',
   'test/wire/{socket-tap,spans}.test.ts',

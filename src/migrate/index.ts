@@ -14,22 +14,6 @@ export { DEFAULT_NAMESPACE } from './source.js';
 export { migrationStatus } from './status.js';
 export { decodeTextFile } from './text-file.js';
 export type { FolderLayout } from './tools/tool.js';
-export type {
-  AppliedMigration,
-  BaselineOptions,
-  MigrateOptions,
-  MigrateResult,
-  Migration,
-  MigrationDb,
-  MigrationEntry,
-  MigrationEvent,
-  MigrationResult,
-  MigrationStep,
-  NamespaceStatus,
-  ResolveOptions,
-  RollbackOptions,
-  RunOptions,
-  StatusOptions,
-} from './types.js';
+export type * from './types.js';
 export { compareVersions, inVersionOrder, requireTarget } from './version.js';
 export { ON_WARNING, type WarningOption } from './warnings.js';

@@ -1,8 +1,8 @@
 import { bulkDelete, bulkUpdate, bulkUpsert } from 'pgstruct';
 import { expect, onTestFinished, test } from 'vitest';
-import { startServer } from '../support/server.js';
-import { embeddedMajor } from '../support/workspace.js';
-import { createTable, range, valuesOf, withClient } from './routes.js';
+import { startServer } from '../../support/server.js';
+import { embeddedMajor } from '../../support/workspace.js';
+import { createTable, range, valuesOf, withClient } from '../routes.js';
 
 test('a NULLS NOT DISTINCT key is looked up, and its table is not read whole', async ({ skip }) => {
   skip(embeddedMajor() < 15, 'NULLS NOT DISTINCT came with PostgreSQL 15');

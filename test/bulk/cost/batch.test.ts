@@ -1,9 +1,9 @@
 // What a write costs: in round trips, counted on the wire, and in rows read, counted by the server.
 import { bulkDelete, bulkInsert, bulkUpdate, bulkUpsert, Column, copyInsert, copyUpsert, insert } from 'pgstruct';
 import { describe, expect, test } from 'vitest';
-import { useDatabase } from '../support/database.js';
-import { bareClient, proxyTo } from '../support/harness.js';
-import { asIfLong, contents, counts, createTable, range, routes, valuesOf, withClient } from './routes.js';
+import { useDatabase } from '../../support/database.js';
+import { bareClient, proxyTo } from '../../support/harness.js';
+import { asIfLong, contents, counts, createTable, range, routes, valuesOf, withClient } from '../routes.js';
 
 const { pool, url } = useDatabase();
 

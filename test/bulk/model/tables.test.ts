@@ -3,9 +3,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { bulkUpdate } from 'pgstruct';
 import { beforeAll, expect, test } from 'vitest';
-import { useDatabase } from '../support/database.js';
-import { bareClient } from '../support/harness.js';
-import { coldAndWarm, counts, valuesOf } from './routes.js';
+import { useDatabase } from '../../support/database.js';
+import { bareClient } from '../../support/harness.js';
+import { coldAndWarm, counts, valuesOf } from '../routes.js';
 
 const { pool, url } = useDatabase();
 

@@ -1,9 +1,9 @@
 import pg from 'pg';
 import { bulkDelete, bulkInsert, bulkUpdate, bulkUpsert, copyInsert, copyUpsert, Table, transact } from 'pgstruct';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { BadRow } from '../../src/bulk/index.js';
-import { useDatabase } from '../support/database.js';
-import { against, contents, counts, createTable, failure, range, routes, valuesOf } from './routes.js';
+import { BadRow } from '../../../src/bulk/index.js';
+import { useDatabase } from '../../support/database.js';
+import { against, contents, counts, createTable, failure, range, routes, valuesOf } from '../routes.js';
 
 const { pool, url } = useDatabase();
 

@@ -1,9 +1,9 @@
 // A key that is in the input twice is an everyday thing, and must not make the first statement fail.
 import { bulkUpsert, copyUpsert } from 'pgstruct';
 import { expect, test } from 'vitest';
-import { useDatabase } from '../support/database.js';
-import { bareClient, proxyTo } from '../support/harness.js';
-import { counts, createTable, valuesOf } from './routes.js';
+import { useDatabase } from '../../support/database.js';
+import { bareClient, proxyTo } from '../../support/harness.js';
+import { counts, createTable, valuesOf } from '../routes.js';
 
 const { pool, url } = useDatabase();
 

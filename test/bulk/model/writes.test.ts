@@ -2,8 +2,8 @@
 import fc from 'fast-check';
 import { bulkDelete, bulkUpdate } from 'pgstruct';
 import { beforeAll, expect, test } from 'vitest';
-import { serverVersion, useDatabase } from '../support/database.js';
-import { counts, routes, withClient } from './routes.js';
+import { serverVersion, useDatabase } from '../../support/database.js';
+import { counts, routes, withClient } from '../routes.js';
 
 const { pool, url } = useDatabase();
 

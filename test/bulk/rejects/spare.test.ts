@@ -1,7 +1,7 @@
 // The good rows that onReject must not take.
 import { describe, expect, test } from 'vitest';
-import { useDatabase } from '../support/database.js';
-import { contents, createTable, failure, routes, withClient } from './routes.js';
+import { useDatabase } from '../../support/database.js';
+import { contents, createTable, failure, routes, withClient } from '../routes.js';
 
 const database = useDatabase();
 const { pool } = database;

@@ -1,8 +1,8 @@
 // The stored rows that deleteMissing must not take.
 import { exec, sql, transact } from 'pgstruct';
 import { describe, expect, test } from 'vitest';
-import { useDatabase } from '../support/database.js';
-import { contents, createTable, failure, routes } from './routes.js';
+import { useDatabase } from '../../support/database.js';
+import { contents, createTable, failure, routes } from '../routes.js';
 
 const { pool } = useDatabase();
 

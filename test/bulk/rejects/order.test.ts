@@ -1,8 +1,8 @@
 // Rejects among rows that depend on each other.
 import { transact } from 'pgstruct';
 import { describe, expect, test } from 'vitest';
-import { useDatabase } from '../support/database.js';
-import { createTable, failure, range, routes, valuesOf } from './routes.js';
+import { useDatabase } from '../../support/database.js';
+import { createTable, failure, range, routes, valuesOf } from '../routes.js';
 
 const { pool } = useDatabase();
 

@@ -1,7 +1,7 @@
 import { bulkUpsert, copyUpsert, sql } from 'pgstruct';
 import { describe, expect, test } from 'vitest';
-import { useDatabase } from '../support/database.js';
-import { contents, counts, createTable, failure, range, routes, valuesOf } from './routes.js';
+import { useDatabase } from '../../support/database.js';
+import { contents, counts, createTable, failure, range, routes, valuesOf } from '../routes.js';
 
 const { pool } = useDatabase();
 

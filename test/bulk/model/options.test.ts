@@ -1,8 +1,8 @@
 // Random rows, some of them bad, under random options. The judge writes one row at a time under a savepoint.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { useDatabase } from '../support/database.js';
-import { routes, withClient } from './routes.js';
+import { useDatabase } from '../../support/database.js';
+import { routes, withClient } from '../routes.js';
 
 const { url } = useDatabase();
 

@@ -2,8 +2,8 @@
 import { Readable } from 'node:stream';
 import { copyInsert, copyUpsert } from 'pgstruct';
 import { describe, expect, test } from 'vitest';
-import { useDatabase } from '../support/database.js';
-import { contents, createTable, failure, routes, valuesOf } from './routes.js';
+import { useDatabase } from '../../support/database.js';
+import { contents, createTable, failure, routes, valuesOf } from '../routes.js';
 
 const { pool } = useDatabase();
 

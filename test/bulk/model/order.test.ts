@@ -1,9 +1,9 @@
 // Random tables whose triggers and sequences can tell the order of rows, against one row at a time in plain SQL.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { useDatabase } from '../support/database.js';
-import { bareClient } from '../support/harness.js';
-import { counts, everyRoute, valuesOf } from './routes.js';
+import { useDatabase } from '../../support/database.js';
+import { bareClient } from '../../support/harness.js';
+import { counts, everyRoute, valuesOf } from '../routes.js';
 
 const { url } = useDatabase();
 
