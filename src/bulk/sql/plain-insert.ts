@@ -13,6 +13,8 @@ export const EXACT = '1';
 export const COMPARED = '2';
 /** One that also may not be readable once it is stored. */
 export const UNSURE = '3';
+/** A float beyond the safe integers. An `int8` or `numeric` column would refuse it, and yet be equal to it. */
+export const HUGE = '4';
 
 const NOW = /^(?:now\(\)|CURRENT_TIMESTAMP)$/;
 
@@ -36,7 +38,8 @@ export function plainInsertSql({ table, mapping }: WriteRequest, plan: WritePlan
   const compared = given.flatMap((field, at) => {
     const { index, column, columnSql } = field;
     const sent = `${parameters[at]}${column.typmod < 0 ? '' : `::${column.typeSql}`}`;
-    return shape[index] === EXACT ? [] : { stored: `t.${columnSql}`, sent, byEquals: hasTellingEquals(field) };
+    const byEquals = shape[index] !== HUGE && hasTellingEquals(field);
+    return shape[index] === EXACT ? [] : { stored: `t.${columnSql}`, sent, byEquals };
   });
   const images = compared.filter(({ byEquals }) => !byEquals);
   const rowOf = (side: 'stored' | 'sent') => `ROW(${images.map((pair) => pair[side]).join(', ')})`;
