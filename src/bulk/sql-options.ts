@@ -2,7 +2,7 @@
 
 import { invalidArgument } from '../errors.js';
 import { BoundSql } from '../scan/index.js';
-import { isBlank, tokenize } from '../sql/index.js';
+import { isBlank, type Token, tokenize } from '../sql/index.js';
 import { type Fragment, isFragment } from '../wildcard/index.js';
 import type { WriteOptions } from './types.js';
 
@@ -79,4 +79,15 @@ export function valuedSqlIn(options: WriteOptions): ValuedSql[] | undefined {
     return sql;
   });
   return found.length > 0 ? found : undefined;
+}
+
+/**
+ * Whether SQL in the options, which is text by now, could mean something else if it were parsed again: a constant such
+ * as `'today'` is read by the clock and the session's settings, and a table's name may come to lead to another.
+ */
+export function isFixedByParsing({ set, updateWhere, keyWhere }: WriteOptions): boolean {
+  const isFixed = ({ kind, text }: Token) => kind === 'string' || (kind === 'word' && /^(?:select|table)$/i.test(text));
+  return [...Object.values(set ?? {}), updateWhere, keyWhere].some(
+    (sql) => typeof sql === 'string' && [...tokenize(sql)].some(isFixed),
+  );
 }

@@ -30,8 +30,8 @@ export type TransactionStatus = 'idle' | 'open' | 'failed';
 export interface Statement {
   readonly text: string;
   readonly values?: readonly WireValue[] | undefined;
-  /** Gives the name that it is prepared under, after adding to the request what that takes. Without it, it has none. */
-  readonly prepareIn?: ((request: Request) => string) | undefined;
+  /** Gives the name to prepare it under, and has the request close those that are let go. Without it, it has none. */
+  readonly prepareIn?: ((request: Request) => { readonly name: string; readonly isParsed: boolean }) | undefined;
 }
 
 /** What the work of `atomically` runs in. */
@@ -307,9 +307,11 @@ export class Session {
 
   async #pipeline(statements: readonly Statement[]): Promise<TextResult[]> {
     const request = new Request();
-    const answers = statements.map(({ text, values, prepareIn }) => {
-      const statement = prepareIn?.(request);
-      if (statement === undefined) request.parse(text);
+    // First of all, since the server would skip a Close behind a statement that fails.
+    const prepared = statements.map(({ prepareIn }) => prepareIn?.(request));
+    const answers = statements.map(({ text, values }, at) => {
+      const statement = prepared[at]?.name;
+      if (!prepared[at]?.isParsed) request.parse(text, statement);
       return [request.bind({ statement, values }).describe('P'), request.execute()] as const;
     });
     const spans = statements.map(({ text, values }) => startSpan(this.connection.direct, text, values));

@@ -1,5 +1,5 @@
-import { bulkDelete, bulkInsert, bulkUpdate, bulkUpsert, copyUpsert, sql, update, upsert } from 'pgstruct';
-import { expect, test } from 'vitest';
+import { bulkDelete, bulkInsert, bulkUpdate, bulkUpsert, copyUpsert, exec, sql, update, upsert } from 'pgstruct';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { useDatabase } from '../support/database.js';
 import { contents, counts, createTable, failure, range, valuesOf, withClient } from './routes.js';
 
@@ -9,6 +9,16 @@ const options = { prepare: true };
 /** How often each of the connection's prepared statements has run. */
 const runs = async (db) =>
   (await valuesOf(db, 'SELECT (generic_plans + custom_plans)::int FROM pg_prepared_statements')).flat();
+
+/** Stops the clock that statements age by, and gives a function that moves it on. */
+function stopClock() {
+  let now = process.uptime();
+  const uptime = vi.spyOn(process, 'uptime').mockImplementation(() => now);
+  onTestFinished(() => uptime.mockRestore());
+  return (seconds) => {
+    now += seconds;
+  };
+}
 
 /** Runs `use` on a connection that has written often enough for the server to keep one plan for any values. */
 const whenPrepared = (table, row, use) =>
@@ -22,6 +32,7 @@ const forOne = (write) => (table, db, rows, more) => write(table, db, rows[0], m
 test.each(
   Object.entries({ bulkUpsert, copyUpsert, bulkUpdate, bulkDelete, update: forOne(update), upsert: forOne(upsert) }),
 )('%s keeps its statements only when asked to', async (_, write) => {
+  stopClock();
   const t = await createTable(pool, 'id int PRIMARY KEY, v int', '; INSERT INTO $t SELECT generate_series(1, 9)');
   await withClient(url, async (db) => {
     for (const id of [1, 2, 3]) await write(t, db, [{ id, v: id }]);
@@ -88,4 +99,73 @@ test('a type that is made anew under its name is not taken for the old one', asy
     expect(await bulkUpsert(t, db, [{ id: 1, v: 'ok' }], options)).toEqual(counts(0, 1));
   });
   expect(await contents(pool, t)).toEqual([[1, 'ok']]);
+});
+
+test.each([
+  ['set', () => ({ set: { v: `'2020-01-01'` } })],
+  ['updateWhere', () => ({ set: { v: 'stored.w' }, updateWhere: `stored.w >= '2020-01-01'` })],
+  ['keyWhere', () => ({ set: { v: 'stored.w' }, key: ['id'], keyWhere: `w >= '2020-01-01'` })],
+])('a constant in %s is read anew by each call', async (_, more) => {
+  stopClock();
+  const t = await createTable(pool, 'id int PRIMARY KEY, v timestamptz, w timestamptz');
+  const midnightInTokyo = new Date('2019-12-31T15:00:00Z');
+  await bulkInsert(t, pool, [{ id: 1, w: midnightInTokyo }]);
+  await withClient(url, async (db) => {
+    for (const zone of ['UTC', 'UTC', 'UTC', 'Asia/Tokyo']) {
+      await db.query(`SET TimeZone = '${zone}'`);
+      await bulkUpdate(t, db, [{ id: 1 }], { ...options, ...more() });
+    }
+  });
+  expect(await contents(pool, t)).toEqual([[1, midnightInTokyo, midnightInTokyo]]);
+});
+
+test('a subquery in an option reads the table that has just hidden another', async () => {
+  stopClock();
+  const t = await createTable(pool, 'id int PRIMARY KEY, v int', '; INSERT INTO $t VALUES (1, 0)');
+  const rates = await createTable(pool, 'rate int', '; INSERT INTO $t VALUES (1)');
+  const write = (db) => update(t, db, { id: 1 }, { ...options, set: { v: `(SELECT rate FROM ${rates})` } });
+  await withClient(url, async (db) => {
+    await db.query('CREATE TEMP TABLE other ()');
+    for (let call = 0; call < 3; call++) await write(db);
+    await db.query(`CREATE TEMP TABLE ${rates} AS SELECT 2 AS rate`);
+    expect(await write(db)).toEqual({ id: 1, v: 2 });
+  });
+});
+
+test.each(Object.entries({ bulkUpdate, bulkDelete }))(
+  '%s does not go on reading a table whole that has grown',
+  async (_, write) => {
+    const pass = stopClock();
+    const t = await createTable(
+      pool,
+      'id int PRIMARY KEY, v int',
+      ' WITH (autovacuum_enabled = false); INSERT INTO $t VALUES (1), (2); ANALYZE $t',
+    );
+    const rows = range(2, (at) => ({ id: at + 1, v: 1 }));
+    const stats = `SELECT seq_tup_read::int FROM pg_stat_xact_user_tables WHERE relname = '${t}'`;
+    await withClient(url, async (db) => {
+      for (let call = 0; call < 8; call++) await write(t, db, rows, options);
+      await pool.query(`INSERT INTO ${t} SELECT generate_series(3, 20000)`);
+      pass(2);
+      await db.query('BEGIN');
+      const before = await valuesOf(db, stats);
+      await write(t, db, rows, options);
+      expect(await valuesOf(db, stats)).toEqual(before);
+    });
+  },
+);
+
+test('statements that make room are closed, also by a write that fails', async () => {
+  const t = await createTable(pool, 'id int PRIMARY KEY, v int');
+  await withClient(url, async (db) => {
+    await bulkInsert(t, db, [{ id: 1 }]);
+    const fill = async () => {
+      for (let n = 0; n < 100; n++) await exec(db, `SELECT $1::int + ${n}`, [1], options);
+    };
+    await fill();
+    const twice = [1, 1].map((id) => ({ id, v: 0 }));
+    await failure(bulkUpdate(t, db, twice, { ...options, duplicates: 'error' }));
+    await fill();
+    expect(await runs(db)).toHaveLength(100);
+  });
 });

@@ -17,6 +17,7 @@ import { raisedBy } from '../sql/raise.js';
 import type { Source } from '../sql/source.js';
 import type { Step } from '../sql/step.js';
 import { rowLimit, stepsFor } from '../sql/steps.js';
+import { isFixedByParsing } from '../sql-options.js';
 import { refusalFor } from './refusals.js';
 import { type AnyResult, Tally } from './tally.js';
 
@@ -52,9 +53,14 @@ function remember(plan: WritePlan, key: string, make: () => Statements): Stateme
   return (remembered.get(plan) as Lru<string, Statements>).ensure(key, make);
 }
 
-function withPrepared({ connection }: Session, statements: Statements): Statements {
-  const texts = [statements.guard, ...statements.steps.map(({ text }) => text)].filter(isPreparable);
-  return { ...statements, prepared: new Map(texts.map((text) => [text, new Prepared(connection, text)])) };
+/** Until the next ANALYZE, the server keeps a plan that reads a small table whole for each key, however the table grows. */
+const LOOK_UP_SECONDS = 1;
+
+function withPrepared({ connection }: Session, { key }: WritePlan, statements: Statements): Statements {
+  const prepared = new Map([[statements.guard, new Prepared(connection)]]);
+  for (const { text } of statements.steps)
+    if (isPreparable(text)) prepared.set(text, new Prepared(connection, key && LOOK_UP_SECONDS));
+  return { ...statements, prepared };
 }
 
 /** Whether it is a write of one row that can only fail on this side by that row being unreadable. */
@@ -89,9 +95,8 @@ export function prepareAtOnce(session: Session, request: WriteRequest, rows: Row
     // The values of fragments are a part of the text.
     const prepares = session.prepare && request.fragments === undefined;
     const key = `${prepares} ${isolation} ${holdsCommit} ${source.repeats} ${shapes.first} ${source.sql}`;
-    const statements = shapes.uniform
-      ? remember(plan, key, prepares ? () => withPrepared(session, make()) : make)
-      : make();
+    const makeToKeep = () => (prepares && !isFixedByParsing(options) ? withPrepared(session, plan, make()) : make());
+    const statements = shapes.uniform ? remember(plan, key, makeToKeep) : make();
     return { ...trusted, ...statements, source, holdsCommit };
   } catch (error) {
     // The rows may fit the table as it is now.
