@@ -8,14 +8,14 @@ import { PgStructError, ScanError } from '../../errors.js';
 import { Lru } from '../../lru.js';
 import { Collector, instancesOf, RECORDS, type ShapeReader } from '../../scan/index.js';
 import { isOutdated, type Query, runInSession, survivesAssignment, type TypedColumn } from '../../statement/index.js';
-import { builtinName, builtinType, elementType, isReadBack, type PgType, ValueError } from '../../values/index.js';
+import { builtinType, elementType, isReadBack, type PgType, ValueError } from '../../values/index.js';
 import { isBusy, type WireValue } from '../../wire/index.js';
 import { guardSql, isMisfit, READ_COMMITTED, type TrustedPlan, trustedPlan } from '../plan/cache.js';
 import type { WritePlan } from '../plan/plan.js';
 import { readableRowSql } from '../plan/readable.js';
 import type { WriteRequest } from '../request.js';
 import { arrayRows } from '../rows/rows.js';
-import { ABSENT, COMPARED, EXACT, HUGE, plainInsertSql, UNSURE } from '../sql/plain-insert.js';
+import { ABSENT, COMPARED, EXACT, plainInsertSql, UNSURE } from '../sql/plain-insert.js';
 import { memoryBatch } from './batch.js';
 import { blame } from './blame.js';
 import { refusalFor } from './refusals.js';
@@ -108,8 +108,6 @@ class PlainInsert implements Query<Collector> {
       const value = cell === undefined || cell === null ? null : encoder.text(cell);
       if (cell !== undefined) this.values.push(value);
       if (cell === undefined) shape += ABSENT;
-      else if (builtinName(column.type) === 'float8' && Math.abs(Number(value)) > Number.MAX_SAFE_INTEGER)
-        shape += HUGE;
       else if (value !== null && !isReadBack(column.type, cell, value)) shape += UNSURE;
       else shape += survivesAssignment(value, column.type) ? EXACT : COMPARED;
     }
