@@ -1,6 +1,7 @@
 // Type-checks every TypeScript block of the README and docs/, each as a module of its own. Then runs the README's
-// blocks, the recipes under recipes/assertions.ts, and each examples/*/main.ts, each in a new database. The blocks of the
-// README and the recipes must also pass `pgstruct check`, against what the `CREATE …` SQL blocks of their page make.
+// blocks, the recipes and each examples/*/main.ts, each in a new database. A page of recipes is named docs/recipes*.md,
+// and its tests are in the file of the same name in scripts/recipes. The blocks of the README and the recipes must also
+// pass `pgstruct check`, against what the `CREATE …` SQL blocks of their page make.
 import {
   copyFileSync,
   existsSync,
@@ -15,7 +16,7 @@ import { basename, join } from 'node:path';
 import { nameDatabase, offersPostgis, queryOnce, scratchServer } from '../test/support/scratch.js';
 import { root, run, tool } from './checkout.js';
 
-const RECIPES = 'docs/recipes.md';
+const isRecipes = (page: string): boolean => page.startsWith('docs/recipes');
 
 interface Block {
   page: string;
@@ -42,7 +43,7 @@ function blocksOf(page: string): Block[] {
 
 /** Writes a block where the compiler's line numbers are those of its page, and gives the path. */
 function extract({ page, heading, line, code }: Block): string {
-  const name = page === RECIPES ? heading.toLowerCase().replaceAll(' ', '-') : `${page.replaceAll('/', '-')}-${line}`;
+  const name = isRecipes(page) ? heading.toLowerCase().replaceAll(' ', '-') : `${page.replaceAll('/', '-')}-${line}`;
   const path = join(folder, `${name}.ts`);
   writeFileSync(path, '\n'.repeat(line) + code);
   return path;
@@ -68,6 +69,15 @@ async function runProgram(title: string, args: string[], setUp: string[]): Promi
   return output;
 }
 
+/** Runs the tests of a page of recipes, which find its `CREATE …` statements in schema.sql beside them. */
+async function runRecipes(page: string): Promise<void> {
+  const tests = readFileSync(testsOf(page), 'utf8');
+  const untried = modulesOf(page).find((block) => !tests.includes(`'./${basename(extract(block), '.ts')}.js'`));
+  if (untried) throw new Error(`The tests of ${page} do not import the recipe "${untried.heading}".`);
+  writeFileSync(join(folder, 'schema.sql'), schemaOf(page).join('\n'));
+  await runProgram(page, [testsOf(page)], []);
+}
+
 async function checkQueries(page: string): Promise<void> {
   const project = writeProject('tsconfig.page.json', modulesOf(page).map(extract));
   const command = ['src/cli/main.ts', 'check', '--project', project, '--unchecked'];
@@ -76,7 +86,10 @@ async function checkQueries(page: string): Promise<void> {
 }
 
 const docs = readdirSync(join(root, 'docs')).filter((name) => name.endsWith('.md'));
-const blocks = ['README.md', ...docs.map((name) => `docs/${name}`)].flatMap(blocksOf);
+const pages = ['README.md', ...docs.map((name) => `docs/${name}`)];
+const recipePages = pages.filter(isRecipes);
+const testsOf = (page: string): string => join(folder, `${basename(page, '.md')}.ts`);
+const blocks = pages.flatMap(blocksOf);
 const modules = blocks.filter(({ language }) => language === 'ts' || language === 'typescript');
 const modulesOf = (page: string): Block[] => modules.filter((block) => block.page === page);
 const schemaOf = (page: string): string[] =>
@@ -89,21 +102,15 @@ mkdirSync(join(root, '.scratch'), { recursive: true });
 const folder = mkdtempSync(join(root, '.scratch/blocks-'));
 const server = await scratchServer();
 try {
-  const assertions = join(folder, 'assertions.ts');
-  copyFileSync(join(root, 'scripts/recipes/assertions.ts'), assertions);
-  run(tool('tsc'), ['-p', writeProject('tsconfig.json', [...modules.map(extract), assertions])]);
+  for (const page of recipePages) copyFileSync(join(root, 'scripts/recipes', basename(testsOf(page))), testsOf(page));
+  run(tool('tsc'), ['-p', writeProject('tsconfig.json', [...modules.map(extract), ...recipePages.map(testsOf)])]);
   console.log(`Type-checked ${modules.length} blocks`);
 
   for (const block of modulesOf('README.md')) {
     await runProgram(`README.md:${block.line}`, [extract(block)], schemaOf('README.md'));
   }
-  const untried = modulesOf(RECIPES).find(
-    (block) => !readFileSync(assertions, 'utf8').includes(`'./${basename(extract(block), '.ts')}.js'`),
-  );
-  if (untried) throw new Error(`scripts/recipes/assertions.ts does not import the recipe "${untried.heading}".`);
-  writeFileSync(join(folder, 'schema.sql'), schemaOf(RECIPES).join('\n'));
-  await runProgram(RECIPES, [assertions], []);
-  for (const page of ['README.md', RECIPES]) await checkQueries(page);
+  for (const page of recipePages) await runRecipes(page);
+  for (const page of ['README.md', ...recipePages]) await checkQueries(page);
 
   for (const entry of readdirSync(join(root, 'examples'), { withFileTypes: true })) {
     if (!entry.isDirectory()) continue;
