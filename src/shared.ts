@@ -1,7 +1,7 @@
 // What the copies of pgstruct in one process have in common, so that each takes the others' transactions and errors.
 
 /** Raise it whenever a shared object changes its members. Copies that differ in it treat each other as foreign. */
-const STATE = Symbol.for('pgstruct.state.2');
+const STATE = Symbol.for('pgstruct.state.3');
 
 const realm = globalThis as { [STATE]?: Map<string, WeakMap<object, unknown>> };
 

@@ -1,12 +1,12 @@
 import { type Db, perform, type Session, type WriteOperation } from '../connection/index.js';
+import { SHORT } from './general/at-once.js';
+import type { AnyResult } from './general/row-counter.js';
+import { write, writeNothing } from './general/write.js';
+import { callOf, isCollection, iterableRows, requestFor, type WriteRequest } from './options.js';
 import { writeIfClean } from './rejects/clean.js';
 import { takeAsParameters } from './rejects/intake.js';
-import { callOf, isCollection, iterableRows, requestFor, type WriteRequest } from './request.js';
 import { Copies } from './rows/copies.js';
 import { arrayRows, CapturedRows } from './rows/rows.js';
-import { SHORT } from './run/at-once.js';
-import type { AnyResult } from './run/tally.js';
-import { write, writeNothing } from './run/write.js';
 import type {
   Columns,
   DeleteMissing,

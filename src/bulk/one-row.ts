@@ -2,11 +2,11 @@
 import { tableLabel } from '../catalog/index.js';
 import { type Db, perform, type Session } from '../connection/index.js';
 import { NoRowsError, WriteError } from '../errors.js';
-import { callOf, requestFor, type WriteRequest } from './request.js';
+import { notePlanProved, plainInsert, sendPlainInsert } from './general/plain-insert.js';
+import type { AnyResult } from './general/row-counter.js';
+import { write } from './general/write.js';
+import { callOf, requestFor, type WriteRequest } from './options.js';
 import { arrayRows } from './rows/rows.js';
-import { notePlanProved, plainInsert, sendPlainInsert } from './run/plain-insert.js';
-import type { AnyResult } from './run/tally.js';
-import { write } from './run/write.js';
 import type { Columns, InsertOneOptions, Row, Target, UpdateOneOptions, UpsertOneOptions } from './types.js';
 
 function storedRow({ operation, mapping, table }: WriteRequest, { rows }: AnyResult): object {

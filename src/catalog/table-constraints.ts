@@ -1,7 +1,7 @@
 import type { Session } from '../connection/index.js';
 import { quoteLiteral, quoteTable, type TableName } from '../sql/index.js';
+import { regclassSql, treeSql } from './table-fingerprint.js';
 import type { TableInfo } from './table-info.js';
-import { regclassSql, treeSql } from './table-stamp.js';
 
 /** A constraint of a table, or of one of its partitions. */
 export interface Constraint {
@@ -50,7 +50,7 @@ const PARTS_SQL = `array(
 
 /** The constraints that a write to the table or view can break, as they are now. Some belong to tables that refer to it. */
 export async function readConstraints(session: Session, table: TableInfo): Promise<Constraint[]> {
-  if (table.beneath) return readConstraints(session, table.beneath);
+  if (table.baseTable) return readConstraints(session, table.baseTable);
   const { rows } = await session.query(`${treeSql(regclassSql(table.oid))}
     SELECT to_json(described) FROM (
       SELECT conname AS name, format('%s.%I', connamespace::regnamespace, conname) AS sql, condeferrable AS deferrable,

@@ -118,16 +118,16 @@ export interface TableInfo extends TableName {
   readonly canMakeTemporaryTables: boolean;
   /** Whether the role may run a `DO` block in PL/pgSQL. */
   readonly canRunBlocks: boolean;
-  readonly stamp: TableStamp;
+  readonly fingerprint: TableFingerprint;
   /** For a view that takes its columns from one table or view, that one. */
-  readonly beneath?: TableInfo | undefined;
+  readonly baseTable?: TableInfo | undefined;
   /** The view's columns that a whole and immediate unique index beneath is on. One that it does not show is `null`. */
-  readonly uniqueBeneath?: readonly (readonly (string | null)[])[] | undefined;
+  readonly baseUniqueKeys?: readonly (readonly (string | null)[])[] | undefined;
 }
 
 /** One aspect of a table that can change. */
-export type StampPart =
+export type FingerprintPart =
   'context' | 'table' | 'columns' | 'indexes' | 'triggers' | 'functions' | 'children' | 'rules' | 'printed';
 
 /** The state of a table's catalog rows, and of the session, when it was described. */
-export type TableStamp = Readonly<Record<StampPart, string>>;
+export type TableFingerprint = Readonly<Record<FingerprintPart, string>>;

@@ -1,7 +1,7 @@
 // The one query that describes a table.
 import { bodiesSql } from './table-defaults.js';
+import { fingerprintSql, regclassSql, sequenceSql, treeSql } from './table-fingerprint.js';
 import type { TableInfo } from './table-info.js';
-import { regclassSql, sequenceSql, stampSql, treeSql } from './table-stamp.js';
 
 export const RELATION_KINDS = `('r', 'p', 'f', 'v', 'm')`;
 
@@ -154,14 +154,14 @@ SELECT json_strip_nulls(to_json(described)) FROM (
     has_database_privilege(current_database(), 'TEMPORARY') AS "canMakeTemporaryTables",
     EXISTS (SELECT FROM pg_catalog.pg_language WHERE lanname = 'plpgsql' AND has_language_privilege(oid, 'USAGE'))
       AS "canRunBlocks",
-    ${stampSql(oid)} AS stamp
+    ${fingerprintSql(oid)} AS fingerprint
   FROM pg_catalog.pg_class c, LATERAL (${TREE_SQL}) tree
   WHERE c.oid = ${oid} AND c.relkind IN ${RELATION_KINDS}
 ) described`;
 
 /** An expression for the number of pages that the table's rows take now, in all its partitions. */
 export function pagesSql(table: TableInfo): string {
-  if (table.beneath) return pagesSql(table.beneath);
+  if (table.baseTable) return pagesSql(table.baseTable);
   const bytes = table.hasChildren
     ? `(${treeSql(regclassSql(table.oid))} SELECT sum(pg_relation_size(oid)) FROM tree)`
     : `pg_relation_size(${regclassSql(table.oid)})`;

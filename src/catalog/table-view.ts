@@ -49,9 +49,9 @@ export async function throughView(
 ): Promise<TableInfo> {
   const { origins, isPlain } = queryOf(viewTree);
   const [oid, ...others] = new Set(view.columns.flatMap(({ number }) => origins.get(number)?.table ?? []));
-  const beneath = oid === undefined || others.length > 0 ? undefined : await read(oid);
+  const baseTable = oid === undefined || others.length > 0 ? undefined : await read(oid);
   const under = (column: TableColumn) =>
-    beneath?.columns.find(({ number }) => number === origins.get(column.number)?.column);
+    baseTable?.columns.find(({ number }) => number === origins.get(column.number)?.column);
   const namesOf = (name: string | null | undefined) =>
     view.columns.filter((column) => name && under(column)?.name === name).map((column) => column.name);
 
@@ -66,41 +66,41 @@ export async function throughView(
     const { defaultSql, volatileDefault, canCallDefault } = origin;
     return { ...column, defaultSql, volatileDefault, canCallDefault };
   });
-  if (beneath === undefined) return { ...view, columns, canLock: false };
+  if (baseTable === undefined) return { ...view, columns, canLock: false };
   const isAutomatic = instead === 0 && !view.hasRules;
   const isDirect = isPlain && (isAutomatic || !/JOINEXPR|:subquery \{/.test(viewTree));
   // An automatic view is written with its owner's privileges. A trigger or rule may have others.
   const mayLock = isAutomatic
-    ? !beneath.remote && (beneath.kind !== 'view' || beneath.beneath !== undefined)
-    : beneath.canLock;
+    ? !baseTable.remote && (baseTable.kind !== 'view' || baseTable.baseTable !== undefined)
+    : baseTable.canLock;
   return {
     ...view,
     columns,
-    beneath,
-    btrees: (isDirect && !barrier ? beneath.btrees : [])
+    baseTable,
+    btrees: (isDirect && !barrier ? baseTable.btrees : [])
       .filter(({ predicateSql }) => predicateSql === undefined || (isAutomatic && filtersBy(definition, predicateSql)))
       .map((btree) => ({ columns: btree.columns.map((name) => namesOf(name)[0] ?? null) })),
-    hasTriggers: view.hasTriggers || beneath.hasTriggers,
+    hasTriggers: view.hasTriggers || baseTable.hasTriggers,
     rowTriggers: [
       ...view.rowTriggers,
-      ...beneath.rowTriggers.map((trigger) => ({
+      ...baseTable.rowTriggers.map((trigger) => ({
         ...trigger,
         assigns: trigger.assigns?.flatMap(namesOf),
         rewrites: trigger.rewrites?.flatMap(namesOf),
       })),
     ],
-    closingFunctions: [...view.closingFunctions, ...beneath.closingFunctions],
-    watchedColumns: beneath.watchedColumns.map((names) => names.flatMap(namesOf)),
-    rowSecurity: beneath.rowSecurity,
-    defaultsReadTable: view.defaultsReadTable || beneath.defaultsReadTable,
-    referencesItself: beneath.referencesItself,
-    hasDeferrableIndex: beneath.hasDeferrableIndex,
-    canLock: view.canLock && isDirect && mayLock && beneath.kind !== 'materialized view',
-    uniqueBeneath: [
-      ...beneath.uniqueIndexes
+    closingFunctions: [...view.closingFunctions, ...baseTable.closingFunctions],
+    watchedColumns: baseTable.watchedColumns.map((names) => names.flatMap(namesOf)),
+    rowSecurity: baseTable.rowSecurity,
+    defaultsReadTable: view.defaultsReadTable || baseTable.defaultsReadTable,
+    referencesItself: baseTable.referencesItself,
+    hasDeferrableIndex: baseTable.hasDeferrableIndex,
+    canLock: view.canLock && isDirect && mayLock && baseTable.kind !== 'materialized view',
+    baseUniqueKeys: [
+      ...baseTable.uniqueIndexes
         .filter((index) => !index.deferred && index.predicateSql === undefined)
         .map((index) => index.columns.map(({ name }) => name ?? null)),
-      ...(beneath.uniqueBeneath ?? []),
+      ...(baseTable.baseUniqueKeys ?? []),
     ].map((names) => names.map((name) => namesOf(name)[0] ?? null)),
   };
 }

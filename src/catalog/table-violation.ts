@@ -12,9 +12,9 @@ export interface Violation {
 /** The columns that a violation is about. None if it happened in another table, as it can through a trigger. */
 export async function violatedColumns(session: Session, table: TableInfo, violation: Violation): Promise<string[]> {
   if (violation.schema === undefined || violation.table === undefined) return [];
-  if (table.beneath) {
-    const names = await violatedColumns(session, table.beneath, violation);
-    const bottom = names.map((name) => table.beneath?.columns.find((column) => column.name === name)?.origin ?? name);
+  if (table.baseTable) {
+    const names = await violatedColumns(session, table.baseTable, violation);
+    const bottom = names.map((name) => table.baseTable?.columns.find((column) => column.name === name)?.origin ?? name);
     return bottom.map((name) => table.columns.find(({ origin }) => origin === name)?.name ?? '');
   }
   const { rows } = await session.query(

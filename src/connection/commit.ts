@@ -39,7 +39,7 @@ export function transactionAborted(connection: Connection): PgStructError {
 
 /** Undoes a transaction, or with `savepoint` the part of one since then. Never rejects. */
 export async function rollBack(connection: Connection, signal: AbortSignal | undefined, savepoint: string | undefined) {
-  if (savepoint === undefined) connection.owesBegin = false;
+  if (savepoint === undefined) connection.pendingBegin = false;
   if (connection.client.getTransactionStatus?.() === 'I' && !isBusy(connection.js)) return;
   const text = savepoint === undefined ? 'ROLLBACK' : `ROLLBACK TO ${savepoint}; RELEASE ${savepoint}`;
   await cleanUp(connection, signal, text);

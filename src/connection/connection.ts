@@ -52,7 +52,7 @@ export class Connection {
   /** Set when a pool must not keep the connection. */
   dirty = false;
   /** Set while a transaction is open of which the client does not know: its BEGIN goes with or before its first statement. */
-  owesBegin = false;
+  pendingBegin = false;
   /** How many of the open transactions are read-only by the caller's wish. */
   readOnlyTransactions = 0;
   /** Whether the client is known to answer as pg does. */
@@ -92,14 +92,14 @@ export class Connection {
   }
 
   /** The client, if pgstruct may speak the protocol on it. */
-  get direct(): JsClient | undefined {
+  get protocolClient(): JsClient | undefined {
     return this.js?.pipeline ? undefined : this.js;
   }
 
   /** Whether a transaction is open, as far as the client can tell without asking. */
   get inTransaction(): boolean {
     const status = this.client.getTransactionStatus?.();
-    return status === 'T' || status === 'E' || this.owesBegin;
+    return status === 'T' || status === 'E' || this.pendingBegin;
   }
 
   /** Aborted once the connection is known to be gone, with `lostError` as the reason. */
@@ -122,9 +122,9 @@ export class Connection {
     this.#mayMoveBack = command !== 'COMMIT';
   }
 
-  /** Ends `owesBegin` if the client has heard of the transaction, which it does only when an exchange is over. */
+  /** Ends `pendingBegin` if the client has heard of the transaction, which it does only when an exchange is over. */
   noteBegun(): void {
-    this.owesBegin &&= this.client.getTransactionStatus?.() === 'I';
+    this.pendingBegin &&= this.client.getTransactionStatus?.() === 'I';
   }
 
   /** Hears the process id that the server gives for the session. */

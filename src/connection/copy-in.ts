@@ -22,7 +22,7 @@ export type Producer = (send: SendChunk, ended: AbortSignal) => Promise<void>;
  */
 export async function copyIn(session: Session, text: string, produce: Producer): Promise<number> {
   await session.requireSetting('client_encoding');
-  const endSpan = startSpan(session.connection.direct, text);
+  const endSpan = startSpan(session.connection.protocolClient, text);
   const copying = session.withClient<{ rowCount: number }>(
     (client) =>
       new Promise((resolve, reject) => {

@@ -24,7 +24,7 @@ export interface Handle {
   /** The default of `prepare` on the handle. */
   readonly prepare?: boolean | undefined;
   /** Throws if the handle takes no more work. Asked when a call is made, and again when its turn has come. */
-  readonly check?: ((when: 'call' | 'turn') => void) | undefined;
+  readonly check?: ((when: 'call' | 'start') => void) | undefined;
 }
 
 /** Holds an object's handle. In a WeakMap, that of each transaction would keep all of it alive until a full collection. */

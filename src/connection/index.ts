@@ -16,7 +16,7 @@ export {
 export { codeOf, isConnectionError, isError, isRetryable, isUniqueViolation, sqlState } from './error-kinds.js';
 export { connectFailure, defaultsOf, type Handle, handleOf, setHandle, setPoolDefaults } from './handle.js';
 export { Multiplexer } from './multiplexer.js';
-export { perform, performIn, STAND_IN, type StandIn } from './perform.js';
+export { MOCK, type MockedClient, perform, performIn } from './perform.js';
 export { Queue } from './queue.js';
 export { passQuery, type Queries, Reserved, reserve } from './reserve.js';
 export { type Atomic, Session, type Statement } from './session.js';

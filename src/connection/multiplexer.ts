@@ -29,8 +29,8 @@ class Waiter {
 }
 
 /** A pooler may take a server away between two statements, and pg's `query_timeout` would count for all of them. */
-const canShare = ({ direct, proxied }: Connection): boolean =>
-  direct !== undefined && proxied === false && !hasQueryTimeout(direct);
+const canShare = ({ protocolClient, proxied }: Connection): boolean =>
+  protocolClient !== undefined && proxied === false && !hasQueryTimeout(protocolClient);
 
 export class Multiplexer {
   readonly #pool: Pool;

@@ -13,11 +13,11 @@ import type { Call, CallOptions, Db } from './types.js';
  * The seam for the mock. A client with a method under this key is given each `Call` in place of the SQL that would
  * carry it out, and its answer is the call's result.
  */
-export const STAND_IN = Symbol.for('pgstruct.standIn');
+export const MOCK = Symbol.for('pgstruct.standIn');
 
 /** A client that answers calls itself. */
-export interface StandIn {
-  [STAND_IN](call: Call, signal: AbortSignal | undefined): Promise<unknown>;
+export interface MockedClient {
+  [MOCK](call: Call, signal: AbortSignal | undefined): Promise<unknown>;
 }
 
 /** What a call does once it has its turn. */
@@ -58,9 +58,9 @@ async function run<R>(
   const defaults = defaultsOf(source as Db, held);
   held?.check?.('call');
   const multiplexer = sharing && !held ? defaults?.multiplexer : undefined;
-  const direct = sharing === 'always' ? held?.connection.direct : undefined;
+  const protocolClient = sharing === 'always' ? held?.connection.protocolClient : undefined;
   // pg's `query_timeout` would count for a whole pipeline.
-  const inOrder = direct !== undefined && !hasQueryTimeout(direct);
+  const inOrder = protocolClient !== undefined && !hasQueryTimeout(protocolClient);
   const timeout = options?.timeout ?? defaults?.timeout;
   const deadline =
     multiplexer || inOrder
@@ -78,17 +78,17 @@ async function run<R>(
     handle = current;
     const shared = inOrder || (share !== undefined && share.calls > 1);
     const queue = current.queue.current();
-    const turn = queue.enter(signal, shared ? groupOf(signal ?? queue) : undefined);
-    if (turn) await turn;
+    const waiting = queue.enter(signal, shared ? groupOf(signal ?? queue) : undefined);
+    if (waiting) await waiting;
     session = new Session(current, queue, signal);
-    if (turn) current.check?.('turn');
+    if (waiting) current.check?.('start');
 
     session.prepare = options?.prepare ?? current.prepare ?? defaults?.prepare ?? false;
     if (shared) session.shared = inOrder ? 'in order' : 'in any order';
     const { connection } = current;
-    if (connection.owesBegin && !inOrder && !options?.undoes) await session.payBegin();
-    const client = connection.client as Partial<StandIn>;
-    const result = await (client[STAND_IN] ? call && (client[STAND_IN](call, signal) as Promise<R>) : work(session));
+    if (connection.pendingBegin && !inOrder && !options?.undoes) await session.sendPendingBegin();
+    const client = connection.client as Partial<MockedClient>;
+    const result = await (client[MOCK] ? call && (client[MOCK](call, signal) as Promise<R>) : work(session));
     if (!held && connection.inTransaction) throw leftOpen();
     endTrace?.({ result, rowCount: session.rowCount });
     return result as R;

@@ -37,7 +37,7 @@ export interface Statement {
 /** What the work of `atomically` runs in. */
 export interface Atomic {
   /** Whether the transaction is its own, and not the caller's. */
-  readonly owned: boolean;
+  readonly ownsTransaction: boolean;
   /** The results of the opening statements. */
   readonly opened: readonly TextResult[];
   /** Takes short statements that tidy the caller's transaction. They go out with the savepoint's release. */
@@ -68,7 +68,7 @@ export class Session {
   /** The rows that the user's statement gave or affected, for traces. */
   rowCount: number | undefined;
   readonly #queue: Queue;
-  #hasTurn = true;
+  #hasSlot = true;
 
   constructor(handle: Handle, queue: Queue, signal: AbortSignal | undefined) {
     this.connection = handle.connection;
@@ -83,18 +83,18 @@ export class Session {
     this.shared = undefined;
     this.leave();
     await this.#queue.enter(this.signal);
-    this.#hasTurn = true;
+    this.#hasSlot = true;
   }
 
   /** Ends the turn. */
   leave(): void {
-    if (this.#hasTurn) this.#queue.leave();
-    this.#hasTurn = false;
+    if (this.#hasSlot) this.#queue.leave();
+    this.#hasSlot = false;
   }
 
   /** Whether this is a client of pg's own, not pipelined: COPY, cursors and `batch` need one. */
-  get direct(): boolean {
-    return this.connection.direct !== undefined;
+  get speaksProtocol(): boolean {
+    return this.connection.protocolClient !== undefined;
   }
 
   /** Whether somebody is waiting for this very connection, which a COPY's source must not do. */
@@ -111,9 +111,9 @@ export class Session {
     if (this.connection.lostError) throw this.connection.lostError;
   }
 
-  requireDirect(what: string): JsClient {
-    const { direct, js } = this.connection;
-    if (direct) return direct;
+  requireProtocol(what: string): JsClient {
+    const { protocolClient, js } = this.connection;
+    if (protocolClient) return protocolClient;
     refuseOldPg(what, this.connection.client);
     throw unsupported(what, js ? 'it is pipelined' : "it is not pg's own JavaScript client");
   }
@@ -157,17 +157,17 @@ export class Session {
     return results;
   }
 
-  /** Runs one statement. Binary values need `direct`. */
+  /** Runs one statement. Binary values need `protocolClient`. */
   async query(text: string, values: readonly WireValue[] = []): Promise<TextResult> {
     return (await this.#run([{ text, values }]))[0] as TextResult;
   }
 
   /**
-   * Runs statements and stops at the first error. On a `direct` client that takes one round trip, and outside a
+   * Runs statements and stops at the first error. On a `protocolClient` client that takes one round trip, and outside a
    * transaction they are one implicit transaction, all or nothing. Any other client must be in a transaction.
    */
   async batch(statements: readonly Statement[]): Promise<TextResult[]> {
-    if (!this.direct) {
+    if (!this.speaksProtocol) {
       const results: TextResult[] = [];
       for (const statement of statements) results.push(...(await this.#run([statement])));
       return results;
@@ -184,20 +184,24 @@ export class Session {
   async atomically<T>(work: (unit: Atomic) => Promise<T>, opening: readonly Statement[] = []): Promise<T> {
     const status = await this.status();
     const savepoint = status === 'idle' ? undefined : uniqueName();
-    const owned = savepoint === undefined;
+    const ownsTransaction = savepoint === undefined;
     // A cancel that hit the SAVEPOINT would spoil the caller's transaction.
     const leads =
-      opening.length > 0 && this.direct && (owned || (status === 'open' && !this.signal && this.canPipeline(opening)));
+      opening.length > 0 &&
+      this.speaksProtocol &&
+      (ownsTransaction || (status === 'open' && !this.signal && this.canPipeline(opening)));
     if (!leads) await this.begin(savepoint, '');
     try {
       const closing: string[] = [];
       let opened: TextResult[] = [];
       if (leads)
-        opened = (await this.#run([{ text: owned ? 'BEGIN' : `SAVEPOINT ${savepoint}` }, ...opening])).slice(1);
+        opened = (await this.#run([{ text: ownsTransaction ? 'BEGIN' : `SAVEPOINT ${savepoint}` }, ...opening])).slice(
+          1,
+        );
       else if (opening.length > 0) opened = await this.batch(opening);
-      const result = await work({ owned, opened, closing });
-      if (owned) await this.#requireOneConnection();
-      if (owned || closing.length === 0) await this.commit(savepoint);
+      const result = await work({ ownsTransaction, opened, closing });
+      if (ownsTransaction) await this.#requireOneConnection();
+      if (ownsTransaction || closing.length === 0) await this.commit(savepoint);
       else {
         this.assertUsable();
         await runUncancelled(this.connection, this.signal, [...closing, `RELEASE ${savepoint}`].join('; '));
@@ -225,8 +229,8 @@ export class Session {
     this.assertUsable();
     if (savepoint !== undefined) return runUncancelled(this.connection, this.signal, `SAVEPOINT ${savepoint}${modes}`);
     this.connection.lastFailure = undefined;
-    this.connection.owesBegin = late && modes === '' && this.direct;
-    if (this.connection.owesBegin) return;
+    this.connection.pendingBegin = late && modes === '' && this.speaksProtocol;
+    if (this.connection.pendingBegin) return;
     try {
       await this.#send(`BEGIN${modes}`);
       await this.#requireOneConnection();
@@ -237,7 +241,7 @@ export class Session {
   }
 
   /** Sends the BEGIN that the connection owes. If that fails, it is still owed. */
-  async payBegin(): Promise<void> {
+  async sendPendingBegin(): Promise<void> {
     try {
       await this.#send('BEGIN');
     } finally {
@@ -263,7 +267,7 @@ export class Session {
     return interruptible(this.connection, this.signal, () => start(this.connection.client));
   }
 
-  /** Lets `talk` speak the protocol, with nobody else's statement in between. Needs `direct`. */
+  /** Lets `talk` speak the protocol, with nobody else's statement in between. Needs `protocolClient`. */
   exchange<T>(talk: (wire: Exchange) => Promise<T>): Promise<T> {
     return this.withClient((client) => Exchange.run(client as JsClient, this.signal, talk));
   }
@@ -298,7 +302,7 @@ export class Session {
     }
     if (asksFirst) await this.requireSetting('client_encoding');
     const [{ text, values = [] }] = statements as [Statement];
-    const results = await (this.direct ? this.#pipeline(statements) : this.#send(text, values));
+    const results = await (this.speaksProtocol ? this.#pipeline(statements) : this.#send(text, values));
     const isPlain = ({ columns, rows }: TextResult): boolean =>
       columns.every(({ name }) => isAscii(name)) && rows.every((row) => row.every(isAscii));
     if (inDoubt && !asksFirst && !results.every(isPlain)) await this.requireSetting('client_encoding');
@@ -314,7 +318,7 @@ export class Session {
       if (!prepared[at]?.isParsed) request.parse(text, statement);
       return [request.bind({ statement, values }).describe('P'), request.execute()] as const;
     });
-    const spans = statements.map(({ text, values }) => startSpan(this.connection.direct, text, values));
+    const spans = statements.map(({ text, values }) => startSpan(this.connection.protocolClient, text, values));
     try {
       await this.exchange((wire) => wire.send(request.sync()));
     } catch (error) {

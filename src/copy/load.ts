@@ -17,7 +17,7 @@ import {
 import type { Session } from '../connection/index.js';
 import { isBusy } from '../wire/index.js';
 import { Feed } from './feed.js';
-import { copyRejecting } from './rejecting.js';
+import { copyRejecting } from './rejects/copy.js';
 import { type Ahead, Sender } from './sender.js';
 
 /** A stream whose shape or format changes more often than this is cheaper to stage. */
@@ -33,7 +33,7 @@ function takesCopy(plan: WritePlan): boolean {
   const { table, options } = plan;
   if (plan.action !== 'insert' || options.onConflict || options.returning || !isDivisible(plan)) return false;
   // Its AFTER triggers run only once all rows are in.
-  return plan.pace !== 'row by row' && table.kind !== 'view' && !table.rowSecurity && !table.hasRules;
+  return plan.perRow !== 'always' && table.kind !== 'view' && !table.rowSecurity && !table.hasRules;
 }
 
 const signalsOf = (session: Session) => [session.signal, session.connection.lost];
@@ -84,13 +84,13 @@ async function sendInParts(job: Job, feed: Feed, ahead: Ahead | undefined): Prom
 
 async function copy(job: Job, feed: Feed, ahead?: Ahead): Promise<number> {
   const { plan } = job;
-  if (plan.pace === 'row by row' && isDivisible(plan) && !plan.table.canMakeTemporaryTables)
+  if (plan.perRow === 'always' && isDivisible(plan) && !plan.table.canMakeTemporaryTables)
     return sendInParts(job, feed, ahead);
   const sender = new Sender(job, feed, ahead);
   for (let copies = 0; takesCopy(job.plan) && !sender.done && copies < MAX_DIRECT_COPIES; copies++) {
     const count = await sender.toTable();
     if (count === undefined) break;
-    job.tally.counts.inserted += count;
+    job.counter.counts.inserted += count;
   }
   if (!sender.done) {
     const staging = new Staging(job, sender.index);
@@ -107,7 +107,7 @@ export async function loadArray(
   rows: readonly object[],
   short: number,
 ): Promise<AnyResult> {
-  session.requireDirect(request.operation);
+  session.requireProtocol(request.operation);
   if (rows.length === 0) return writeNothing(session, request);
   if (request.options.onReject) {
     // A long upsert is staged either way.
@@ -134,7 +134,7 @@ export async function loadStream(
   feed: Feed,
   short: number,
 ): Promise<AnyResult> {
-  session.requireDirect(request.operation);
+  session.requireProtocol(request.operation);
   const signals = signalsOf(session);
   const firstRow = feed.advance();
   if (firstRow) await feed.watch(firstRow, () => session.hasWaiters(), signals);

@@ -29,9 +29,9 @@ function isConstant(sql: string): boolean {
 }
 
 /** A view's column is never NOT NULL by itself, but the one that it shows may be. */
-function refusesNull({ beneath }: TableInfo, column: TableColumn): boolean {
-  let bottom = beneath;
-  while (bottom?.beneath) bottom = bottom.beneath;
+function refusesNull({ baseTable }: TableInfo, column: TableColumn): boolean {
+  let bottom = baseTable;
+  while (bottom?.baseTable) bottom = bottom.baseTable;
   return column.notNull || Boolean(bottom?.columns.some(({ name, notNull }) => notNull && name === column.origin));
 }
 

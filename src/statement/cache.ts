@@ -27,7 +27,7 @@ export class StatementTypes {
   /** Made on first use. `null` for a statement that cannot be checked so, and has to be described instead. */
   parameterCheck: ParameterCheck | null | undefined;
   /** The check has failed, so either the types have changed or it does not work for this statement. */
-  doubted = false;
+  expired = false;
   checkedAt = process.uptime();
   /** Whether the statement assigns to no column. */
   onlyReads: boolean | undefined;
@@ -42,8 +42,8 @@ export class StatementTypes {
 
   confirm(): void {
     this.checkedAt = process.uptime();
-    if (this.doubted) this.parameterCheck = null;
-    this.doubted = false;
+    if (this.expired) this.parameterCheck = null;
+    this.expired = false;
   }
 }
 
@@ -68,7 +68,7 @@ export class StatementCache {
 
   recall(text: string): StatementTypes | undefined {
     const types = this.#types.get(text);
-    return types?.doubted ? undefined : types;
+    return types?.expired ? undefined : types;
   }
 
   /** Gives the types to go by: the old object if it says the same, so that what was built on it is kept. */

@@ -14,7 +14,7 @@ const MAX_REMEMBERED_LENGTH = 20_000;
 export interface Described {
   readonly types: StatementTypes;
   /** Whether they are sure to be those of the run, so that whatever it is refused for is final. */
-  readonly certain: boolean;
+  readonly verified: boolean;
   /** Whether the parameters' types were asked for in this very exchange. */
   readonly fresh?: boolean;
   /** Whether the statement is still the server's unnamed one. */
@@ -58,10 +58,10 @@ export async function readTypesOn(
   for (let fromMemory = justBeenRead; ; fromMemory = true) {
     const known = fromMemory ? catalog.recall(oids, layouts) : undefined;
     const { types, latest } = known ? { types: known, latest: false } : await catalog.read(oids, query, layouts);
-    const doubtful = latest ? [] : compositesIn(types).filter(({ oid }) => !layouts?.has(oid));
-    if (layouts === undefined || doubtful.length === 0) return { types, certain: doubtful.length === 0 };
+    const unverified = latest ? [] : compositesIn(types).filter(({ oid }) => !layouts?.has(oid));
+    if (layouts === undefined || unverified.length === 0) return { types, verified: unverified.length === 0 };
     const request = new Request();
-    const answers = doubtful.map((type) => [type.oid, askLayout(request, type)] as const);
+    const answers = unverified.map((type) => [type.oid, askLayout(request, type)] as const);
     await ask(asking, request);
     for (const [oid, { columns }] of answers) layouts.set(oid, columns);
   }
@@ -106,17 +106,17 @@ export async function describe(session: Session, wire: Exchange, text: string, i
 
   const { columns, parameterOids } = description;
   const oids = [...columns.map(({ typeOid }) => typeOid), ...parameterOids];
-  const conclude = (all: readonly PgType[], certain: boolean, parsed: boolean): Described | undefined => {
+  const conclude = (all: readonly PgType[], verified: boolean, parsed: boolean): Described | undefined => {
     const types = new StatementTypes(all.slice(columns.length), typedColumns(columns, all), catalog.unchangedSql(all));
     const reusable = isReusable(text, types, session.prepare);
     if (!reusable) cache.forget(text);
-    if (!certain && (insist || !reusable)) return undefined;
-    return { types: reusable ? cache.remember(text, types) : types, certain, fresh: true, parsed };
+    if (!verified && (insist || !reusable)) return undefined;
+    return { types: reusable ? cache.remember(text, types) : types, verified, fresh: true, parsed };
   };
   const known = insist ? undefined : catalog.recall(oids);
   const fromMemory = known && conclude(known, catalog.isCertain(known), asking.hold);
   if (fromMemory) return fromMemory;
   const read = await readTypesOn(asking, oids);
-  const concluded = conclude(read.types, read.certain, false);
+  const concluded = conclude(read.types, read.verified, false);
   return concluded ?? (conclude((await readTypesOn(asking, oids, new Map(), true)).types, true, false) as Described);
 }

@@ -2,64 +2,64 @@
 import type { Connection, Session } from '../connection/index.js';
 import { type Exchange, Request, startSpan } from '../wire/index.js';
 import type { Query, QueryResult } from './query.js';
-import { recall, send, tryFlight } from './send.js';
-import { Job, sendTogether } from './together.js';
+import { recall, send, tryAttempt } from './send.js';
+import { PendingQuery, sendMany } from './send-many.js';
 
 const SETTLED = Promise.resolve();
 
-const pipelines = new WeakMap<Connection, Job[]>();
+const pipelines = new WeakMap<Connection, PendingQuery[]>();
 
 /** Runs a preparable statement of a call whose turn is shared. All such calls have the same signal. */
 export function pipelined(session: Session, query: Query): Promise<QueryResult> {
   if (!pipelines.has(session.connection)) pipelines.set(session.connection, []);
-  const jobs = pipelines.get(session.connection) as Job[];
+  const queue = pipelines.get(session.connection) as PendingQuery[];
   return new Promise((resolve, reject) => {
-    if (jobs.push(new Job(session, query, resolve, reject)) === 1) void drain(jobs);
+    if (queue.push(new PendingQuery(session, query, resolve, reject)) === 1) void drain(queue);
   });
 }
 
-async function drain(jobs: Job[]): Promise<void> {
-  for (let job = jobs[0]; job; job = jobs[0]) {
+async function drain(queue: PendingQuery[]): Promise<void> {
+  for (let pending = queue[0]; pending; pending = queue[0]) {
     try {
-      const result = await (job.outcome ?? job.session.exchange((wire) => turn(jobs, wire)));
-      jobs.shift()?.resolve(result);
+      const result = await (pending.outcome ?? pending.session.exchange((wire) => runFirst(queue, wire)));
+      queue.shift()?.resolve(result);
     } catch (error) {
-      jobs.shift()?.reject(error);
+      queue.shift()?.reject(error);
     }
-    job.session.connection.noteBegun();
+    pending.session.connection.noteBegun();
   }
 }
 
 /** Gives the outcome of the job that is first when it ends. Those that were before it are settled. */
-async function turn(jobs: Job[], wire: Exchange): Promise<QueryResult> {
-  const first = jobs[0] as Job;
-  if (first.flight === undefined) {
-    first.session.handle.check?.('turn');
+async function runFirst(queue: PendingQuery[], wire: Exchange): Promise<QueryResult> {
+  const first = queue[0] as PendingQuery;
+  if (first.attempt === undefined) {
+    first.session.handle.check?.('start');
     // Calls that were made together need a few microtasks to get here.
-    for (let seen = 0; seen < jobs.length; ) {
-      seen = jobs.length;
+    for (let seen = 0; seen < queue.length; ) {
+      seen = queue.length;
       await SETTLED;
       await SETTLED;
     }
-    if (first.session.connection.owesBegin) await sendBegin(jobs, wire);
-    if (first.flight === undefined && jobs.length > 1) await sendTogether(jobs, wire);
+    if (first.session.connection.pendingBegin) await sendBegin(queue, wire);
+    if (first.attempt === undefined && queue.length > 1) await sendMany(queue, wire);
   }
-  const { session, query, flight, outcome } = jobs[0] as Job;
-  return outcome ?? (flight ?? (await send(session, wire, query, {}))).finish(wire);
+  const { session, query, attempt, outcome } = queue[0] as PendingQuery;
+  return outcome ?? (attempt ?? (await send(session, wire, query, {}))).finish(wire);
 }
 
 /** Sends the BEGIN that the connection owes: in the flight of a job that is alone and warm, or else by itself. */
-async function sendBegin(jobs: readonly Job[], wire: Exchange): Promise<void> {
-  const job = jobs[0] as Job;
-  const { session, query } = job;
-  const endSpan = startSpan(session.connection.direct, 'BEGIN');
-  const described = jobs.length === 1 ? recall(session, query) : undefined;
-  const flight = described && tryFlight(session, wire, query, described, { begin: true });
+async function sendBegin(queue: readonly PendingQuery[], wire: Exchange): Promise<void> {
+  const pending = queue[0] as PendingQuery;
+  const { session, query } = pending;
+  const endSpan = startSpan(session.connection.protocolClient, 'BEGIN');
+  const described = queue.length === 1 ? recall(session, query) : undefined;
+  const attempt = described && tryAttempt(session, wire, query, described, { begin: true });
   try {
-    if (flight) await wire.sendAll([flight.request]);
-    if (flight?.refused) await flight.retract(wire, true);
-    else job.flight = flight;
-    if (job.flight) return;
+    if (attempt) await wire.sendAll([attempt.request]);
+    if (attempt?.refused) await attempt.retract(wire, true);
+    else pending.attempt = attempt;
+    if (pending.attempt) return;
     const request = new Request();
     request.run('BEGIN');
     await wire.send(request.sync());

@@ -18,11 +18,11 @@ async function runScript(session: Session, text: string): Promise<QueryResult<ne
 }
 
 function runChecked<Sink extends RowSink>(session: Session, query: Query<Sink>): Promise<QueryResult<Sink>> {
-  if (!session.direct) return runPlain(session, query);
-  const endSpan = startSpan(session.connection.direct, query.text, query.values);
+  if (!session.speaksProtocol) return runPlain(session, query);
+  const endSpan = startSpan(session.connection.protocolClient, query.text, query.values);
   const running = session.shared
     ? (pipelined(session, query) as Promise<QueryResult<Sink>>)
-    : session.exchange((wire) => send(session, wire, query, ALONE).then((flight) => flight.finish(wire)));
+    : session.exchange((wire) => send(session, wire, query, ALONE).then((attempt) => attempt.finish(wire)));
   return endSpan ? inSpan(endSpan, running) : running;
 }
 
@@ -54,6 +54,6 @@ export function runQuery<Sink extends RowSink, R>(
     }
   };
   // Statements behind one that changes the encoding would be garbled before we heard of it.
-  const isOneFlight = !mayBeScript && isPreparable(text) && !text.includes('client_encoding');
-  return perform(db, query, options, work, isOneFlight ? 'always' : undefined);
+  const isOneRequest = !mayBeScript && isPreparable(text) && !text.includes('client_encoding');
+  return perform(db, query, options, work, isOneRequest ? 'always' : undefined);
 }

@@ -2,12 +2,12 @@ import { TypeCatalog } from '../catalog/index.js';
 import type { Connection, Session } from '../connection/index.js';
 import { PgStructError } from '../errors.js';
 import type { Exchange } from '../wire/index.js';
+import { Attempt, type Place } from './attempt.js';
 import { StatementCache, StatementTypes } from './cache.js';
 import { type Described, describe } from './describe.js';
-import { Flight, type Place } from './flight.js';
 import type { Query, RowSink } from './query.js';
 
-const NO_TYPES: Described = { types: new StatementTypes([], []), certain: true };
+const NO_TYPES: Described = { types: new StatementTypes([], []), verified: true };
 
 const OUTDATED = new PgStructError('TABLE_CHANGED', 'The server has refused the statement by these types.');
 
@@ -33,19 +33,19 @@ export function recall({ connection }: Session, { text, values, open, types: kno
   if (values.length === 0 && open === undefined && connection.encoding && connection.proxied !== undefined)
     return NO_TYPES;
   const types = known ? adopt(connection, text, known) : StatementCache.of(connection).recall(text);
-  return types && { types, certain: false };
+  return types && { types, verified: false };
 }
 
 /** A flight, or `undefined` if the query cannot go by these types, which may have changed since. */
-export function tryFlight<Sink extends RowSink>(
+export function tryAttempt<Sink extends RowSink>(
   session: Session,
   wire: Exchange,
   query: Query<Sink>,
   described: Described,
   place: Place,
-): Flight<Sink> | undefined {
+): Attempt<Sink> | undefined {
   try {
-    return new Flight(session, wire, query, described, place);
+    return new Attempt(session, wire, query, described, place);
   } catch {
     return undefined;
   }
@@ -55,17 +55,17 @@ export function tryFlight<Sink extends RowSink>(
 export async function send<Sink extends RowSink>(session: Session, wire: Exchange, query: Query<Sink>, place: Place) {
   let described = recall(session, query) ?? (await describe(session, wire, query.text, false));
   for (;;) {
-    const { certain, fresh = false } = described;
-    const flight = certain
-      ? new Flight(session, wire, query, described, place)
-      : tryFlight(session, wire, query, described, place);
-    if (flight) {
-      await wire.sendAll([flight.request]);
-      if (!flight.refused) return flight.spoilsTransaction ? flight.undo(wire).then(() => flight) : flight;
-      await flight.retract(wire, place.begin);
+    const { verified, fresh = false } = described;
+    const attempt = verified
+      ? new Attempt(session, wire, query, described, place)
+      : tryAttempt(session, wire, query, described, place);
+    if (attempt) {
+      await wire.sendAll([attempt.request]);
+      if (!attempt.refused) return attempt.spoilsTransaction ? attempt.undo(wire).then(() => attempt) : attempt;
+      await attempt.retract(wire, place.begin);
     }
     if (query.types) throw OUTDATED;
     // Types that are insisted on are certain, so a refused statement is sent only once more.
-    described = await describe(session, wire, query.text, fresh || flight !== undefined);
+    described = await describe(session, wire, query.text, fresh || attempt !== undefined);
   }
 }

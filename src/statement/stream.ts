@@ -17,7 +17,7 @@ import {
 } from '../connection/index.js';
 import { PgStructError } from '../errors.js';
 import { checkSqlText, type EndSpan, Request, startSpan, uniqueName } from '../wire/index.js';
-import type { Flight } from './flight.js';
+import type { Attempt } from './attempt.js';
 import { isPreparable, refuseClientCopy } from './kind.js';
 import type { Query, RowSink } from './query.js';
 import { send } from './send.js';
@@ -44,33 +44,33 @@ class OpenStream<Sink extends RowSink, Row> {
   done = false;
 
   readonly #reserved: Reserved;
-  readonly #job: StreamCall<Sink, Row>;
+  readonly #spec: StreamCall<Sink, Row>;
   readonly #portal = uniqueName();
-  #flight: Flight<Sink> | undefined;
+  #attempt: Attempt<Sink> | undefined;
   readonly #options: CallOptions;
   #endSpan: EndSpan | undefined;
   #rowCount = 0;
   #ownsTransaction = false;
   #closing: Promise<void> | undefined;
 
-  constructor(reserved: Reserved, job: StreamCall<Sink, Row>, options: CallOptions) {
+  constructor(reserved: Reserved, spec: StreamCall<Sink, Row>, options: CallOptions) {
     this.#reserved = reserved;
-    this.#job = job;
+    this.#spec = spec;
     this.#options = options;
   }
 
   first(): Promise<readonly Row[]> {
     this.done = true;
-    return performIn(this.#reserved.handle, this.#job.call, this.#options, async (session) => {
-      session.requireDirect('stream');
-      if (!isPreparable(this.#job.query.text)) await refuseClientCopy(session, this.#job.query.text);
+    return performIn(this.#reserved.handle, this.#spec.call, this.#options, async (session) => {
+      session.requireProtocol('stream');
+      if (!isPreparable(this.#spec.query.text)) await refuseClientCopy(session, this.#spec.query.text);
       if ((await session.status()) === 'idle') {
         session.connection.lastFailure = undefined;
         this.#ownsTransaction = true;
         // Others' statements would join this transaction unawares, and be lost if it failed.
         session.connection.reservedFor = RESERVED;
       }
-      this.#endSpan = startSpan(session.connection.direct, this.#job.query.text, this.#job.query.values);
+      this.#endSpan = startSpan(session.connection.protocolClient, this.#spec.query.text, this.#spec.query.values);
       return this.#fetch(session);
     });
   }
@@ -97,15 +97,15 @@ class OpenStream<Sink extends RowSink, Row> {
   }
 
   #fetch(session: Session): Promise<readonly Row[]> {
-    const { query, batchSize: limit, drain } = this.#job;
+    const { query, batchSize: limit, drain } = this.#spec;
     return session.exchange(async (wire) => {
-      if (this.#flight) await wire.send(this.#flight.fetchMore());
-      this.#flight ??= await send(session, wire, query, {
+      if (this.#attempt) await wire.send(this.#attempt.fetchMore());
+      this.#attempt ??= await send(session, wire, query, {
         begin: this.#ownsTransaction,
         cursor: { portal: this.#portal, limit },
       });
-      const { sink } = await this.#flight.finish(wire);
-      this.done = !this.#flight.suspended;
+      const { sink } = await this.#attempt.finish(wire);
+      this.done = !this.#attempt.suspended;
       const rows = drain(sink as Sink);
       this.#rowCount += rows.length;
       return rows;
@@ -121,7 +121,7 @@ class OpenStream<Sink extends RowSink, Row> {
         await performIn({ connection, queue }, undefined, options, (session) =>
           keep ? session.commit() : rollBack(connection, this.#options.signal ?? session.signal, undefined),
         );
-      } else if (this.#flight) {
+      } else if (this.#attempt) {
         const request = new Request().close('P', this.#portal).sync();
         const free = (session: Session) => session.exchange((wire) => wire.send(request));
         // If this fails, the caller's transaction has ended or is lost, and the portal with it.
@@ -144,12 +144,12 @@ class OpenStream<Sink extends RowSink, Row> {
  */
 export async function* readInBatches<Sink extends RowSink, Row>(
   db: Db,
-  makeJob: () => StreamCall<Sink, Row>,
+  makeSpec: () => StreamCall<Sink, Row>,
 ): AsyncGenerator<Row, void, undefined> {
-  const job = makeJob();
-  const { options = {} } = job;
-  checkSqlText(job.query.text);
-  if (job.query.values.length > MAX_PARAMETERS) {
+  const spec = makeSpec();
+  const { options = {} } = spec;
+  checkSqlText(spec.query.text);
+  if (spec.query.values.length > MAX_PARAMETERS) {
     throw new PgStructError(
       'TOO_MANY_PARAMETERS',
       'A stream takes at most 32,767 parameters. Pass a list as one array.',
@@ -160,7 +160,7 @@ export async function* readInBatches<Sink extends RowSink, Row>(
   const each = { signal: deadline.signal, timeout: options.timeout === undefined ? undefined : 0 };
   try {
     const reserved = await reserve(db, each);
-    const stream = new OpenStream(reserved, job, each);
+    const stream = new OpenStream(reserved, spec, each);
     let unlisten = (): void => {};
     let failure: { readonly error: unknown } | undefined;
     try {
@@ -182,7 +182,7 @@ export async function* readInBatches<Sink extends RowSink, Row>(
       }
     } catch (error) {
       failure = { error };
-      if (error !== reserved.lost.reason) job.query.explain?.(error);
+      if (error !== reserved.lost.reason) spec.query.explain?.(error);
       throw error;
     } finally {
       unlisten();

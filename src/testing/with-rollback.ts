@@ -1,4 +1,4 @@
-import { type Db, type Handle, handleOf, performIn, STAND_IN } from '../connection/index.js';
+import { type Db, type Handle, handleOf, MOCK, performIn } from '../connection/index.js';
 import { invalidArgument } from '../errors.js';
 import { checkOptions } from '../options.js';
 import { type BeginOptions, begin, type Transaction, transact } from '../transaction/index.js';
@@ -39,7 +39,7 @@ export async function withRollback<T>(
   const { isolation } = checkOptions('withRollback', options, RULES, invalidArgument);
   const run = async (outer: Transaction): Promise<T> => {
     // The mock stores nothing, and its user expects one begin and one rollback.
-    const mocked = STAND_IN in (handleOf(outer) as Handle).connection.client;
+    const mocked = MOCK in (handleOf(outer) as Handle).connection.client;
     const result = await (mocked ? callback(outer) : runGuarded(outer, callback));
     await outer.rollback();
     return result;

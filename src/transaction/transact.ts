@@ -66,7 +66,7 @@ function untilInterrupted<T>(running: Promise<T>, transaction: OpenTransaction):
   });
 }
 
-interface Attempt<T> {
+interface CallbackRun<T> {
   readonly callback: (tx: Transaction) => T | Promise<T>;
   readonly options: TransactionOptions;
   readonly signal: AbortSignal | undefined;
@@ -74,7 +74,7 @@ interface Attempt<T> {
   transaction?: OpenTransaction;
 }
 
-async function runCallback<T>(reserved: Reserved, queue: Queue, attempt: Attempt<T>): Promise<T> {
+async function runCallback<T>(reserved: Reserved, queue: Queue, attempt: CallbackRun<T>): Promise<T> {
   const { callback, options, signal, origin } = attempt;
   const deadline: Deadline = { signal, disarm() {} };
   const beginsLate = reserved.pooled && reserved.handle.connection.defaults?.multiplexer !== undefined;
@@ -99,13 +99,13 @@ async function runCallback<T>(reserved: Reserved, queue: Queue, attempt: Attempt
   return result;
 }
 
-async function runAttempt<T>(db: Db, attempt: Attempt<T>): Promise<T> {
+async function runAttempt<T>(db: Db, attempt: CallbackRun<T>): Promise<T> {
   const reserved = await reserve(db, { signal: attempt.signal, timeout: attempt.options.timeout });
   const { queue, check } = reserved.handle;
   if (reserved.pooled) return runCallback(reserved, queue, attempt);
   try {
     return await queue.current().nest(attempt.signal, (inner) => {
-      check?.('turn');
+      check?.('start');
       return runCallback(reserved, inner, attempt);
     });
   } finally {
@@ -131,7 +131,7 @@ export async function transact<T>(
   const deadline = armDeadline(options.timeout, options.signal, inherited);
   try {
     for (let tried = 0; ; tried++) {
-      const attempt: Attempt<T> = { callback, options, origin, signal: deadline.signal };
+      const attempt: CallbackRun<T> = { callback, options, origin, signal: deadline.signal };
       try {
         return await runAttempt(db, attempt);
       } catch (error) {

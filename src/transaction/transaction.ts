@@ -241,11 +241,11 @@ export class OpenTransaction implements Transaction {
     return this.#deadline.signal?.aborted ? this.#deadline.signal.reason : this.#control.connection.lostError;
   }
 
-  #check(when: 'call' | 'turn'): void {
+  #check(when: 'call' | 'start'): void {
     if (this.#ended || (this.#ending && when === 'call')) throw this.#interruption() ?? finished();
     // Without this, statements after a hand-written COMMIT or ROLLBACK would each commit by themselves.
-    const { client, owesBegin } = this.#control.connection;
-    if (client.getTransactionStatus?.() === 'I' && !owesBegin) throw endedBySql();
+    const { client, pendingBegin } = this.#control.connection;
+    if (client.getTransactionStatus?.() === 'I' && !pendingBegin) throw endedBySql();
   }
 
   #requireInnermost(): void {

@@ -5,11 +5,11 @@ import { invalidArgument, WriteError } from '../../errors.js';
 import { quoteIdentifier, quoteLiteral, quoteTable } from '../../sql/index.js';
 import { isJsonText } from '../../values/index.js';
 import { MAX_PARAMETERS } from '../../wire/index.js';
+import { duplicateKey } from '../general/refusals.js';
+import { iterableRows, pickFields, requestFor, type WriteRequest } from '../options.js';
+import { assertRow, cellReader } from '../plan/cell-reader.js';
 import { notUpdatable } from '../plan/plan.js';
-import { iterableRows, pickFields, requestFor, type WriteRequest } from '../request.js';
 import { placeError } from '../rows/cell-error.js';
-import { assertRow, cellReader } from '../rows/cell-reader.js';
-import { duplicateKey } from '../run/refusals.js';
 import type { Columns, FieldPath, InsertOptions, Returning, Row, Target, UpsertOptions } from '../types.js';
 import { type BuiltValue, builtValue } from './value.js';
 
@@ -154,7 +154,7 @@ function winners({ options }: WriteRequest, rows: readonly Cells[], key: readonl
   // Which rows a partial index covers only the server can tell.
   if (options.keyWhere) return [...rows];
   const seen = new Map<string, number>();
-  const losers = new Set<number>();
+  const dropped = new Set<number>();
   for (const [rowIndex, cells] of rows.entries()) {
     const values = key.map(({ index }) => cells[index]?.value ?? null);
     if (values.includes(null)) continue;
@@ -167,10 +167,10 @@ function winners({ options }: WriteRequest, rows: readonly Cells[], key: readonl
         earlier,
       );
     }
-    if (earlier !== undefined) losers.add(options.duplicates === 'first' ? rowIndex : earlier);
-    if (!losers.has(rowIndex)) seen.set(spelling, rowIndex);
+    if (earlier !== undefined) dropped.add(options.duplicates === 'first' ? rowIndex : earlier);
+    if (!dropped.has(rowIndex)) seen.set(spelling, rowIndex);
   }
-  return rows.filter((_, rowIndex) => !losers.has(rowIndex));
+  return rows.filter((_, rowIndex) => !dropped.has(rowIndex));
 }
 
 /** Whether the stored and the proposed row differ in any of the fields. */

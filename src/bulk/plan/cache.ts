@@ -1,11 +1,11 @@
 // Keeps tables and their plans per connection, and proves them current before each write.
 
 import {
+  FINGERPRINT_PARTS,
+  type FingerprintPart,
   findTable,
   missingTableMessage,
   pagesSql,
-  STAMP_PARTS,
-  type StampPart,
   type TableInfo,
   tableLabel,
   unchangedSql,
@@ -16,10 +16,10 @@ import { Lru } from '../../lru.js';
 import { quoteLiteral, quoteTable } from '../../sql/index.js';
 import { baseType } from '../../values/index.js';
 import type { TextResult } from '../../wire/index.js';
-import type { WriteRequest } from '../request.js';
-import { raiseSql } from '../sql/raise.js';
+import { raiseSql } from '../general/sql/raise.js';
+import type { WriteRequest } from '../options.js';
 import { recallValues, typeQuestion, withValues } from './fragment-values.js';
-import { makePlan, planOptions, takesTurns, type WritePlan } from './plan.js';
+import { makePlan, needsAdvisoryLock, planOptions, type WritePlan } from './plan.js';
 
 const TABLES_PER_CONNECTION = 200;
 const PLANS_PER_CLASS = 20;
@@ -104,7 +104,7 @@ export function settingsIn(session: Session, table: TableInfo, { rows, columns }
 const confirmSql = (request: WriteRequest, table: TableInfo): string =>
   lookSql(
     table,
-    unchangedSql(request.table, table, STAMP_PARTS),
+    unchangedSql(request.table, table, FINGERPRINT_PARTS),
     request.action === 'insert' ? undefined : pagesSql(table),
   );
 const isCurrent = (look: TextResult | undefined): look is TextResult => look?.rows[0]?.[0] === 't';
@@ -133,7 +133,7 @@ export async function withPlan<T>(session: Session, request: WriteRequest, work:
   for (let lowered = false; ; ) {
     // Taken out, so that it is gone if the look fails.
     const cached = cache.take(name);
-    const question = cached && session.direct ? typeQuestion(request, cached.table) : [];
+    const question = cached && session.speaksProtocol ? typeQuestion(request, cached.table) : [];
     const opening = [
       ...(lowered ? [AT_READ_COMMITTED] : []),
       ...(cached ? [{ text: confirmSql(request, cached.table) }] : []),
@@ -155,7 +155,8 @@ export async function withPlan<T>(session: Session, request: WriteRequest, work:
           request.fragments ? await withValues(session, request, entry.table, answer) : request,
         );
         // A turn is of no use to a transaction that cannot see what the turn before it wrote.
-        if (unit.owned && takesTurns(plan) && settings.isolation === 'repeatable read') throw START_AGAIN;
+        if (unit.ownsTransaction && needsAdvisoryLock(plan) && settings.isolation === 'repeatable read')
+          throw START_AGAIN;
         return work(plan, unit, settings);
       }, opening);
     } catch (error) {
@@ -192,7 +193,7 @@ export function trustedPlan(session: Session, request: WriteRequest): TrustedPla
 export function guardSql(
   request: WriteRequest,
   { plan: { table }, isolation }: TrustedPlan,
-  parts: readonly StampPart[],
+  parts: readonly FingerprintPart[],
   look: boolean,
 ): string {
   const settings = `${settingSql('transaction_isolation')} = ${quoteLiteral(isolation)} AND ${settingSql('array_nulls')} = 'on'`;

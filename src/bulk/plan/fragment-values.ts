@@ -7,8 +7,8 @@ import { Lru } from '../../lru.js';
 import { quoteLiteral, quoteTable, tokenize } from '../../sql/index.js';
 import type { PgType } from '../../values/index.js';
 import { type TextResult, uniqueName } from '../../wire/index.js';
-import type { WriteRequest } from '../request.js';
-import { raiseSql } from '../sql/raise.js';
+import { raiseSql } from '../general/sql/raise.js';
+import type { WriteRequest } from '../options.js';
 import { mapSql, type ValuedSql } from '../sql-options.js';
 
 const PROBES_PER_TABLE = 20;
@@ -62,7 +62,7 @@ export function typeQuestion(request: WriteRequest, table: TableInfo): Statement
 
 /** One round trip on any client. */
 function ask(session: Session, question: readonly Statement[]): Promise<TextResult[]> {
-  return session.direct ? session.batch(question) : session.script(question.map(({ text }) => text).join('; '));
+  return session.speaksProtocol ? session.batch(question) : session.script(question.map(({ text }) => text).join('; '));
 }
 
 function inlined(request: WriteRequest, types: readonly PgType[]): WriteRequest {

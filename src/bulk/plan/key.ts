@@ -1,7 +1,7 @@
 import { columnsIn, type TableColumn, type TableInfo, tableLabel, type UniqueIndex } from '../../catalog/index.js';
 import { WriteError } from '../../errors.js';
 import { didYouMean } from '../../suggest.js';
-import type { WriteRequest } from '../request.js';
+import type { WriteRequest } from '../options.js';
 
 interface KeyField {
   readonly name: string;
@@ -67,7 +67,7 @@ export function chooseKey(
     names.length === fields.length && fields.every(({ column }) => names.includes(column.name));
   const inserts = request.action === 'insert' || request.action === 'upsert';
   // An index does not reach into tables that inherit.
-  const hasHeirs = table.kind === 'table' && table.hasChildren;
+  const isInherited = table.kind === 'table' && table.hasChildren;
   const isIndexed =
     (index !== undefined && !index.temporal && (inserts || keyWhere === undefined)) ||
     table.btrees.some(({ columns, predicateSql }) => !predicateSql && isKey(columns.slice(0, fields.length)));
@@ -82,11 +82,14 @@ export function chooseKey(
     // An insert's conflicts follow the index, even where `keyWhere` is narrower. An update or delete obeys the caller.
     predicateSql: (inserts ? index?.predicateSql : undefined) ?? keyWhere,
     nullsNotDistinct: index?.nullsNotDistinct ?? false,
-    unique: index !== undefined && (inserts || keyWhere === undefined) && !hasHeirs,
+    unique: index !== undefined && (inserts || keyWhere === undefined) && !isInherited,
     arbitrable: index !== undefined && !covering.some((each) => each.deferrable || each.temporal),
     indexed:
-      isIndexed && !hasHeirs && !table.remote && !(table.rowSecurity && fields.some(({ column }) => !column.leakproof)),
-    enforced: index ? !index.deferred : table.remote || (table.uniqueBeneath ?? []).some(isKey),
+      isIndexed &&
+      !isInherited &&
+      !table.remote &&
+      !(table.rowSecurity && fields.some(({ column }) => !column.leakproof)),
+    enforced: index ? !index.deferred : table.remote || (table.baseUniqueKeys ?? []).some(isKey),
     deferred: index?.deferred ? index.name : undefined,
     temporal: index?.temporal ? index.name : undefined,
   };

@@ -1,15 +1,15 @@
 // Whether a table's triggers or defaults could tell one statement for all rows from one statement for each. In the first,
 // every row is written before the first AFTER trigger runs, and rows of one kind go together: updates ahead of inserts.
 import { columnsIn, type RowTrigger, type TableColumn, type TableInfo } from '../../catalog/index.js';
-import type { Action } from '../request.js';
+import type { Action } from '../options.js';
 import { withParts } from './columns-read.js';
 import type { Key } from './key.js';
 
 function firedBy(table: TableInfo, action: Action): readonly RowTrigger[] {
   // A row that moves to another partition is deleted and inserted, and a view's trigger may do anything beneath.
-  if (table.kind === 'view' && table.rowTriggers.length > (table.beneath?.rowTriggers.length ?? 0))
+  if (table.kind === 'view' && table.rowTriggers.length > (table.baseTable?.rowTriggers.length ?? 0))
     return table.rowTriggers;
-  if ((table.beneath ?? table).hasChildren && (action === 'update' || action === 'upsert')) return table.rowTriggers;
+  if ((table.baseTable ?? table).hasChildren && (action === 'update' || action === 'upsert')) return table.rowTriggers;
   const events = action === 'upsert' ? ['insert', 'update'] : [action];
   return table.rowTriggers.filter((trigger) => trigger.events.some((event) => events.includes(event)));
 }
@@ -29,7 +29,7 @@ export function mayRewriteKey(table: TableInfo, action: Action, key: Key): boole
 }
 
 /** Whether only a statement for each row is sure to store what the write means. */
-export function tellsOrder(table: TableInfo, action: Action, key: Key | undefined): boolean {
+export function needsPerRow(table: TableInfo, action: Action, key: Key | undefined): boolean {
   if ((action === 'insert' || action === 'upsert') && table.defaultsReadTable) return true;
   if (key && action !== 'delete' && mayRewriteKey(table, action, key)) return true;
   const reaching = firedBy(table, action).filter(({ assigns }) => assigns === undefined);

@@ -4,12 +4,12 @@ import { WriteError } from '../../errors.js';
 import { quoteIdentifier, quoteTable } from '../../sql/index.js';
 import { didYouMean } from '../../suggest.js';
 import { type Encoder, encoderFor } from '../../values/index.js';
-import { type Action, pickFields, type WriteRequest } from '../request.js';
-import { type CellReader, cellReader } from '../rows/cell-reader.js';
+import { type Action, pickFields, type WriteRequest } from '../options.js';
 import type { WriteOptions } from '../types.js';
+import { type CellReader, cellReader } from './cell-reader.js';
 import { columnsRead, withParts } from './columns-read.js';
 import { chooseKey, type Key, primaryKeyOf } from './key.js';
-import { keyColumnsOf, mayRewriteKey, tellsOrder } from './order.js';
+import { keyColumnsOf, mayRewriteKey, needsPerRow } from './order.js';
 
 /** A field of the class together with its column. By table name, each column is its own field. */
 export interface Field {
@@ -55,7 +55,7 @@ export interface WritePlan {
    * How several rows are written: by one statement, or by one for each. `together if it can` raises `needs order`, before
    * any row has drawn its key, where that would show.
    */
-  readonly pace: 'together' | 'together if it can' | 'row by row';
+  readonly perRow: 'never' | 'when needed' | 'always';
   /** Whether an update also returns the stored row that it has nothing to set in. */
   readonly returnsUnchanged: boolean;
   /** A condition that each returned row `t` must meet, or its statement fails. */
@@ -159,7 +159,7 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
     key,
     returning: returning === true ? all : returning ? pick('returning', returning) : undefined,
     watched: watchedFields(table, fields),
-    pace: tellsOrder(table, action, key) ? 'row by row' : 'together if it can',
+    perRow: needsPerRow(table, action, key) ? 'always' : 'when needed',
     read,
   };
 }
@@ -167,7 +167,7 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
 function watchedFields(table: TableInfo, fields: readonly SentField[]): SentField[][] {
   const updated = fields.filter((field) => field.updated);
   // Another server's triggers are unknown here.
-  if (table.remote || table.beneath?.remote) return updated.map((field) => [field]);
+  if (table.remote || table.baseTable?.remote) return updated.map((field) => [field]);
   return table.watchedColumns
     .map((names) => updated.filter(({ column }) => names.includes(column.name)))
     .filter((group) => group.length > 0);
@@ -194,8 +194,8 @@ export function comparesStoredKeys({ action, options: { duplicates, onConflict }
 }
 
 /** Whether a search for bad rows must write them one by one too. Rows may satisfy a deferred trigger only together. */
-export function rehearsesSingly({ pace, table }: WritePlan): boolean {
-  return pace === 'row by row' && !table.rowTriggers.some(({ timing }) => timing === 'deferred');
+export function dryRunsPerRow({ perRow, table }: WritePlan): boolean {
+  return perRow === 'always' && !table.rowTriggers.some(({ timing }) => timing === 'deferred');
 }
 
 /** Whether the plan can take its rows a part at a time, with the same result as all at once. */
@@ -205,7 +205,7 @@ export function isDivisible(plan: WritePlan): boolean {
 }
 
 /** Whether the plan is an upsert on a key that no immediate index of its own guards, so that writers must take turns. */
-export function takesTurns({ action, key }: WritePlan): boolean {
+export function needsAdvisoryLock({ action, key }: WritePlan): boolean {
   return action === 'upsert' && !key?.arbitrable;
 }
 

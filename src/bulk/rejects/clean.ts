@@ -1,8 +1,8 @@
 import { hasDeferrable } from '../../catalog/index.js';
 import type { Session } from '../../connection/index.js';
-import type { WriteRequest } from '../request.js';
-import type { AnyResult } from '../run/tally.js';
-import { mayBeARowsFault } from './sift.js';
+import type { AnyResult } from '../general/row-counter.js';
+import type { WriteRequest } from '../options.js';
+import { mayBeARowsFault } from './find-bad-rows.js';
 
 /**
  * Tries rows that can be read again as if there were no `onReject`, so that a clean input costs nothing more. Gives

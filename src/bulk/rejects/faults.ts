@@ -4,16 +4,16 @@ import { violatedColumns } from '../../catalog/index.js';
 import { defineKey } from '../../decorators/index.js';
 import { ScanError, WriteError } from '../../errors.js';
 import { scanText } from '../../scan/index.js';
+import { isHiddenBySnapshot } from '../general/in-order.js';
+import { type Job, snapshotTooOld } from '../general/job.js';
+import type { ServerError } from '../general/locate-error.js';
+import { keyUnreadable, refusalFor } from '../general/refusals.js';
+import { raisedBy } from '../general/sql/raise.js';
 import { keyFieldsOf, type SentField } from '../plan/plan.js';
-import type { ServerError } from '../run/blame.js';
-import { isHiddenBySnapshot } from '../run/in-order.js';
-import { type Job, snapshotTooOld } from '../run/job.js';
-import { keyUnreadable, refusalFor } from '../run/refusals.js';
-import { raisedBy } from '../sql/raise.js';
-import { DIAGNOSTICS } from '../sql/sieve.js';
-import { cellColumn, givenSql, ORDINAL, textColumn } from '../sql/source.js';
+import { cellColumn, givenSql, ORDINAL, textColumn } from '../rows/source.js';
 import type { Reject } from '../types.js';
 import type { Rejects } from './rejects.js';
+import { DIAGNOSTICS } from './sql/probes.js';
 import type { Staged } from './staged.js';
 
 /** The rows that one call of a sieve goes through. It bounds the rejects that are in memory. */

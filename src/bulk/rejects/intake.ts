@@ -1,14 +1,14 @@
 // Takes rows into a staging table that refuses none. A cell that the server has yet to parse waits there as text.
 import { valueAt } from '../../decorators/index.js';
 import { WriteError } from '../../errors.js';
+import type { Job } from '../general/job.js';
+import { keyUnreadable } from '../general/refusals.js';
+import { Staging } from '../general/staging.js';
+import type { Unread } from '../plan/cell-reader.js';
 import { keyFieldsOf, type SentField } from '../plan/plan.js';
 import { cellError } from '../rows/cell-error.js';
-import type { Unread } from '../rows/cell-reader.js';
 import { CHUNK_BYTES } from '../rows/parameters.js';
-import type { Job } from '../run/job.js';
-import { keyUnreadable } from '../run/refusals.js';
-import { Staging } from '../run/staging.js';
-import { ORDINAL, SHAPE, textColumn } from '../sql/source.js';
+import { ORDINAL, SHAPE, textColumn } from '../rows/source.js';
 import { Misspelt, type Refused } from './misspelt.js';
 import { parseTexts } from './parse.js';
 import { BadRow, type Rejects } from './rejects.js';

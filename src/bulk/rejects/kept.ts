@@ -1,10 +1,11 @@
 // A sync keeps the stored row of a rejected one by its key. Where a trigger rewrites keys, the key that a row would
 // have had is known only once it is stored, which a rejected row never is.
+
+import { type Job, runSteps } from '../general/job.js';
+import { keyUnreadable } from '../general/refusals.js';
+import { syncSteps, unmatchedSql } from '../general/sql/missing.js';
 import { keyFieldsOf, type WritePlan } from '../plan/plan.js';
-import { type Job, runSteps } from '../run/job.js';
-import { keyUnreadable } from '../run/refusals.js';
-import { syncSteps, unmatchedSql } from '../sql/missing.js';
-import { ORDINAL } from '../sql/source.js';
+import { ORDINAL } from '../rows/source.js';
 import type { Rejects } from './rejects.js';
 import type { Staged } from './staged.js';
 

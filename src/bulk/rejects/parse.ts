@@ -1,12 +1,13 @@
 // Turns the cells that were staged as text into values, and rejects the rows with one that its type refuses.
+
+import type { Job } from '../general/job.js';
+import { isAboutARow } from '../general/locate-error.js';
+import { rolledBack } from '../general/rolled-back.js';
 import { keyFieldsOf, type SentField } from '../plan/plan.js';
-import { isAboutARow } from '../run/blame.js';
-import type { Job } from '../run/job.js';
-import { undone } from '../run/undone.js';
-import { parserSql } from '../sql/sieve.js';
-import { cellColumn, cellSql, ORDINAL, SHAPE, textColumn } from '../sql/source.js';
+import { cellColumn, cellSql, ORDINAL, SHAPE, textColumn } from '../rows/source.js';
 import { Faults, WINDOW } from './faults.js';
 import type { Rejects } from './rejects.js';
+import { parserSql } from './sql/probes.js';
 import { copyOf, rowIndexesOf, type Staged } from './staged.js';
 
 export async function parseTexts(job: Job, staging: Staged, fields: readonly SentField[]): Promise<void> {
@@ -37,7 +38,7 @@ SELECT ${[ORDINAL, SHAPE, ...values].join(', ')} FROM texts`;
   const name = `${staging.sql}_parse`;
   const texts = copyOf(staging, `${staging.sql}_texts`, rejects);
   const keysFirst = [...fields].sort((a, b) => Number(kept.includes(b)) - Number(kept.includes(a)));
-  await undone(session, async () => {
+  await rolledBack(session, async () => {
     await session.script(`CREATE TEMPORARY TABLE ${texts.sql} AS SELECT * FROM ${staging.sql} WHERE ${hasText};
       CREATE INDEX ON ${texts.sql} (${ORDINAL}); ${parserSql(name, texts.sql, keysFirst)}`);
     const faults = new Faults(job, texts);

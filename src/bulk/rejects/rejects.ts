@@ -1,7 +1,7 @@
 import { onAnyAbort, type Session } from '../../connection/index.js';
 import { WriteError } from '../../errors.js';
-import { ORDINAL } from '../sql/source.js';
-import type { Step } from '../sql/step.js';
+import type { Step } from '../general/sql/step.js';
+import { ORDINAL } from '../rows/source.js';
 import type { Reject, WriteOptions } from '../types.js';
 
 const POLL_MS = 250;

@@ -1,8 +1,8 @@
 import type { Session } from '../../connection/index.js';
+import type { Batch } from '../general/batch.js';
+import type { Step } from '../general/sql/step.js';
 import type { Shapes } from '../rows/shapes.js';
-import type { Batch } from '../run/batch.js';
-import { ORDINAL, type Source } from '../sql/source.js';
-import type { Step } from '../sql/step.js';
+import { ORDINAL, type Source } from '../rows/source.js';
 import type { Rejects } from './rejects.js';
 
 /** What the search for rejects needs of a `Staging` table, which explains each member. */

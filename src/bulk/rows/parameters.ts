@@ -3,10 +3,10 @@
 import { ByteWriter, baseType, type Encoder, isJsonType } from '../../values/index.js';
 import type { WireValue } from '../../wire/index.js';
 import type { SentField, WritePlan } from '../plan/plan.js';
-import { cellColumn, cellSql, needsInput, ORDINAL, SHAPE, type Source } from '../sql/source.js';
 import { cellError } from './cell-error.js';
 import type { Rows } from './rows.js';
 import type { Shapes } from './shapes.js';
+import { cellColumn, cellSql, needsInput, ORDINAL, SHAPE, type Source } from './source.js';
 
 /** Large enough to hide the cost of a statement, and small enough that encoding overlaps with the server's work. */
 export const CHUNK_BYTES = 512 * 1024;
@@ -105,7 +105,7 @@ export interface Chunking {
   /** Gains the chunk's rows. */
   readonly shapes: Shapes;
   /** The rows to leave out. */
-  readonly losers?: ReadonlyMap<number, number> | undefined;
+  readonly dropped?: ReadonlyMap<number, number> | undefined;
 }
 
 /** With more rows, the round trips of a second try cost little beside them. */
@@ -127,7 +127,7 @@ function repeatsAKey({ action, key, fields }: WritePlan, rows: Rows, read: reado
 
 /** Encodes at least one row, and as many as fit. The source's `to` tells how far that got. */
 export function encodeChunk(plan: WritePlan, rows: Rows, chunking: Chunking): Source {
-  const { from, maxBytes, binary, shapes, losers } = chunking;
+  const { from, maxBytes, binary, shapes, dropped } = chunking;
   const { fields } = plan;
   const arrays = fields.map((field) => arrayFor(field, rows.encoderOf(field), binary));
   const rowShapes: (string | null)[] = [];
@@ -144,7 +144,7 @@ export function encodeChunk(plan: WritePlan, rows: Rows, chunking: Chunking): So
   };
   let to = from;
   for (; to < chunking.to && bytes < maxBytes; to++) {
-    if (losers?.has(to)) continue;
+    if (dropped?.has(to)) continue;
     const cells = new Array<unknown>(fields.length);
     rowShapes.push(shapes.add(cells, rows.read(plan, to, cells), to));
     const at = read.push(cells) - 1;
@@ -187,7 +187,7 @@ export function encodeChunk(plan: WritePlan, rows: Rows, chunking: Chunking): So
   const list = `SELECT ${unnested.join(', ')}`;
   const needsCasts = selected.some((column) => column.includes(' AS '));
   const sql = needsCasts ? `SELECT ${selected.join(', ')} FROM (${list}) s` : list;
-  const distinct = losers !== undefined;
+  const distinct = dropped !== undefined;
   const repeats = !distinct && repeatsAKey(plan, rows, read);
   return { sql, bare: isBare ? { of: sql, cells } : undefined, values, from, to, count, shapes, distinct, repeats };
 }

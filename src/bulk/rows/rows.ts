@@ -1,9 +1,9 @@
 // Rows that are in memory, and so can be written more than once.
 import { ByteWriter, type Encoder } from '../../values/index.js';
 import { tableChanged } from '../plan/cache.js';
+import type { Unread } from '../plan/cell-reader.js';
 import type { SentField, WritePlan } from '../plan/plan.js';
 import { cellError } from './cell-error.js';
-import type { Unread } from './cell-reader.js';
 
 export interface Rows {
   readonly length: number;

@@ -1,5 +1,5 @@
+import type { Unread } from '../plan/cell-reader.js';
 import type { SentField, WritePlan } from '../plan/plan.js';
-import type { Unread } from './cell-reader.js';
 
 /** The characters of a shape that count. `0` is `undefined`, `1` a value, and `2` an initial value that was never read. */
 export type Marks = '1' | '2' | '12';

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import { type Call, connectionOf, type ParsedResult, STAND_IN, type StandIn } from '../../connection/index.js';
+import { type Call, connectionOf, MOCK, type MockedClient, type ParsedResult } from '../../connection/index.js';
 import { invalidArgument, PgStructError } from '../../errors.js';
 import { outline } from '../../sql/index.js';
 import { queryArguments } from '../query-arguments.js';
@@ -23,7 +23,7 @@ function driverResult(text: string, { rows, rowCount }: ParsedResult, rowMode: s
 }
 
 /** A connection of the mock: as much of a client as pg's pool needs, and the stand-in that pgstruct talks to. */
-export class MockClient extends EventEmitter implements StandIn {
+export class MockClient extends EventEmitter implements MockedClient {
   readonly #respond: Respond;
 
   constructor(respond: Respond) {
@@ -50,7 +50,7 @@ export class MockClient extends EventEmitter implements StandIn {
     return deliver(this.#respond({ kind: 'query', text, values, answer }, undefined)) as Promise<unknown>;
   }
 
-  async [STAND_IN](call: Call, signal: AbortSignal | undefined): Promise<unknown> {
+  async [MOCK](call: Call, signal: AbortSignal | undefined): Promise<unknown> {
     if (call.kind === 'query') {
       // A transaction's `query` hands the result on as it is, so it must look like pg's.
       const answer = (result: ParsedResult): unknown => {

@@ -1,0 +1,61 @@
+// Runs a plan's statements on rows that have reached the server, as parameters or in a staging table.
+import { tableLabel } from '../../catalog/index.js';
+import type { Atomic, Session } from '../../connection/index.js';
+import { PgStructError } from '../../errors.js';
+import { READ_COMMITTED, type Settings } from '../plan/cache.js';
+import { needsAdvisoryLock, type WritePlan } from '../plan/plan.js';
+import type { Rejects } from '../rejects/rejects.js';
+import type { Source } from '../rows/source.js';
+import type { Report } from './progress.js';
+import { refusalFor } from './refusals.js';
+import { RowCounter } from './row-counter.js';
+import { mayBeStoredTwice } from './snapshot.js';
+import type { Step } from './sql/step.js';
+import { stepsFor, type UpsertForm } from './sql/steps.js';
+
+/** One try at a write, inside its transaction or savepoint. */
+export interface Job {
+  readonly session: Session;
+  readonly plan: WritePlan;
+  readonly unit: Atomic;
+  readonly settings: Settings;
+  /** Gains what is written. */
+  readonly counter: RowCounter;
+  readonly report: Report;
+  /** Present with `onReject`. */
+  readonly rejects?: Rejects | undefined;
+  /** As `WriteRequest.tentative`. */
+  readonly tentative?: boolean | undefined;
+}
+
+/** The error for an upsert whose snapshot may hide a key that is stored. It has the server's code for that. */
+export function snapshotTooOld({ table }: WritePlan, cause?: unknown): PgStructError {
+  return new PgStructError(
+    '40001',
+    `Another transaction may have stored one of these keys in "${tableLabel(table)}" since this one's snapshot was taken.\n` +
+      'Run the transaction again, or use READ COMMITTED, or give the key a unique index that is not deferrable.',
+    { cause },
+  );
+}
+
+/** Runs steps in one round trip, and gives what they report. A failure spoils the transaction. `written` is what they write. */
+export async function runSteps(
+  { session, plan, settings }: Job,
+  steps: readonly Step[],
+  written?: Source,
+): Promise<RowCounter> {
+  const results =
+    steps.length === 0 ? [] : await session.batch(steps).catch((error) => Promise.reject(refusalFor(plan, error)));
+  const counter = new RowCounter(plan).add(steps, results);
+  const { key } = plan;
+  // The server's own checks for SERIALIZABLE do not cover a rival at a lower level.
+  const isBlind = settings.isolation !== READ_COMMITTED && needsAdvisoryLock(plan) && key && !key.enforced;
+  if (isBlind && written && counter.counts.inserted > 0 && (await mayBeStoredTwice(session, plan, key, written)))
+    throw snapshotTooOld(plan);
+  return counter;
+}
+
+/** Writes one source, and gives what happened. */
+export function writeSource(job: Job, source: Source, form: UpsertForm): Promise<RowCounter> {
+  return runSteps(job, stepsFor(job.plan, source, form, job.settings.pages), source);
+}

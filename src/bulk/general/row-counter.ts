@@ -1,0 +1,138 @@
+import { checkSetting } from '../../connection/index.js';
+import { ScanError } from '../../errors.js';
+import { scanText } from '../../scan/index.js';
+import { hasTextFloats, type TypedColumn } from '../../statement/index.js';
+import type { TextResult, TextRow } from '../../wire/index.js';
+import type { WriteRequest } from '../options.js';
+import type { WritePlan } from '../plan/plan.js';
+import type { Rejects } from '../rejects/rejects.js';
+import type { Counts, Outcome } from '../types.js';
+import { unalignable } from './refusals.js';
+import type { RowEvent, Step } from './sql/step.js';
+
+/** Any write's result, before the public types narrow it. */
+export type AnyResult = (Counts | { deleted: number }) & {
+  deleted?: number;
+  rejected?: number;
+  rows?: (object | undefined)[];
+  outcomes?: (Outcome | 'rejected')[];
+};
+
+/** The result of a write of no rows. */
+export function emptyResult({ action, options }: WriteRequest): AnyResult {
+  const rejected = options.onReject && { rejected: 0 };
+  if (action === 'delete') return { deleted: 0, ...rejected, ...(options.returning ? { rows: [] } : {}) };
+  return { inserted: 0, updated: 0, skipped: 0, ...rejected, ...(options.returning ? { rows: [], outcomes: [] } : {}) };
+}
+
+/** The scan counts only the rows that came back, and the caller counts the input. */
+function atInputRow(error: unknown, indexes: readonly number[]): unknown {
+  if (!(error instanceof ScanError) || error.rowIndex === undefined) return error;
+  const { code, message, field, column, cause } = error;
+  const rowIndex = indexes[error.rowIndex];
+  const moved = message.replace(`in row ${error.rowIndex}:`, `in row ${rowIndex}:`);
+  return new ScanError(code, moved, { rowIndex, field, column, cause });
+}
+
+/** Kept so that the scan finds its reader by identity. */
+const returnedColumns = new WeakMap<WritePlan, readonly TypedColumn[]>();
+
+function columnsOf(plan: WritePlan): readonly TypedColumn[] {
+  const columns =
+    returnedColumns.get(plan) ?? (plan.returning ?? []).map(({ column: { name, type } }) => ({ name, type }));
+  returnedColumns.set(plan, columns);
+  return columns;
+}
+
+/** Adds up what a write's statements report, by input row where rows are returned. */
+export class RowCounter {
+  readonly counts = { inserted: 0, updated: 0, deleted: 0, found: 0 };
+  /** For each row that is known to lose to a duplicate, its winner. */
+  readonly dropped = new Map<number, number>();
+  readonly #plan: WritePlan;
+  readonly #stored = new Map<number, { readonly event: RowEvent; readonly cells: TextRow }>();
+
+  constructor(plan: WritePlan) {
+    this.#plan = plan;
+  }
+
+  /** Takes the answer to each step. */
+  add(steps: readonly Step[], results: readonly TextResult[]): this {
+    for (const [at, { gives }] of steps.entries()) {
+      if (gives === undefined) continue;
+      const { rows, rowCount } = results[at] as TextResult;
+      if (gives === 'dropped')
+        for (const [duplicate, winner] of rows) this.dropped.set(Number(duplicate), Number(winner));
+      else if (gives === 'missing') this.counts.deleted += Number(rows[0]?.[0]);
+      else if (this.#plan.returning)
+        for (const row of rows) this.#addRow(gives === 'events' ? (row.at(-1) as RowEvent) : gives, row);
+      else if (gives !== 'events') this.counts[gives] += rowCount;
+      else for (const [count, event] of rows) this.counts[event as RowEvent] += Number(count);
+    }
+    return this;
+  }
+
+  /** Takes over the tally of other rows, once those are sure to stay written. */
+  absorb(other: RowCounter): void {
+    for (const event of ['inserted', 'updated', 'deleted'] as const) this.counts[event] += other.counts[event];
+    for (const [duplicate, winner] of other.dropped) this.dropped.set(duplicate, winner);
+    for (const [rowIndex, row] of other.#stored) this.#stored.set(rowIndex, row);
+  }
+
+  /** The number of input rows for which a stored row was returned. */
+  get returned(): number {
+    return this.#stored.size;
+  }
+
+  /** The result for `total` input rows. It throws if a returned value does not fit its field. */
+  finish(request: WriteRequest, total: number, floatDigits: string | undefined, rejects?: Rejects): AnyResult {
+    const { inserted, updated, deleted } = this.counts;
+    const { action, options, returning } = this.#plan;
+    const skipped = total - inserted - updated - (rejects?.count ?? 0);
+    const counts: AnyResult = action === 'delete' ? { deleted } : { inserted, updated, skipped };
+    if (rejects) counts.rejected = rejects.count;
+    if (options.deleteMissing) counts.deleted = deleted;
+    if (returning === undefined) return counts;
+
+    const stored = new Array<TextRow | undefined>(total).fill(undefined);
+    const outcomes = new Array<Outcome | 'rejected'>(total).fill('skipped');
+    if (rejects)
+      for (let rowIndex = 0; rowIndex < total; rowIndex++) if (rejects.has(rowIndex)) outcomes[rowIndex] = 'rejected';
+    for (const [rowIndex, { event, cells }] of this.#stored) {
+      if (!(rowIndex < total)) throw unalignable(this.#plan);
+      stored[rowIndex] = cells;
+      if (event === 'inserted' || event === 'updated') outcomes[rowIndex] = event;
+    }
+    // A winner may lose in its turn, once a trigger has rewritten its key.
+    if (action === 'upsert')
+      for (const [duplicate, winner] of this.dropped) stored[duplicate] = stored[this.dropped.get(winner) ?? winner];
+    const rows = this.#scan(request, stored, floatDigits);
+    return action === 'delete' ? { ...counts, rows } : { ...counts, rows, outcomes };
+  }
+
+  #scan({ mapping }: WriteRequest, stored: readonly (TextRow | undefined)[], floatDigits: string | undefined) {
+    const texts = stored.filter((cells) => cells !== undefined);
+    if (texts.length === 0) return stored as undefined[];
+    const columns = columnsOf(this.#plan);
+    if (hasTextFloats(columns)) checkSetting('extra_float_digits', floatDigits);
+    try {
+      const scanned = scanText(mapping?.target, columns, texts).values();
+      return stored.map((cells) => cells && scanned.next().value);
+    } catch (error) {
+      throw atInputRow(
+        error,
+        stored.flatMap((cells, rowIndex) => (cells ? rowIndex : [])),
+      );
+    }
+  }
+
+  #addRow(event: RowEvent, row: TextRow): void {
+    const rowIndex = Number(row[0]);
+    const earlier = this.#stored.get(rowIndex);
+    // An upsert tells of the rows that it found after those that it wrote, and may name one in both.
+    if (earlier && event === 'found') return;
+    if (!row[0] || earlier) throw unalignable(this.#plan, rowIndex);
+    this.#stored.set(rowIndex, { event, cells: row.slice(1, 1 + columnsOf(this.#plan).length) });
+    this.counts[event]++;
+  }
+}

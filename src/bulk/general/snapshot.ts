@@ -1,0 +1,70 @@
+// Above READ COMMITTED, an upsert's look-up misses a key that a rival has stored since the snapshot was taken. Where no
+// index refuses the second row either, it takes a look of its own to notice.
+import { type Session, type Statement, sqlState } from '../../connection/index.js';
+import { quoteIdentifier, quoteLiteral } from '../../sql/index.js';
+import type { TextResult } from '../../wire/index.js';
+import type { Key } from '../plan/key.js';
+import type { WritePlan } from '../plan/plan.js';
+import { ORDINAL, type Source } from '../rows/source.js';
+import { rolledBack } from './rolled-back.js';
+import { keyedSql, matchSql } from './sql/key.js';
+import { withoutJit } from './sql/steps.js';
+
+// The newest of our own transaction ids was drawn after the turn began, so the last turn's is below it.
+const OVERTAKEN_SQL = `
+WITH seen AS (SELECT snapshot, pg_snapshot_xmax(snapshot)::text::int8 AS next FROM pg_current_snapshot() snapshot),
+own AS (
+  SELECT (transactionid::text::int8 - next) & 4294967295 AS ahead FROM pg_catalog.pg_locks, seen
+  WHERE pid = pg_backend_pid() AND locktype = 'transactionid')
+SELECT FROM (
+  SELECT pg_snapshot_xip(snapshot) FROM seen
+  UNION ALL
+  SELECT generate_series(next, next + (SELECT max(ahead) FROM own WHERE ahead < 2147483648))::text::xid8 FROM seen
+) unseen (id) WHERE pg_xact_status(id) = 'committed' LIMIT 1`;
+
+/** Runs statements, undoes them, and gives their answers. */
+const tryOut = (session: Session, statements: readonly Statement[]): Promise<readonly TextResult[]> =>
+  rolledBack(session, async ({ opened }) => opened, statements);
+
+/** Undoing a deferred constraint's check leaves it deferred, and still to be checked. */
+function breaksDeferred(session: Session, { table }: WritePlan, name: string): Promise<boolean> {
+  const text = `SET CONSTRAINTS ${quoteIdentifier(table.schema)}.${quoteIdentifier(name)} IMMEDIATE`;
+  return tryOut(session, [{ text }]).then(
+    () => false,
+    (error) => (sqlState(error)?.startsWith('23') ? true : Promise.reject(error)),
+  );
+}
+
+/**
+ * The action of a foreign key runs under the latest snapshot at every level, and so does a STABLE default that it sets.
+ * This one counts the rows that share one of the source's keys. It sets NULL only if it did get another snapshot than
+ * the transaction's, and finds no more of them under that.
+ */
+async function latestShowsMore(session: Session, plan: WritePlan, key: Key, source: Source): Promise<boolean> {
+  const surplus = `(SELECT count(*) - count(DISTINCT s.${ORDINAL})
+FROM pg_temp.pgstruct_keys s JOIN ${plan.tableSql} t ON ${matchSql(key)})`;
+  const verdict = `SELECT CASE WHEN snapshot = pg_current_snapshot()::text OR surplus < ${surplus} THEN 1 END
+FROM pg_temp.pgstruct_look WHERE id = 1`;
+  const steps = withoutJit([
+    { text: `CREATE TEMPORARY TABLE pgstruct_keys AS ${keyedSql(plan, key, source)}`, values: source.values },
+    { text: 'CREATE TEMPORARY TABLE pgstruct_look (id int PRIMARY KEY, doubt int, snapshot text, surplus int8)' },
+    { text: `CREATE FUNCTION pg_temp.pgstruct_doubt() RETURNS int STABLE LANGUAGE sql AS ${quoteLiteral(verdict)}` },
+    {
+      text: `ALTER TABLE pg_temp.pgstruct_look ALTER doubt SET DEFAULT pg_temp.pgstruct_doubt(),
+ADD FOREIGN KEY (doubt) REFERENCES pg_temp.pgstruct_look ON DELETE SET DEFAULT`,
+    },
+    {
+      text: `INSERT INTO pg_temp.pgstruct_look VALUES (0, NULL, NULL, NULL), (1, 0, pg_current_snapshot(), ${surplus})`,
+    },
+    { text: 'DELETE FROM pg_temp.pgstruct_look WHERE id = 0' },
+  ]);
+  const results = await tryOut(session, [...steps, { text: 'SELECT FROM pg_temp.pgstruct_look WHERE doubt IS NULL' }]);
+  return results.at(-1)?.rowCount !== 1;
+}
+
+/** Whether a key of `source` that was just inserted may also be stored where the snapshot cannot see it. */
+export async function mayBeStoredTwice(session: Session, plan: WritePlan, key: Key, source: Source): Promise<boolean> {
+  if ((await session.query(OVERTAKEN_SQL)).rowCount === 0) return false;
+  if (key.deferred !== undefined) return breaksDeferred(session, plan, key.deferred);
+  return !plan.table.canMakeTemporaryTables || latestShowsMore(session, plan, key, source);
+}

@@ -1,0 +1,42 @@
+// A row of an upsert may give the very key that an earlier one draws from a sequence, and must then update that row. One
+// statement cannot, and if it tried, the values that it drew would be gone for the second try.
+import type { TableColumn } from '../../../catalog/index.js';
+import { baseType } from '../../../values/index.js';
+import type { Key } from '../../plan/key.js';
+import type { WritePlan } from '../../plan/plan.js';
+import { ORDINAL, type Source } from '../../rows/source.js';
+import { drawsKeySql, keyColumn } from './key.js';
+import { raiseSql } from './raise.js';
+
+const NEXTVAL = /^(?:pg_catalog\.)?nextval\(('(?:[^']|'')+'::(?:pg_catalog\.)?regclass)\)$/;
+
+/** A random key never equals a given one. */
+const isCounted = ({ volatileDefault, defaultSql }: TableColumn): boolean =>
+  volatileDefault && !/^(\w+\.)?(gen_random_uuid|uuidv[47]|uuid_generate_v[14])\(\)$/.test(defaultSql ?? '');
+
+/** Whether the column's next `count` defaults may include `value`. They may, unless its sequence is known to be far off. */
+function withinReachSql(column: TableColumn, value: string, count: number): string {
+  const sequence = NEXTVAL.exec(column.defaultSql ?? '')?.[1];
+  if (!sequence || !column.canCallDefault || !/^(int[248]|numeric)$/.test(baseType(column.type).name)) return 'true';
+  const last = `(SELECT pg_catalog.pg_sequence_last_value(${sequence}) WHERE has_sequence_privilege(${sequence}, 'SELECT, USAGE'))`;
+  const reach = `(SELECT abs(seqincrement::numeric) * (seqcache + ${count}) FROM pg_catalog.pg_sequence WHERE seqrelid = ${sequence})`;
+  return `(abs(${value}::numeric - ${last}) <= ${reach}) IS NOT FALSE`;
+}
+
+/**
+ * An aggregate of the keyed rows `s` that counts them, or raises `needs order` if a row that `isNew` may give the key
+ * which an earlier one draws. Absent if these rows cannot.
+ */
+export function drawnKeyGateSql(plan: WritePlan, key: Key, source: Source, isNew: string): string | undefined {
+  const { shapes, count } = source;
+  const draws = drawsKeySql(plan, key, shapes);
+  if (plan.perRow !== 'when needed' || draws === undefined) return undefined;
+  const near = key.columns.flatMap(({ column }, position) => {
+    const isMixed = plan.fields.some((field) => field.column === column && shapes.varies(field));
+    return isMixed && isCounted(column) ? withinReachSql(column, `s.${keyColumn(position)}`, count) : [];
+  });
+  if (near.length === 0) return undefined;
+  const firstDrawn = `min(${ORDINAL}) FILTER (WHERE ${draws})`;
+  const lastGiven = `max(${ORDINAL}) FILTER (WHERE ${isNew} AND NOT ${draws} AND (${near.join(' OR ')}))`;
+  return `CASE WHEN ${firstDrawn} < ${lastGiven} THEN ${raiseSql('needs order')} ELSE count(*) END`;
+}

@@ -1,0 +1,137 @@
+// All the statements that write one source. None needs the answer to another, so they share a round trip.
+
+import type { TableInfo } from '../../../catalog/index.js';
+import type { Key } from '../../plan/key.js';
+import { comparesStoredKeys, mindsDuplicates, needsAdvisoryLock, type WritePlan } from '../../plan/plan.js';
+import { MAX_GROUPS } from '../../rows/shapes.js';
+import { ORDINAL, type Source } from '../../rows/source.js';
+import { checksFor, duplicateCheck, predicateChecks } from './checks.js';
+import { insertSteps } from './insert.js';
+import { droppedSql, keyedSql, winnersSql } from './key.js';
+import { CURRENT, loopSteps } from './loop.js';
+import { sequenceSteps } from './sequences.js';
+import type { Step } from './step.js';
+import { changeFor, deleteStep, lockStep, updateSteps } from './update.js';
+import { lookUpStep, mayPropose, proposeStep } from './upsert.js';
+
+/**
+ * How an upsert is said. `propose` tries ON CONFLICT where that is safe, and is `look up` elsewhere. `merge` is a
+ * `look up` that updates the row which its insert runs into.
+ */
+export type UpsertForm = 'propose' | 'look up' | 'merge';
+
+/** The first half of the advisory lock's key, "pgst" in ASCII. The second is the table's OID. */
+const LOCK_SPACE = 0x70677374;
+
+/** A table that is hardly larger than a large batch is sooner read whole than looked up row by row. */
+const LOOK_UPS_PER_PAGE = 40;
+const MIN_ROWS_FOR_SCAN = 2000;
+
+/** With more rows, or more than one table, the planner's estimate can reach the cost at which it compiles. */
+const MAX_ROWS_WITH_JIT = 100;
+
+// Compiling takes seconds for a statement with a scan of each partition, and gains nothing for look-ups in an index.
+const JIT_OFF: Step = {
+  text: `SELECT set_config('pgstruct.jit', current_setting('jit'), true), set_config('jit', 'off', true)`,
+};
+const JIT_AS_BEFORE: Step = { text: `SELECT set_config('jit', current_setting('pgstruct.jit'), true)` };
+
+export const withoutJit = (steps: readonly Step[]): Step[] => [JIT_OFF, ...steps, JIT_AS_BEFORE];
+
+/** Waits until no other write that takes turns on this table is under way. The turn lasts as long as the transaction. */
+export function advisoryLockStep(table: TableInfo): Step {
+  if (table.baseTable) return advisoryLockStep(table.baseTable);
+  return { text: `SELECT pg_advisory_xact_lock(${LOCK_SPACE}, ${table.oid | 0})` };
+}
+
+/** Gives the rows that lose to a duplicate. A staging table loses them for good, and names them only to `returning`. */
+export function droppedStep(plan: WritePlan, key: Key, source: Source): Step {
+  const dropped = droppedSql(plan, key, source);
+  if (source.staging === undefined) return { text: dropped, values: source.values, gives: 'dropped' };
+  const text = `DELETE FROM ${source.staging} s USING (${dropped}) l WHERE s.${ORDINAL} = l.${ORDINAL}`;
+  return plan.returning ? { text: `${text} RETURNING l.*`, gives: 'dropped' } : { text };
+}
+
+const loops = ({ perRow }: WritePlan, { count }: Source): boolean => perRow === 'always' && count > 1;
+
+/** The most rows of `source` that `stepsFor` is sure to take, if it cannot take them all. */
+export function rowLimit(plan: WritePlan, source: Source): number | undefined {
+  // Only a loop can compare stored keys, so there the server's refusal of it stands.
+  if (loops(plan, source) && !plan.table.canRunBlocks && !comparesStoredKeys(plan)) return 1;
+  return source.shapes.fitOneStatement ? undefined : MAX_GROUPS;
+}
+
+function keylessSteps(plan: WritePlan, source: Source): Step[] {
+  return loops(plan, source)
+    ? loopSteps(plan, source, source.sql, keylessSteps)
+    : insertSteps(plan, source, source.sql);
+}
+
+function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm): Step[] {
+  const { action, options, table, returning } = plan;
+  const steps: Step[] = [];
+  let mayRepeat = mindsDuplicates(plan) && !source.distinct && source.count > 1;
+  if (mayRepeat && (options.duplicates === 'error' || source.staging)) {
+    steps.push(options.duplicates === 'error' ? duplicateCheck(plan, key, source) : droppedStep(plan, key, source));
+    mayRepeat = false;
+  }
+  // An upsert gives a loser the stored row of its winner.
+  if (mayRepeat && action === 'upsert' && returning) steps.push(droppedStep(plan, key, source));
+  let rows = (mayRepeat ? winnersSql : keyedSql)(plan, key, source);
+  const eachRow = () =>
+    loopSteps(plan, source, rows, (each, row) =>
+      keyedSteps(each, { ...key, variable: CURRENT }, row, form === 'merge' ? form : 'look up'),
+    );
+  if (action === 'insert')
+    return [...steps, ...(loops(plan, source) ? eachRow() : insertSteps(plan, source, mayRepeat ? rows : source.sql))];
+
+  // Look-ups go row by row, so triggers then fire in this order.
+  if (table.hasTriggers && source.count > 1) rows = `SELECT * FROM (${rows}) s ORDER BY ${ORDINAL}`;
+  const change = changeFor(plan, source.shapes);
+  const checks = checksFor(plan, key, source, rows, change);
+  const upsert = { plan, key, source, rows, change };
+  if (action === 'upsert' && form === 'propose' && change && mayPropose(plan, key, source.shapes)) {
+    // It finds duplicates by failing on them, at no cost to rows that have none. The checks are of winners only.
+    return [
+      ...steps,
+      ...checks,
+      proposeStep(mayRepeat && (returning || source.repeats) ? upsert : { ...upsert, rows: source.sql }, change),
+    ];
+  }
+
+  // An upsert's look-ups lock as they go, and a key that it does not find makes its insert wait.
+  const waitsByItself = source.count < 2 || (action === 'upsert' && !(options.skipUnchanged && !returning));
+  if (table.canLock && (change || action === 'delete') && !waitsByItself)
+    steps.push(lockStep(plan, key, source, rows, change));
+  if (loops(plan, source)) return [...steps, ...eachRow()];
+  steps.push(...checks);
+  if (action === 'upsert') steps.push(lookUpStep(upsert, form === 'merge'));
+  else if (action === 'delete') steps.push(deleteStep(plan, key, source, rows));
+  else steps.push(...updateSteps(plan, key, source, rows, change));
+  return steps;
+}
+
+/** Those of `stepsFor` that a row can make fail, with no loop. */
+export function rowSteps(plan: WritePlan, source: Source, form: UpsertForm): Step[] {
+  const together: WritePlan = { ...plan, perRow: 'never' };
+  return plan.key ? keyedSteps(together, plan.key, source, form) : keylessSteps(together, source);
+}
+
+/**
+ * The statements that write `source`, which must have no `rowLimit`. They must run in one transaction. `pages` is
+ * the size of the table, where that is known.
+ */
+export function stepsFor(plan: WritePlan, source: Source, form: UpsertForm, pages = Number.POSITIVE_INFINITY): Step[] {
+  const { table } = plan;
+  if (plan.key === undefined) return [...keylessSteps(plan, source), ...sequenceSteps(plan, source)];
+  const isWorthAScan =
+    !table.hasTriggers && source.count > MIN_ROWS_FOR_SCAN && source.count >= pages * LOOK_UPS_PER_PAGE;
+  const key = isWorthAScan ? { ...plan.key, indexed: false } : plan.key;
+  const steps = [
+    ...(needsAdvisoryLock(plan) ? [advisoryLockStep(table)] : []),
+    ...predicateChecks(plan, key),
+    ...keyedSteps(plan, key, source, form),
+  ];
+  const isSmall = source.count <= MAX_ROWS_WITH_JIT && key.indexed && !table.hasChildren && table.kind === 'table';
+  return [...(isSmall ? steps : withoutJit(steps)), ...sequenceSteps(plan, source)];
+}

@@ -1,0 +1,173 @@
+import { tableLabel } from '../../../catalog/index.js';
+import { WriteError } from '../../../errors.js';
+import type { Key } from '../../plan/key.js';
+import type { SentField, WritePlan } from '../../plan/plan.js';
+import { SET, type Shapes, setsAny } from '../../rows/shapes.js';
+import { anyGivenSql, cellColumn, cellOrSql, givenSql, ORDINAL, type Source, storedSql } from '../../rows/source.js';
+import { matchSql } from './key.js';
+import { type Branch, eventsSql, returnedSql, type Step } from './step.js';
+import { onBothRowsSql } from './user-sql.js';
+
+/** How the stored row `t` is to change for the input row `s`. */
+export interface Change {
+  /** Those that any row sets. */
+  readonly fields: readonly SentField[];
+  /** Whether the row is to be rewritten at all. Absent if it always is. */
+  readonly condition: string | undefined;
+  /** One for each UPDATE. A column that a row leaves is set to itself, but never one whose trigger would fire for that. */
+  readonly groups: readonly { readonly fields: readonly SentField[]; readonly conditions: readonly string[] }[];
+}
+
+/** The value that the field is to have. */
+export function newValueSql(plan: WritePlan, shapes: Shapes, field: SentField): string {
+  if (field.setSql) return onBothRowsSql(plan, shapes, storedSql(`${field.setSql}\n`, field.column));
+  return cellOrSql(shapes, field, `t.${field.columnSql}`, SET);
+}
+
+/** The same, for an assignment. A value that is left keeps its domain, or a `NOT VALID` check of that would judge it anew. */
+export function assignedSql(plan: WritePlan, shapes: Shapes, field: SentField): string {
+  const { type, typeSql, canNameType } = field.column;
+  if (field.setSql || type.kind !== 'domain' || !canNameType || !shapes.varies(field, SET))
+    return newValueSql(plan, shapes, field);
+  return `CASE WHEN ${givenSql(shapes, field, SET)} THEN s.${cellColumn(field)}::${typeSql} ELSE t.${field.columnSql} END`;
+}
+
+/** Whether two lists of the fields' values differ. Images, not `=`: json has no equality, and 1.0 equals 1.00. */
+export function differSql(fields: readonly SentField[], ...sides: ((field: SentField) => string)[]): string {
+  const records = sides.map(
+    (of) => `ROW(${fields.map((field) => `(${of(field)})::${field.column.base.bareSql}`).join(', ')})`,
+  );
+  return `pg_catalog.record_image_ne(${records.join(', ')})`;
+}
+
+export const storedValueSql = (field: SentField): string => `t.${field.columnSql}`;
+
+/** Whether `updateWhere` holds, if it is given. */
+function allowedSql(plan: WritePlan, shapes: Shapes): string | undefined {
+  const { updateWhere } = plan.options;
+  return updateWhere ? onBothRowsSql(plan, shapes, `(${updateWhere}\n) IS TRUE`) : undefined;
+}
+
+/** Gives `undefined` if no row has anything to set. */
+export function changeFor(plan: WritePlan, shapes: Shapes): Change | undefined {
+  const fields = plan.fields.filter((field) => field.updated && (field.setSql || shapes.some(field, SET)));
+  if (fields.length === 0) return undefined;
+  checkStaysOnItsServer(plan, fields);
+
+  let condition: string | undefined;
+  if (plan.options.skipUnchanged)
+    condition = differSql(fields, storedValueSql, (field) => newValueSql(plan, shapes, field));
+  else if (!fields.some((field) => field.setSql || shapes.every(field, SET)))
+    condition = anyGivenSql(shapes, fields, SET);
+  const allowed = allowedSql(plan, shapes);
+  // It may be what keeps the SQL of `set` from failing, so it goes first.
+  if (allowed) condition = `(CASE WHEN ${allowed} THEN ${condition ?? true} ELSE false END)`;
+
+  const kinds = shapes.updateGroups();
+  const watched = plan.watched.filter((group) => !group.some((field) => field.setSql));
+  const groups = kinds.map(({ shape }) => {
+    const silent = watched.filter((group) => !setsAny(shape, group));
+    const tests = watched.map((group) => `${silent.includes(group) ? 'NOT ' : ''}${anyGivenSql(shapes, group, SET)}`);
+    return {
+      fields: fields.filter((field) => !silent.some((group) => group.includes(field))),
+      conditions: kinds.length > 1 ? tests : [],
+    };
+  });
+  return { fields, condition, groups: groups.filter((group) => group.fields.length > 0) };
+}
+
+/** PostgreSQL would not refuse this: it would leave the row on a server where no query looks for it. */
+function checkStaysOnItsServer({ table, key, owner }: WritePlan, fields: readonly SentField[]): void {
+  const moving = fields.find(
+    ({ column }) =>
+      table.partitionColumns.includes(column.name) && !key?.columns.some((each) => each.column === column),
+  );
+  if (!table.remote || moving === undefined) return;
+  throw new WriteError(
+    'NOT_UPDATABLE',
+    `${owner}.${moving.name} cannot be updated: it decides the partition of "${tableLabel(table)}", ` +
+      'and PostgreSQL cannot move a row out of a foreign partition.\nAdd it to the option key, or leave it out of update.',
+    { field: moving.name, column: moving.column.name },
+  );
+}
+
+/** The UPDATEs of a change, for the keyed rows `from` that meet `condition`, up to where RETURNING would follow. */
+function updatesSql(plan: WritePlan, key: Key, shapes: Shapes, change: Change, from: string): string[] {
+  return change.groups.map(({ fields, conditions }) => {
+    const assignments = fields.map((field) => `${field.columnSql} = ${assignedSql(plan, shapes, field)}`).join(', ');
+    const where = [matchSql(key), ...conditions, change.condition].filter(Boolean).join(' AND ');
+    return `UPDATE ${plan.tableSql} AS t SET ${assignments}\nFROM ${from} s WHERE ${where}`;
+  });
+}
+
+const returningSql = (plan: WritePlan): string => `\nRETURNING s.${ORDINAL}${returnedSql(plan)}`;
+
+/** The UPDATEs as parts of a statement whose keyed rows are named `source`. */
+export function updateBranches(
+  plan: WritePlan,
+  key: Key,
+  shapes: Shapes,
+  change: Change,
+): (Branch & { cte: string })[] {
+  return updatesSql(plan, key, shapes, change, 'source').map((update, i) => ({
+    cte: `updated${i} AS (${update}${returningSql(plan)})`,
+    from: `updated${i}`,
+    event: 'updated',
+  }));
+}
+
+function updateStep(plan: WritePlan, key: Key, { shapes, values }: Source, rows: string, change: Change): Step {
+  if (change.groups.length === 1) {
+    const [update] = updatesSql(plan, key, shapes, change, `(${rows})`);
+    return { text: `${update}${plan.returning ? returningSql(plan) : ''}`, values, gives: 'updated' };
+  }
+  const branches = updateBranches(plan, key, shapes, change);
+  const text = `WITH source AS (${rows}),\n${branches.map(({ cte }) => cte).join(',\n')}\n${eventsSql(plan, branches)}`;
+  return { text, values, gives: 'events' };
+}
+
+/** Gives the stored rows, for an update that may have had nothing to set in them. */
+function foundStep(plan: WritePlan, key: Key, { shapes, values }: Source, rows: string): Step {
+  const conditions = [matchSql(key), allowedSql(plan, shapes)].filter(Boolean).join(' AND ');
+  const text = `SELECT s.${ORDINAL}${returnedSql(plan)} FROM (${rows}) s JOIN ${plan.tableSql} t ON ${conditions}`;
+  return { text, values, gives: 'found' };
+}
+
+/** The statements of an update. `rows` is a SELECT of keyed rows. */
+export function updateSteps(
+  plan: WritePlan,
+  key: Key,
+  source: Source,
+  rows: string,
+  change: Change | undefined,
+): Step[] {
+  const steps = change ? [updateStep(plan, key, source, rows, change)] : [];
+  // A row that a policy keeps from being updated counts as not found.
+  const mayLeave = !change || plan.options.skipUnchanged || (plan.table.hasTriggers && !plan.table.rowSecurity);
+  return plan.returnsUnchanged && mayLeave ? [...steps, foundStep(plan, key, source, rows)] : steps;
+}
+
+/** The statement of a delete. */
+export function deleteStep(plan: WritePlan, key: Key, { values }: Source, rows: string): Step {
+  const text = `DELETE FROM ${plan.tableSql} AS t USING (${rows}) s WHERE ${matchSql(key)}`;
+  return { text: `${text}${plan.returning ? returningSql(plan) : ''}`, values, gives: 'deleted' };
+}
+
+/**
+ * Locks the stored rows that are about to change. A statement that has waited for a rival sees what that did to the
+ * rows it waited for, and to no others. After this one has done the waiting, the write sees all of it.
+ */
+export function lockStep(
+  plan: WritePlan,
+  key: Key,
+  { values }: Source,
+  rows: string,
+  change: Change | undefined,
+): Step {
+  const where = change?.condition ? ` WHERE ${change.condition}` : '';
+  const lock = `FOR ${plan.action === 'delete' ? '' : 'NO KEY '}UPDATE OF t`;
+  return {
+    text: `SELECT count(*) FROM (SELECT FROM (${rows}) s JOIN ${plan.tableSql} t ON ${matchSql(key)}${where} ${lock}) locked`,
+    values,
+  };
+}

@@ -1,0 +1,161 @@
+import { rollBack } from '../../connection/index.js';
+import { uniqueName } from '../../wire/index.js';
+import { withoutBadRows } from '../rejects/find-bad-rows.js';
+import { Shapes } from '../rows/shapes.js';
+import { cellColumn, givenSql, ORDINAL, SHAPE, type Source } from '../rows/source.js';
+import { type Batch, findDropped } from './batch.js';
+import { deservesSecondTry, writeInOrder } from './in-order.js';
+import { type Job, runSteps } from './job.js';
+import { locateError } from './locate-error.js';
+import { retrying } from './retry.js';
+import { RowCounter } from './row-counter.js';
+import { syncSteps } from './sql/missing.js';
+import { stagingTable } from './sql/staging-table.js';
+import type { Step } from './sql/step.js';
+import { advisoryLockStep, rowLimit, stepsFor } from './sql/steps.js';
+
+/** A part of up to this many rows gets statements for its own shapes, and not for those of all rows. */
+const MAX_LISTED_SHAPES = 512;
+
+/** At the commit it would be too late to retry a deferred check, or to find its row. */
+const CHECK_DEFERRED: Step = { text: 'SET CONSTRAINTS ALL IMMEDIATE' };
+
+/** A temporary table that gathers a write's rows, so that one statement can see them all. Its rows end with its job. */
+export class Staging implements Batch {
+  /** Bare, as the server names it in an error's context. */
+  readonly name: string;
+  /** Quoted and qualified. */
+  readonly sql: string;
+  /** The statement that makes it, with the columns `ORDINAL`, `SHAPE`, and then the plan's fields. With `onReject`, each is followed by its `textColumn`. */
+  readonly createSql: string;
+  /** The statement that lets a part of it be found. It is safe to repeat. */
+  readonly indexSql: string;
+  /** It must learn of every row that the table gets. */
+  readonly shapes: Shapes;
+  readonly from: number;
+  to: number;
+  readonly #job: Job;
+
+  /** `from` is the index of the first row that it will get. */
+  constructor(job: Job, from: number, shapes = new Shapes(job.plan)) {
+    this.#job = job;
+    this.from = from;
+    this.to = from;
+    this.shapes = shapes;
+    const { name, createSql, closeSql } = stagingTable(job.plan, {
+      texts: Boolean(job.rejects),
+      ownsTransaction: job.unit.ownsTransaction,
+    });
+    this.name = name;
+    this.sql = `pg_temp.${name}`;
+    this.createSql = createSql;
+    this.indexSql = `CREATE INDEX IF NOT EXISTS ${name}_index ON ${this.sql} (${ORDINAL})`;
+    job.unit.closing.push(closeSql);
+  }
+
+  /** The statement that adds a chunk of parameters, which was the last to be encoded with this table's `shapes`. */
+  insertStep(chunk: Source): Step {
+    const given = this.#job.plan.fields.filter((field) => this.shapes.some(field));
+    const columns = [ORDINAL, ...(this.shapes.uniform ? [] : [SHAPE]), ...given.map(cellColumn)];
+    return { text: `INSERT INTO ${this.sql} (${columns.join(', ')}) ${chunk.sql}`, values: chunk.values };
+  }
+
+  /** Writes the table's rows, which end before the index `to`, and tells the job's tally. */
+  async merge(to: number): Promise<void> {
+    const job = this.#job;
+    const { session, unit } = job;
+    this.to = to;
+    job.report(to, 'merging');
+    const attempt = (checks: readonly Step[], persists: boolean) =>
+      retrying(session, { ownsTransaction: unit.ownsTransaction, fresh: false }, (takesLock) =>
+        this.#attempt(takesLock, checks, persists),
+      );
+    try {
+      job.counter.absorb(await (job.rejects ? withoutBadRows(job, this, attempt) : attempt([], true)));
+    } catch (error) {
+      await locateError(job, error, this);
+      throw error;
+    }
+  }
+
+  /** The statement that takes the rejected rows out, if there are any. */
+  removalSteps(): Step[] {
+    return this.#job.rejects?.removalSteps(this.sql, this.to) ?? [];
+  }
+
+  /** What goes ahead of any write of the rows. A rejected row is still there when the missing ones are deleted. */
+  openingSteps(): Step[] {
+    return [...syncSteps(this.#job.plan, this.whole()).before, ...this.removalSteps()];
+  }
+
+  async settle(job: Job): Promise<void> {
+    job.counter.absorb(await runSteps(job, [...this.openingSteps(), { text: this.indexSql }]));
+    await findDropped(job, this.whole());
+  }
+
+  async part({ session, plan }: Job, from: number, to: number): Promise<Source> {
+    const where = `WHERE ${ORDINAL} >= ${from} AND ${ORDINAL} < ${to}`;
+    const cells = plan.fields.map((field) => `, ${cellColumn(field)}`).join('');
+    const shape = `coalesce(${SHAPE}, '${this.shapes.first}')`;
+    const sql = `SELECT ${ORDINAL}, ${shape} AS ${SHAPE}${cells} FROM ${this.sql} ${where}`;
+    const part = { ...this.whole(), sql, from, to, count: to - from, distinct: true };
+    if (this.shapes.uniform || to - from > MAX_LISTED_SHAPES) return part;
+    const shapes = new Shapes(plan);
+    const { rows } = await session.query(`SELECT ${ORDINAL}, ${shape} FROM ${this.sql} ${where} ORDER BY 1`);
+    for (const [rowIndex, text] of rows) shapes.addShape(text as string, Number(rowIndex));
+    return { ...part, shapes, count: rows.length };
+  }
+
+  async texts({ session, plan }: Job, rowIndex: number): Promise<(string | null | undefined)[]> {
+    const cells = plan.fields.map((field) => `${givenSql(this.shapes, field)}, s.${cellColumn(field)}`);
+    const { rows } = await session.query(
+      `SELECT ${cells.join(', ')} FROM ${this.sql} s WHERE ${ORDINAL} = ${rowIndex}`,
+    );
+    const row = rows[0] ?? [];
+    return plan.fields.map(({ index }) => (row[2 * index] === 't' ? row[2 * index + 1] : undefined));
+  }
+
+  /** All of its rows. */
+  whole(): Source {
+    const { from, to, shapes, sql } = this;
+    return {
+      sql: `SELECT * FROM ${sql}`,
+      values: [],
+      from,
+      to,
+      count: to - from,
+      shapes,
+      distinct: false,
+      staging: sql,
+    };
+  }
+
+  /** The table outlives a rollback to a savepoint that was made after it. The job's own end releases that. */
+  async #attempt(takesLock: boolean, more: readonly Step[], persists: boolean): Promise<RowCounter> {
+    const { session, plan, unit } = this.#job;
+    const job = { ...this.#job, counter: new RowCounter(plan) };
+    const lock = takesLock ? [advisoryLockStep(plan.table)] : [];
+    const checks = [...syncSteps(plan, this.whole()).after, ...(unit.ownsTransaction ? [CHECK_DEFERRED] : more)];
+    if (!rowLimit(plan, this.whole())) {
+      const savepoint = uniqueName();
+      const isEmpty = this.to - this.from === (job.rejects?.count ?? 0);
+      const writing = isEmpty ? [] : stepsFor(plan, this.whole(), 'propose', job.settings.pages);
+      const steps = [...lock, ...this.openingSteps(), ...writing, ...checks];
+      const leads = session.canPipeline(steps);
+      if (!leads) await session.begin(savepoint, '');
+      try {
+        return await runSteps(job, leads ? [{ text: `SAVEPOINT ${savepoint}` }, ...steps] : steps, this.whole());
+      } catch (error) {
+        // A cancel may have hit the SAVEPOINT itself, and the whole job is undone in any case.
+        session.signal?.throwIfAborted();
+        await rollBack(session.connection, session.signal, savepoint);
+        if (!persists || job.tentative || !deservesSecondTry(plan, error)) throw error;
+      }
+    }
+    await session.atomically(async () => {
+      await writeInOrder(job, this);
+      await runSteps(job, checks);
+    }, lock);
+    return job.counter;
+  }
+}

@@ -1,0 +1,33 @@
+// Where the last row of a key wins, its rejection puts an earlier row in its place, and that changes what the rows
+// between them meet. So no other row is rejected until a rehearsal has shown that every such winner stands.
+import { runSteps } from '../general/job.js';
+import { rolledBack } from '../general/rolled-back.js';
+import type { DryRun } from './dry-run.js';
+import type { Rejects } from './rejects.js';
+import { createHeldSql, fallenSql, holderSql, promotionSteps, standingSql } from './sql/fallback.js';
+
+/** Rejects what fails in `write`, which may be called more than once. */
+export async function withFallback(plain: DryRun, write: (dryRun: DryRun) => Promise<void>): Promise<void> {
+  const { job, staging, faults, guides } = plain;
+  const { session, plan } = job;
+  if (guides.duplicates === undefined || (plan.options.duplicates ?? 'last') !== 'last') return write(plain);
+  const rejects = job.rejects as Rejects;
+  const tables = { duplicates: guides.duplicates, held: `${staging.sql}_held` };
+  const through = `${staging.sql}_hold`;
+  const holding = plain.with({ through, guides: { ...guides, repeats: true } });
+  await session.script(`${createHeldSql(tables)}; ${holderSql(through, plain.writer, tables)}`);
+
+  const isSettled = async (): Promise<boolean> => {
+    const before = rejects.count;
+    await write(holding);
+    // A clash may be gone once the other heirs are in place.
+    for (const clashes of [false, true]) {
+      await faults.reportAll(fallenSql(tables, clashes));
+      if (rejects.count > before) return false;
+    }
+    await faults.reportAll(standingSql(tables));
+    return true;
+  };
+  while (!(await rolledBack(session, isSettled)))
+    await runSteps(job, [...staging.removalSteps(), ...promotionSteps(tables, rejects.bitmap(staging.to))]);
+}
