@@ -10,12 +10,13 @@ import { measureJob, measureMemory, roundsFor } from './measure.js';
 import { measureRejects, rejectReport } from './rejects.js';
 import { jobReport, memoryReport, targetSection, withResults } from './report.js';
 import { clients } from './service/clients.js';
-import { jobs as serviceJobs } from './service/jobs.js';
+import { jobs as serviceJobs, writeJobs } from './service/jobs.js';
 import { measureService } from './service/measure.js';
 import { serviceReport } from './service/report.js';
 import { Tables } from './tables.js';
 
 const SERVICE = Object.keys(serviceJobs).map((id) => `service-${id}`);
+const SERVICE_WRITES = Object.keys(writeJobs).map((id) => `service-${id}`);
 /** The jobs that have no choice of contenders. */
 const OTHERS = {
   memory: async (size, bench) => memoryReport(await measureMemory(size * 25, bench)),
@@ -30,7 +31,9 @@ const HELP = `npm run bench -- [options]
 With no options, runs everything and rewrites the results in docs/performance.md.
 
   --job a,b     only these jobs: ${JOBS.join(', ')}
+                service-writes stands for all from ${SERVICE_WRITES[0]} to ${SERVICE_WRITES.at(-1)}
   --only a,b    only these contenders: ${CONTENDERS.join(', ')}
+  --loopback    run the service jobs on loopback alone, and not again across a delay of 1 ms
   --rounds n    rounds to take the median of (default 5); short jobs get three times as many
   --rows n      rows in the main table, a multiple of 1000 (default 200000); the memory run has 25 times as many
   --binaries d  the bin folder of an installed PostgreSQL, to use instead of the embedded one, which has no JIT
@@ -50,6 +53,7 @@ function readOptions() {
     rounds: string,
     rows: string,
     binaries: string,
+    loopback: boolean,
     profile: boolean,
     smoke: boolean,
     help: boolean,
@@ -76,7 +80,7 @@ const size = Number(options.rows ?? (options.smoke ? 2000 : 200_000));
 const rounds = Number(options.rounds ?? (options.smoke ? 1 : 5));
 if (!(size > 0 && size % 1000 === 0)) refuse('--rows must be a multiple of 1000.');
 if (!(Number.isInteger(rounds) && rounds > 0)) refuse('--rounds must be a whole number, at least 1.');
-const jobIds = chosen(options.job, JOBS);
+const jobIds = chosen(options.job?.replace('service-writes', SERVICE_WRITES.join()), JOBS);
 const contenderIds = chosen(options.only, CONTENDERS);
 const jobs = jobsFor(size)
   .map((job) => ({ ...job, contenders: job.contenders.filter((id) => contenderIds.includes(id)) }))
@@ -101,7 +105,9 @@ function show(part) {
 
 if (serviceIds.length > 0) {
   const settings = { accounts: size / 10, rounds: roundsFor(true, rounds), milliseconds: options.smoke ? 20 : 200 };
-  show(serviceReport(await measureService(serviceIds, clientIds, { ...bench, ...settings })));
+  // One job is enough to show that the delay works.
+  const delayed = options.loopback ? [] : serviceIds.slice(0, options.smoke ? 1 : undefined);
+  show(serviceReport(await measureService(serviceIds, clientIds, { ...bench, ...settings, delayed })));
 }
 const results = [];
 for (const job of jobs) {

@@ -3,7 +3,7 @@ import { batches, geometryFor, statementsFor } from '../statements.js';
 
 /** The strings of a tagged template, as if `text` stood in the source with a value for each `$n`. */
 export function template(text) {
-  const strings = text.split(/\$\d/);
+  const strings = text.split(/\$\d+/);
   return Object.assign(strings, { raw: strings });
 }
 

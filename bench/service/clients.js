@@ -3,9 +3,17 @@ import { ACCOUNT, CONNECTIONS, ENTRY, SQL } from './jobs.js';
 
 const poolConfig = (url) => ({ connectionString: url, max: CONNECTIONS, idleTimeoutMillis: 0 });
 
-async function pgClient(url, { named }) {
+function valuesOf(rows) {
+  const values = [];
+  for (const { account, email, score, active, token, prefs } of rows)
+    values.push(account, email, score, active, token, prefs);
+  return values;
+}
+
+// The peers leave a timeout to the server's statement_timeout, and keep JSON as plain objects. Both are less work.
+async function pgClient(url, { named, timeout }) {
   const { default: pg } = await import('pg');
-  const pool = new pg.Pool(poolConfig(url));
+  const pool = new pg.Pool({ ...poolConfig(url), statement_timeout: timeout });
   class Calls {
     constructor(db) {
       this.db = db;
@@ -25,6 +33,18 @@ async function pgClient(url, { named }) {
     async insert({ account, email, score, active, token, prefs }) {
       return (await this.query('insert', [account, email, score, active, token, prefs])).rows[0];
     }
+    async insertBatch(rows) {
+      return (await this.query('insertBatch', valuesOf(rows))).rowCount;
+    }
+    async update({ id, visits }) {
+      return (await this.query('update', [visits, id])).rows[0];
+    }
+    async upsert({ id, visits }) {
+      return (await this.query('upsert', [id, visits])).rows[0];
+    }
+    async upsertByEmail({ email, visits }) {
+      return (await this.query('upsertByEmail', [email, visits])).rows[0];
+    }
     slow() {
       return this.query('slow', []);
     }
@@ -40,7 +60,7 @@ async function pgClient(url, { named }) {
   return new Calls(pool);
 }
 
-async function postgresClient(url) {
+async function postgresClient(url, { timeout }) {
   const [{ default: postgres }, { template }] = await Promise.all([
     import('postgres'),
     import('../contenders/postgres-js.js'),
@@ -62,6 +82,18 @@ async function postgresClient(url) {
     async insert({ account, email, score, active, token, prefs }) {
       return (await this.sql(queries.insert, account, email, score, active, token, prefs))[0];
     }
+    async insertBatch(rows) {
+      return (await this.sql(queries.insertBatch, ...valuesOf(rows))).count;
+    }
+    async update({ id, visits }) {
+      return (await this.sql(queries.update, visits, id))[0];
+    }
+    async upsert({ id, visits }) {
+      return (await this.sql(queries.upsert, id, visits))[0];
+    }
+    async upsertByEmail({ email, visits }) {
+      return (await this.sql(queries.upsertByEmail, email, visits))[0];
+    }
     slow() {
       return this.sql(queries.slow);
     }
@@ -69,20 +101,24 @@ async function postgresClient(url) {
       return this.sql.begin((sql) => work(new Calls(sql)));
     }
   }
-  return new Calls(postgres(url, { max: CONNECTIONS }));
+  return new Calls(postgres(url, { max: CONNECTIONS, connection: timeout ? { statement_timeout: timeout } : {} }));
 }
 
-async function pgstructClient(url, options) {
-  const [{ default: pg }, { createPool, exec, insert, mapClass, select, selectOne, transact }] = await Promise.all([
-    import('pg'),
-    import('../../dist/index.js'),
-  ]);
-  const classFor = (table, names) => {
+async function pgstructClient(url, { jsonClass, ...options }) {
+  const [{ default: pg }, pgstruct] = await Promise.all([import('pg'), import('../../dist/index.js')]);
+  const { bulkInsert, createPool, exec, insert, Json, mapClass, select, selectOne, transact, update, upsert } =
+    pgstruct;
+  class Prefs {
+    theme;
+    size;
+  }
+  const classFor = (table, names, fields = {}) => {
     const Row = new Function(`return class Row { ${names.join('; ')} }`)();
-    mapClass(Row, { table, fields: {} });
+    mapClass(Row, { table, fields });
     return Row;
   };
-  const [Account, Entry] = [classFor('account', ACCOUNT), classFor('entry', ['id', ...ENTRY, 'created'])];
+  const [Account, Member] = [classFor('account', ACCOUNT), classFor('member', ACCOUNT)];
+  const Entry = classFor('entry', ['id', ...ENTRY, 'created'], jsonClass ? { prefs: Json(() => Prefs) } : {});
   class Calls {
     constructor(db) {
       this.db = db;
@@ -99,6 +135,18 @@ async function pgstructClient(url, options) {
     insert(row) {
       return insert(Entry, this.db, row);
     }
+    async insertBatch(rows) {
+      return (await bulkInsert(Entry, this.db, rows)).inserted;
+    }
+    update(row) {
+      return update(Account, this.db, row);
+    }
+    upsert(row) {
+      return upsert(Account, this.db, row);
+    }
+    upsertByEmail(row) {
+      return upsert(Member, this.db, row, { key: ['email'] });
+    }
     slow() {
       return exec(this.db, SQL.slow);
     }
@@ -106,16 +154,17 @@ async function pgstructClient(url, options) {
       return transact(this.db, (tx) => work(new Calls(tx)));
     }
   }
-  return new Calls(options.multiplex ? createPool(poolConfig(url), options) : new pg.Pool(poolConfig(url)));
+  const hasOptions = Object.keys(options).length > 0;
+  return new Calls(hasOptions ? createPool(poolConfig(url), options) : new pg.Pool(poolConfig(url)));
 }
 
 export const clients = {
-  pgstruct: { label: 'pgstruct', connect: (url) => pgstructClient(url, {}) },
-  pg: { label: 'pg', connect: (url) => pgClient(url, {}) },
+  pgstruct: { label: 'pgstruct', connect: pgstructClient },
+  pg: { label: 'pg', connect: pgClient },
   'pgstruct-tuned': {
     label: 'pgstruct (prepare, multiplex)',
-    connect: (url) => pgstructClient(url, { prepare: true, multiplex: true }),
+    connect: (url, setup) => pgstructClient(url, { ...setup, prepare: true, multiplex: true }),
   },
   postgres: { label: 'postgres.js', connect: postgresClient },
-  'pg-named': { label: 'pg (named statement)', connect: (url) => pgClient(url, { named: true }) },
+  'pg-named': { label: 'pg (named statement)', connect: (url, setup) => pgClient(url, { ...setup, named: true }) },
 };

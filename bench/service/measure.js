@@ -4,22 +4,33 @@ import pg from 'pg';
 import { copyInto, textChunks } from '../copy.js';
 import { datasets } from '../datasets.js';
 import { inTurns, median, startWorker } from '../measure.js';
-import { account, jobs, TABLES } from './jobs.js';
+import { account, jobs, RECENT_ROWS, TABLES } from './jobs.js';
 
-const ROUTES = ['loopback', '+1 ms'];
+/** Each round has a negative number of its own, which no row holds before that round writes it. */
+let lastMark = 0;
 
 async function measureJob(id, contenderIds, { url, admin, accounts, rounds, milliseconds, profile }) {
   // Only here, since a TRUNCATE makes every contender plan or describe again, which no service does five times a second.
   await admin.query('TRUNCATE entry RESTART IDENTITY');
   let before = 0;
 
+  const { inserts, updates } = jobs[id];
+  const countOf = async (rows, value) =>
+    (await admin.query(`SELECT count(*)::int FROM ${rows}`, [value])).rows[0].count;
+
   async function runRound({ contender, worker }, message) {
-    const figures = await worker.ask(message);
-    if (jobs[id].writes) {
-      const [{ stored }] = (await admin.query('SELECT count(*)::int AS stored FROM entry WHERE id > $1', [before]))
-        .rows;
-      assert.equal(stored, figures.calls, `${contender} has not stored a row for each call.`);
+    const mark = --lastMark;
+    const figures = await worker.ask({ ...message, mark });
+    if (inserts) {
+      const stored = await countOf('entry WHERE id > $1', before);
+      assert.equal(stored, inserts * figures.calls, `${contender} has not stored the rows of each call.`);
       before += stored;
+    }
+    if (updates) {
+      // The callers visit every row once before they come back to any.
+      const expected = Math.min(figures.calls, accounts - RECENT_ROWS);
+      const marked = await countOf(`${updates} WHERE visits = $1`, mark);
+      assert.equal(marked, expected, `${contender} has not updated a row in each call.`);
     }
     return figures;
   }
@@ -44,23 +55,27 @@ async function measureJob(id, contenderIds, { url, admin, accounts, rounds, mill
   return Object.fromEntries(runners.map(({ contender, figures }) => [contender, summary(figures)]));
 }
 
-/** Gives `{ id, route, rates }` for each job and route. `rates` has each contender's calls a second, and latencies. */
+/**
+ * Gives `{ id, route, rates }` for each job on loopback, and again across the delay for the jobs in `settings.delayed`.
+ * `rates` has each contender's calls a second, and latencies.
+ */
 export async function measureService(ids, contenderIds, settings) {
   const admin = new pg.Client(settings.url);
   await admin.connect();
   await admin.query(TABLES);
   const rows = Array.from({ length: settings.accounts }, (_, id) => account(id));
   await copyInto(admin, 'account', 'text', textChunks(datasets.people, rows));
-  await admin.query('VACUUM (FREEZE, ANALYZE) account');
+  await admin.query('INSERT INTO member TABLE account');
+  await admin.query('VACUUM (FREEZE, ANALYZE) account, member');
   const proxy = await startWorker('service/delay.js', 'The proxy', { url: settings.url });
-  const urls = [settings.url, await proxy.ask('url')];
+  const urls = { loopback: settings.url, '+1 ms': await proxy.ask('url') };
   const results = [];
   for (const id of ids) {
-    for (const [at, route] of ROUTES.entries())
-      results.push({ id, route, rates: await measureJob(id, contenderIds, { ...settings, admin, url: urls[at] }) });
+    for (const route of settings.delayed.includes(id) ? Object.keys(urls) : ['loopback'])
+      results.push({ id, route, rates: await measureJob(id, contenderIds, { ...settings, admin, url: urls[route] }) });
   }
   await proxy.stop();
-  await admin.query('DROP TABLE account, entry');
+  await admin.query('DROP TABLE account, member, entry');
   await admin.end();
   return results;
 }

@@ -9,8 +9,8 @@ export function serviceReport(results) {
   const cell = ({ median, p50, p99 }) => `${count(median)} (${p50.toFixed(1)}, ${p99.toFixed(1)})`;
   const rows = results.map(({ id, route, rates }) => [jobs[id].title, route, ...ids.map((each) => cell(rates[each]))]);
   const ratios = results.flatMap(({ id, route, rates }) => {
-    const { title, atLeast } = jobs[id];
-    const targets = [faster('pgstruct', atLeast && 1, 'pg'), faster('pgstruct-tuned', atLeast, 'postgres')];
+    const { title, againstPg, againstPostgres } = jobs[id];
+    const targets = [faster('pgstruct', againstPg, 'pg'), faster('pgstruct-tuned', againstPostgres, 'postgres')];
     return targets.flatMap((target) => ratioOf(`service, ${route}: ${title}`, target, rates, clients));
   });
   const section = [

@@ -5,22 +5,22 @@ import { clients } from './clients.js';
 import { account, CALLERS, jobs, RECENT_ROWS } from './jobs.js';
 
 const { url, job, contender, accounts } = JSON.parse(process.argv[2]);
-const { call, idOf, check, beside } = jobs[job];
-const db = await clients[contender].connect(url);
+const { call, idOf, check, beside, setup = {} } = jobs[job];
+const db = await clients[contender].connect(url, setup);
 const rows = Array.from({ length: accounts - RECENT_ROWS }, (_, id) => account(id));
 let next = 0;
 
-async function caller(until, latencies, thorough) {
+async function caller(until, latencies, mark, thorough) {
   for (let now = performance.now(); now < until; ) {
     // A prime step, so that neighbouring calls are about rows that lie apart.
     next = (next + 7919) % rows.length;
     const row = rows[next];
-    const found = await call(db, row);
+    const found = await call(db, row, mark);
     const started = now;
     now = performance.now();
     latencies.push(now - started);
-    assert.ok(idOf(found) === row.id);
-    if (thorough) check(found, row);
+    if (idOf) assert.ok(idOf(found) === row.id);
+    if (thorough) check(found, row, mark);
   }
 }
 
@@ -28,13 +28,13 @@ async function slowCaller(until) {
   while (performance.now() < until) await beside(db);
 }
 
-process.on('message', async ({ milliseconds, warmUp, profile }) => {
+process.on('message', async ({ milliseconds, mark, warmUp, profile }) => {
   const latencies = [];
   let slow;
   const time = await profiled(profile, () => {
     const until = performance.now() + milliseconds;
     slow = beside && slowCaller(until);
-    return Promise.all(Array.from({ length: CALLERS }, () => caller(until, latencies, warmUp)));
+    return Promise.all(Array.from({ length: CALLERS }, () => caller(until, latencies, mark, warmUp)));
   });
   await slow;
   const sorted = Float64Array.from(latencies).sort();
