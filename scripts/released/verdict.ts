@@ -1,6 +1,6 @@
 import type { Reporter, SerializedError, TestCase, TestModule, TestRunEndReason, Vitest } from 'vitest/node';
-import type { Exception } from './exceptions.js';
 import { isInternalUse, usesInternal } from './internals.js';
+import type { Exception } from './releases.js';
 
 /** Judges a run by the exceptions. It prints a line for each file, and vitest's message for each unexpected error. */
 export class Verdict implements Reporter {
@@ -65,6 +65,7 @@ export class Verdict implements Reporter {
     const matched = tests.filter((test) => matches(exception, test));
     if (matched.length === 0)
       this.#problems.push(`An exception matches nothing: ${exception.file} > ${exception.test}`);
+    if (exception.mayPass) return;
     for (const test of matched) {
       if (test.result().state === 'passed') this.#problems.push(`Passes, so needs no exception: ${title(test)}`);
     }
@@ -80,5 +81,5 @@ export class Verdict implements Reporter {
 const title = (test: TestCase): string => `${test.module.relativeModuleId} > ${test.fullName}`;
 
 function matches({ test: name }: Exception, { fullName }: TestCase): boolean {
-  return typeof name === 'string' ? name === fullName : fullName.search(name) >= 0;
+  return name instanceof RegExp ? fullName.search(name) >= 0 : name === fullName;
 }

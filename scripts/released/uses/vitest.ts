@@ -7,6 +7,8 @@ type Fits<Actual, Expected> = [Actual] extends [Expected] ? [] : [mismatch: { ac
 interface TypeExpectation<Actual> {
   toEqualTypeOf<Expected extends Actual>(...mismatch: Fits<Actual, Expected>): void;
   toExtend<Expected>(...mismatch: Fits<Actual, Expected>): void;
+  toBeNumber(...mismatch: Fits<Actual, number>): void;
+  toHaveProperty(name: keyof Actual): void;
   toBeArray(...mismatch: Fits<Actual, readonly unknown[]>): void;
 }
 

@@ -81,7 +81,7 @@ import {
   withLock,
 } from 'pgstruct';
 import type * as Released from 'released/pgstruct';
-import { accepts, gives, read, some } from './compare.js';
+import { accepts, gives, read, some } from '../compare.js';
 
 class User {
   id = 0;

@@ -1,16 +1,14 @@
-/** Released tests that today's source fails on purpose. */
-export interface Exception {
-  /** The path in the released commit, such as `test/scan/select.test.ts`. */
-  readonly file: string;
-  /** The full name, as in `suite > test`, or a pattern for it. Every test that it matches must fail. */
-  readonly test: string | RegExp;
-  readonly kind: 'corrected wrong result' | 'internal detail';
-  /** Why no correct program can depend on what the test expects. */
-  readonly reason: string;
-}
+import type { Exception, ReplacedHelper } from '../releases.js';
 
-/** Keep it short: any other difference from the release is a bug. */
-export const EXCEPTIONS: readonly Exception[] = [
+export const replacedHelpers: readonly ReplacedHelper[] = [
+  { file: 'test/support/pgbouncer.ts', reason: "Today's starts the same PgBouncer, and has one more method." },
+  { file: 'test/support/proxy.ts', reason: "Today's is the same proxy, with one more method." },
+  { file: 'test/support/server.ts', reason: "Today's starts the same server, and can start older versions too." },
+  { file: 'test/support/workspace.ts', reason: "Today's makes the same folder, and can find older servers too." },
+  { file: 'test/support/user-project.ts', reason: "Today's builds the package in the way that it is now published." },
+];
+
+export const exceptions: readonly Exception[] = [
   {
     file: 'test/scan/select.test.ts',
     test: 'COPY through a reading call is refused, and the connection lives',

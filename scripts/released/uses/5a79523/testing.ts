@@ -19,7 +19,7 @@ import {
 } from 'pgstruct/testing';
 import type { BeginOptions, Class, Db, LockKey, Transaction } from 'released/pgstruct';
 import type * as Released from 'released/pgstruct/testing';
-import { accepts, gives, read, some } from './compare.js';
+import { accepts, gives, read, some } from '../compare.js';
 
 accepts<DatabaseFixtureOptions, Released.DatabaseFixtureOptions>();
 accepts<MockOptions, Released.MockOptions>();

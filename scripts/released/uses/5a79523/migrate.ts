@@ -22,7 +22,7 @@ import {
 } from 'pgstruct/migrate';
 import type { Db } from 'released/pgstruct';
 import type * as Released from 'released/pgstruct/migrate';
-import { accepts, gives, read, some } from './compare.js';
+import { accepts, gives, read, some } from '../compare.js';
 
 accepts<BaselineOptions, Released.BaselineOptions>();
 accepts<MigrateOptions, Released.MigrateOptions>();
