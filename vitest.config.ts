@@ -27,13 +27,29 @@ const LONG = [
   'test/wire/{socket-tap,spans}.test.ts',
 ];
 
+/** `npm run test:writes` runs these in under a minute: the row-by-row model, and the write calls' quicker tests. */
+const WRITES = ['test/bulk/**/*.test.ts'];
+/** The files among those that take too long for it. */
+const SLOW_WRITES = [
+  'test/bulk/{concurrency,errors,fragment-values,nulls-not-distinct,order,plan-cache,snapshots,warm-insert}.test.ts',
+  'test/bulk/cost/*.test.ts',
+  'test/bulk/rejects/{order,rejects,triggers}.test.ts',
+];
+
+/** The files of each `--mode`. `quick` and `long` together are the whole suite, and CI relies on that. */
+const MODES: Record<string, { include?: string[]; exclude?: string[] }> = {
+  quick: { exclude: LONG },
+  long: { include: LONG },
+  writes: { include: WRITES, exclude: SLOW_WRITES },
+};
+
 export default defineConfig(({ mode }) => ({
   resolve: { alias },
   // The transform cannot run standard decorators, which the examples that tests import would otherwise get.
   oxc: { decorator: { legacy: true } },
   test: {
-    include: mode === 'long' ? LONG : ['test/**/*.test.ts'],
-    exclude: [...defaultExclude, ...(mode === 'quick' ? LONG : [])],
+    include: MODES[mode]?.include ?? ['test/**/*.test.ts'],
+    exclude: [...defaultExclude, ...(MODES[mode]?.exclude ?? [])],
     globalSetup: 'test/support/global-setup.ts',
     setupFiles: 'test/support/seed.ts',
     reporters: process.env.TEST_NO_SKIPS ? ['default', './test/support/no-skips.ts'] : ['default'],

@@ -1,7 +1,7 @@
 // Installs the package as users will, from a tarball and from a git URL, into projects outside the checkout, and uses
 // it there against a real server.
 import assert from 'node:assert/strict';
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -19,8 +19,9 @@ const folder = mkdtempSync(join(tmpdir(), 'pgstruct-package-'));
 const server = await startServer();
 
 try {
-  await check('pack', () => run('npm', ['pack', '--pack-destination', folder]));
-  const tarball = join(folder, readdirSync(folder)[0] as string);
+  const repository = commitWorkingTree();
+  await check('pack', () => pack(repository));
+  const tarball = join(folder, readdirSync(folder).find((name) => name.endsWith('.tgz')) as string);
   const site = { folder, tarball, url: server.url };
   await check('publint', () => run(tool('publint'), ['run', tarball, '--strict']));
   await check('Are The Types Wrong', () => run(tool('attw'), [tarball]));
@@ -38,7 +39,7 @@ try {
   });
 
   await checkVitest(site);
-  await checkInstall(site, 'git', `git+${pathToFileURL(commitWorkingTree())}`);
+  await checkInstall(site, 'git', `git+${pathToFileURL(repository)}`);
   await checkNestJs(site);
 } finally {
   await server.stop();
@@ -75,6 +76,12 @@ function checkLoadedFiles(project: Project): void {
     loaded.filter((file) => unwanted.test(file)),
     [],
   );
+}
+
+/** Packing builds dist/ anew. It does so in the copy, so that the benchmark can use the checkout's dist/ meanwhile. */
+function pack(repository: string): void {
+  symlinkSync(join(root, 'node_modules'), join(repository, 'node_modules'), 'junction');
+  run('npm', ['pack', '--pack-destination', folder], { cwd: repository });
 }
 
 /** A repository of the files as they are now, so that uncommitted changes are checked too. */
