@@ -6,6 +6,8 @@ import type { TestCase } from 'vitest/node';
 import { namedImports } from './named-imports.js';
 
 const INTERNAL_PATH = /^(\.\.\/)+(src|scripts)\//;
+/** A test here holds a connection when it reaches these two. A stand-in would stop it before it gives that back. */
+const KEPT_REAL = /\/test\/cli\/load\.test\.ts .*\/src\/cli\/(commands|run)\.js$/;
 const PREFIX = '\0internal:';
 const ERROR_NAME = 'InternalUsed';
 
@@ -26,6 +28,7 @@ export const hideInternals: Plugin = {
   enforce: 'pre',
   resolveId(source, importer) {
     if (!importer?.endsWith('.test.ts') || !INTERNAL_PATH.test(source)) return;
+    if (KEPT_REAL.test(`${importer} ${source}`)) return;
     return PREFIX + namedImports(readFileSync(importer, 'utf8'), source).join();
   },
   load(id) {
