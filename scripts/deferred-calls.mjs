@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
 /** Whatever the main entry exports from these folders must be a plain function. */
-const DEFERRED = /^export \{([^}]*)\} from '(\.\/(?:bulk|copy|schema)\/index\.js)';$/gm;
+const DEFERRED = /^export \{([^}]*)\} from '(\.\/(?:build|bulk|copy|schema)\/index\.js)';$/gm;
 
 const CHUNK = 'chunks/deferred';
 

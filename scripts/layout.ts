@@ -7,6 +7,7 @@ const LAYERS = [
   'load/',
   'index.ts',
   'schema/',
+  'build/',
   'copy/',
   'bulk/',
   'scan/',
@@ -28,13 +29,30 @@ const LAYERS = [
   'suggest.ts',
 ];
 
+/** The parts of src/bulk, from the top. Here too, each may import from itself and from those after it. */
+const BULK_LAYERS = [
+  /^(?:index|calls|one-row)\.ts/,
+  /^rejects\//,
+  /^run\.ts/,
+  /^route\.ts/,
+  /^direct\//,
+  /^general\//,
+  /^rows\//,
+  /^plan\//,
+  /^/,
+];
+
 /** For each file, the files that it imports, types included. Paths are from src/. */
 export type ImportGraph = ReadonlyMap<string, readonly string[]>;
 
 const layerOf = (file: string): number => LAYERS.findIndex((prefix) => file.startsWith(prefix));
 
+const bulkLayerOf = (file: string): number => BULK_LAYERS.findIndex((part) => part.test(file.slice('bulk/'.length)));
+
 function importProblem(file: string, target: string): string[] {
   if (layerOf(target) < layerOf(file)) return [`${file} imports upwards: ${target}.`];
+  if (file.startsWith('bulk/') && target.startsWith('bulk/') && bulkLayerOf(target) < bulkLayerOf(file))
+    return [`${file} imports upwards: ${target}.`];
   const layer = LAYERS[layerOf(target)] as string;
   const isWayIn = layerOf(target) === layerOf(file) || target === layer || target === `${layer}index.ts`;
   return isWayIn ? [] : [`${file} imports ${target}, and not ${layer}index.ts.`];

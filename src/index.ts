@@ -1,5 +1,6 @@
+export type { BuiltStatement } from './build/index.js';
+export { buildInsert, buildUpsert } from './build/index.js';
 export type {
-  BuiltStatement,
   Counts,
   DeleteResult,
   Outcome,
@@ -10,8 +11,6 @@ export type {
   WriteResult,
 } from './bulk/index.js';
 export {
-  buildInsert,
-  buildUpsert,
   bulkDelete,
   bulkInsert,
   bulkUpdate,

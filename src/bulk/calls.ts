@@ -1,12 +1,11 @@
 import { type Db, perform, type Session, type WriteOperation } from '../connection/index.js';
-import { SHORT } from './general/at-once.js';
-import type { AnyResult } from './general/row-counter.js';
-import { write, writeNothing } from './general/write.js';
 import { callOf, isCollection, iterableRows, requestFor, type WriteRequest } from './options.js';
-import { writeIfClean } from './rejects/clean.js';
 import { takeAsParameters } from './rejects/intake.js';
+import { writeIfClean, writeRejecting } from './rejects/write.js';
+import type { AnyResult } from './result.js';
 import { Copies } from './rows/copies.js';
-import { arrayRows, CapturedRows } from './rows/rows.js';
+import { arrayRows, CapturedRows, SHORT } from './rows/rows.js';
+import { write, writeNothing } from './run.js';
 import type {
   Columns,
   DeleteMissing,
@@ -33,14 +32,17 @@ async function writeYielded(session: Session, request: WriteRequest, rows: Itera
     for (; !next.done; next = iterator.next()) yield next.value;
   }
   try {
+    if (request.options.onReject)
+      return await writeRejecting(session, request, {
+        repeatable: false,
+        load: (job) => takeAsParameters(job, rest()),
+      });
     const copies = new Copies();
-    const most = request.options.onReject ? 0 : SHORT.rows;
-    while (!next.done && copies.rows.length < most && copies.add(next.value)) next = iterator.next();
+    while (!next.done && copies.rows.length < SHORT.rows && copies.add(next.value)) next = iterator.next();
     if (next.done) return await write(session, request, arrayRows(copies.rows));
     return await write(session, request, {
       repeatable: false,
       async load(job) {
-        if (job.rejects) return takeAsParameters(job, rest());
         const captured = new CapturedRows(job.plan);
         for (const copy of copies.rows) captured.add(copy);
         for (; !next.done; next = iterator.next()) captured.add(next.value);
@@ -69,7 +71,7 @@ async function bulk(
     if (!request.options.onReject) return write(session, request, arrayRows(list));
     const clean = await writeIfClean(session, request, (plain) => write(session, plain, arrayRows(list)));
     return (
-      clean ?? write(session, request, { repeatable: true, rows: list, load: (job) => takeAsParameters(job, list) })
+      clean ?? writeRejecting(session, request, { repeatable: true, load: (job) => takeAsParameters(job, list) }, list)
     );
   });
 }

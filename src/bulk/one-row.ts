@@ -2,11 +2,10 @@
 import { tableLabel } from '../catalog/index.js';
 import { type Db, perform, type Session } from '../connection/index.js';
 import { NoRowsError, WriteError } from '../errors.js';
-import { notePlanProved, plainInsert, sendPlainInsert } from './general/plain-insert.js';
-import type { AnyResult } from './general/row-counter.js';
-import { write } from './general/write.js';
 import { callOf, requestFor, type WriteRequest } from './options.js';
+import type { AnyResult } from './result.js';
 import { arrayRows } from './rows/rows.js';
+import { write } from './run.js';
 import type { Columns, InsertOneOptions, Row, Target, UpdateOneOptions, UpsertOneOptions } from './types.js';
 
 function storedRow({ operation, mapping, table }: WriteRequest, { rows }: AnyResult): object {
@@ -21,25 +20,6 @@ function storedRow({ operation, mapping, table }: WriteRequest, { rows }: AnyRes
   );
 }
 
-const writeRow = (session: Session, request: WriteRequest, row: object): Promise<AnyResult> =>
-  write(session, request, arrayRows([row]), (result) => void storedRow(request, result));
-
-async function insertRow(session: Session, request: WriteRequest, row: object): Promise<AnyResult> {
-  let insert = plainInsert(session, request, row);
-  if (insert === undefined && session.shared) {
-    await session.goAlone();
-    // The call before this one may have proved the plan.
-    insert = plainInsert(session, request, row);
-  }
-  const rows = insert && (await sendPlainInsert(session, insert, row));
-  if (rows) return { inserted: rows.length, updated: 0, skipped: 1 - rows.length, rows };
-  await session.goAlone();
-  const startedAt = process.uptime();
-  const result = await writeRow(session, request, row);
-  notePlanProved(session, request, startedAt);
-  return result;
-}
-
 async function writeOne<T>(
   name: 'insert' | 'update' | 'upsert',
   target: unknown,
@@ -47,12 +27,16 @@ async function writeOne<T>(
   row: object,
   options?: object,
 ) {
-  const checked = requestFor(name, target, options);
-  const request = { ...checked, options: { ...checked.options, returning: true } };
-  const call = callOf(request, [row]);
-  const result = await (name === 'insert'
-    ? perform(db, call, request.options, (session) => insertRow(session, request, row), 'multiplexed')
-    : perform(db, call, request.options, (session) => writeRow(session, request, row)));
+  const request = requestFor(name, target, options);
+  const rows = [row];
+  const work = (session: Session) => write(session, request, arrayRows(rows), (result) => storedRow(request, result));
+  const result = await perform(
+    db,
+    callOf(request, rows),
+    request.options,
+    work,
+    name === 'insert' ? 'multiplexed' : undefined,
+  );
   return storedRow(request, result) as T;
 }
 

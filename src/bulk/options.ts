@@ -3,7 +3,7 @@ import type { Call, WriteOperation } from '../connection/index.js';
 import { type Mapping, mappingOf } from '../decorators/index.js';
 import { invalidArgument, MappingError } from '../errors.js';
 import { checkOptions, FLAG, isPlainObject, NAME, oneOf, type Rule } from '../options.js';
-import { parseTableName, type TableName } from '../sql/index.js';
+import { parseTableName, quoteTable, type TableName } from '../sql/index.js';
 import { didYouMean } from '../suggest.js';
 import type { Encoder } from '../values/index.js';
 import { isSql, type ValuedSql, valuedSqlIn, withSqlAsText } from './sql-options.js';
@@ -29,13 +29,39 @@ export interface WriteRequest extends Extras {
   /** Absent when the table is given by name. */
   readonly mapping: Mapping | undefined;
   readonly table: TableName;
+  /** The same name, quoted. */
+  readonly tableSql: string;
   /** SQL in them is text, in which the values of fragments are still placeholders. */
   readonly options: WriteOptions;
+  /** Two requests for one class and table have the same plan if this is the same. */
+  readonly planKey: string;
   /** The fragments among them that have values, if any has. */
   readonly fragments?: readonly ValuedSql[] | undefined;
   /** Whether a failure will be looked into by another write, so that this one gives up at the first. */
   readonly tentative?: boolean;
+  /** Set by the tests, which compare the routes. */
+  readonly forcesGeneral: boolean;
 }
+
+/** The tests put `'general'` under this key of a call's options. It is not a part of the public API. */
+const FORCED_ROUTE = Symbol.for('pgstruct.route');
+
+/** The options that shape a plan. The others may differ from call to call. */
+export type PlanOptions = Omit<WriteOptions, (typeof PER_CALL)[number]>;
+const PER_CALL = ['onProgress', 'onReject', 'maxRejected', 'signal', 'timeout', 'prepare'] as const;
+
+export function planOptions(options: WriteOptions): PlanOptions {
+  return Object.fromEntries(Object.entries(options).filter(([name]) => !PER_CALL.includes(name as never)));
+}
+
+/** The request with other options. */
+export function withOptions(request: Omit<WriteRequest, 'options' | 'planKey'>, options: WriteOptions): WriteRequest {
+  const planKey = `${request.action} ${request.operation === 'update'} ${JSON.stringify(planOptions(options))}`;
+  return { ...request, options, planKey };
+}
+
+/** The requests of calls without options, by class and then by operation. Most calls of a service are among them. */
+const plainRequests = new WeakMap<object, Partial<Record<Operation, WriteRequest>>>();
 
 const isNames = (value: unknown): value is string[] => Array.isArray(value) && value.every(NAME.accepts);
 const CHECKED_BY_PERFORM: Rule = { accepts: () => true, expected: '' };
@@ -124,6 +150,14 @@ const OPERATIONS: Record<Operation, ReturnType<typeof operation>> = {
 
 /** Checks a call's target and options. An option that the call would not act on is an error. */
 export function requestFor(name: Operation, target: unknown, given: object | undefined): WriteRequest {
+  if (given !== undefined || typeof target !== 'function') return checkedRequest(name, target, given);
+  const known = plainRequests.get(target) ?? {};
+  if (known[name] === undefined)
+    plainRequests.set(target, Object.assign(known, { [name]: checkedRequest(name, target) }));
+  return known[name] as WriteRequest;
+}
+
+function checkedRequest(name: Operation, target: unknown, given?: object): WriteRequest {
   const { action, rules } = OPERATIONS[name];
   const options: WriteOptions = checkOptions(name, given, rules, invalidArgument);
   if (typeof target !== 'function' && !NAME.accepts(target)) {
@@ -158,8 +192,16 @@ export function requestFor(name: Operation, target: unknown, given: object | und
       throw invalidArgument(`${name}: deleteMissing.where is undefined. To sync the whole table, leave it out.`);
     }
   }
-  return { operation: name, action, mapping, table, options: withSqlAsText(options), fragments: valuedSqlIn(options) };
+  const forcesGeneral = (given as Record<symbol, unknown> | undefined)?.[FORCED_ROUTE] === 'general';
+  const fragments = valuedSqlIn(options);
+  const request = { operation: name, action, mapping, table, tableSql: quoteTable(table), fragments, forcesGeneral };
+  const isOneRow = name === 'insert' || name === 'update' || name === 'upsert';
+  return withOptions(request, withSqlAsText(isOneRow ? { ...options, returning: true } : options));
 }
+
+/** Whether the call can be aborted until it commits, as a COPY can. So even a short one holds its commit back. */
+export const isAbortable = ({ operation }: WriteRequest): boolean =>
+  operation === 'copyInsert' || operation === 'copyUpsert';
 
 /** The call as traces and the mock see it. */
 export function callOf(request: WriteRequest, rows: Iterable<object> | AsyncIterable<object>): Call {

@@ -66,41 +66,42 @@ const PARTS: Record<FingerprintPart, (oid: string) => string> = {
     ),
 };
 
-/** Every aspect. */
-export const FINGERPRINT_PARTS = Object.keys(PARTS) as readonly FingerprintPart[];
+const FINGERPRINT_PARTS = Object.keys(PARTS) as readonly FingerprintPart[];
 
 /** An expression that gives, as JSON, the `TableFingerprint` of the table that the `regclass` expression `oid` gives. */
 export function fingerprintSql(oid: string): string {
   return `json_build_object(${FINGERPRINT_PARTS.map((part) => `'${part}', ${PARTS[part](oid)}::text`).join(', ')})`;
 }
 
-/** Whether the part can change while the others of `parts` stay. A first trigger or child changes the table's own row. */
-function canChange(table: TableInfo, part: FingerprintPart, parts: readonly FingerprintPart[]): boolean {
-  const { hasChildren, kind, hasRules } = table;
-  if (part === 'triggers') return table.hadTriggers || !parts.includes('table');
+/** Whether the part can change while the others stay. A table's first trigger or child also changes its own row. */
+function canChange(table: TableInfo, part: FingerprintPart): boolean {
+  if (part === 'triggers') return table.hadTriggers;
   if (part === 'functions') return table.fingerprint.functions !== '{}';
-  if (part === 'children') return hasChildren || (kind === 'partitioned table' && !parts.includes('table'));
-  return part !== 'rules' || kind === 'view' || hasRules;
+  if (part === 'children') return table.hasChildren;
+  return part !== 'rules' || table.kind === 'view' || table.hasRules;
 }
 
 /** Only the context looks up `named`. The server takes much longer to compare a `regclass` than a bare literal. */
-function fingerprintHoldsSql(named: string, table: TableInfo, parts: readonly FingerprintPart[]): string {
-  const needed = parts.filter((part) => canChange(table, part, parts));
+function fingerprintHoldsSql(named: string, table: TableInfo): string {
+  const needed = FINGERPRINT_PARTS.filter((part) => canChange(table, part));
   const then = quoteLiteral(needed.map((part) => table.fingerprint[part]).join(''));
   const holds = `concat(${needed.map((part) => PARTS[part](part === 'context' ? named : `'${table.oid}'`)).join(', ')}) = ${then}`;
   const { baseTable } = table;
-  return baseTable ? `${holds} AND ${fingerprintHoldsSql(regclassSql(baseTable.oid), baseTable, parts)}` : holds;
+  return baseTable ? `${holds} AND ${fingerprintHoldsSql(regclassSql(baseTable.oid), baseTable)}` : holds;
 }
 
-/** A condition that holds while `name` leads to this table, and `parts` of it and its composite types are as they were. */
-export function unchangedSql(name: TableName, table: TableInfo, parts: readonly FingerprintPart[]): string {
+const namedSql = (name: TableName): string => `pg_catalog.to_regclass(${quoteLiteral(quoteTable(name))})`;
+
+/** An expression for the table that `name` leads to and the current role, as a fingerprint has them in `context`. */
+export const contextSql = (name: TableName): string => PARTS.context(namedSql(name));
+
+/** A condition that holds while `name` leads to this table, and the table and its composite types are as they were. */
+export function unchangedSql(name: TableName, table: TableInfo): string {
   const layouts = compositesIn(table.columns.map(({ type }) => type)).map(({ oid, attributes }) => {
     const relation = `(SELECT typrelid FROM pg_catalog.pg_type WHERE oid = '${oid}')`;
     const where = `attrelid = ${relation} AND attnum > 0 AND NOT attisdropped ORDER BY attnum`;
     const then = attributes.map(({ name, type, typmod }) => `${name} ${type.oid} ${typmod}`).join();
     return `array_to_string(${each(`attname, ' ', atttypid, ' ', atttypmod`, 'pg_attribute', where)}, ',') = ${quoteLiteral(then)}`;
   });
-  // Not a `regclass` literal, which a prepared statement would go on taking for the table that it first led to.
-  const named = `pg_catalog.to_regclass(${quoteLiteral(quoteTable(name))})`;
-  return [fingerprintHoldsSql(named, table, parts), ...layouts].join(' AND ');
+  return [fingerprintHoldsSql(namedSql(name), table), ...layouts].join(' AND ');
 }

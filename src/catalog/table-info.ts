@@ -74,17 +74,31 @@ export interface RowTrigger {
   readonly assigns: readonly string[] | undefined;
   /** The columns that it may store otherwise than they are given, whatever else it does. Absent if that may be any. */
   readonly rewrites: readonly string[] | undefined;
+  /** Whether it may return NULL, which makes the server skip an inserted or updated row. */
+  readonly maySkip: boolean;
+}
+
+/** A constraint of the table itself. */
+export interface NamedConstraint {
+  readonly name: string;
+  /** Without the columns that an index has only inside expressions. */
+  readonly columns: readonly string[];
+  /** The definition of a CHECK. */
+  readonly checkSql?: string | undefined;
 }
 
 /** A table or view as the current role sees it. */
 export interface TableInfo extends TableName {
   readonly oid: number;
+  /** The OID of its row type, which the server drops with the table. */
+  readonly rowType: number;
   readonly schema: string;
   readonly kind: 'table' | 'partitioned table' | 'foreign table' | 'view' | 'materialized view';
   /** In the table's order, without dropped ones. */
   readonly columns: readonly TableColumn[];
   /** The primary key first. */
   readonly uniqueIndexes: readonly UniqueIndex[];
+  readonly constraints: readonly NamedConstraint[];
   /** Unique or not. In a view, those beneath that cover all of its rows. */
   readonly btrees: readonly Btree[];
   /** The columns that decide a row's partition, at any level. */
@@ -97,6 +111,8 @@ export interface TableInfo extends TableName {
   readonly hadTriggers: boolean;
   /** On it or on a table under it, without those that carry out constraints. */
   readonly hasTriggers: boolean;
+  /** Whether one of those fires once for an INSERT, UPDATE or DELETE statement. */
+  readonly hasStatementTriggers: boolean;
   /** Those among them that fire for each row, and are not disabled. */
   readonly rowTriggers: readonly RowTrigger[];
   /** The functions of those that judge a statement as a whole: its own AFTER triggers, and constraint triggers. */

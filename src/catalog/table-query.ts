@@ -93,6 +93,13 @@ FROM pg_catalog.pg_index i
 WHERE i.indrelid = c.oid AND i.indisvalid
   AND (SELECT relam FROM pg_catalog.pg_class WHERE oid = i.indexrelid) = 403`;
 
+const columnNamesSql = (numbers: string): string =>
+  `array(SELECT attname FROM pg_catalog.pg_attribute WHERE attrelid = c.oid AND attnum = ANY (${numbers}))`;
+
+const CONSTRAINTS_SQL = `
+SELECT json_build_object('name', conname, 'columns', ${columnNamesSql('conkey')}, 'checkSql', pg_get_expr(conbin, c.oid))
+FROM pg_catalog.pg_constraint WHERE conrelid = c.oid`;
+
 const TRIGGERS = 'pg_catalog.pg_trigger WHERE tgrelid = ANY (array(SELECT oid FROM tree)) AND NOT tgisinternal';
 
 // OIDs below 16384 are the server's own.
@@ -111,6 +118,7 @@ ${treeSql('c.oid')}
 SELECT
   EXISTS (SELECT FROM pg_catalog.pg_foreign_table WHERE ftrelid = ANY (array(SELECT oid FROM tree))) AS remote,
   EXISTS (SELECT FROM ${TRIGGERS}) AS "hasTriggers",
+  EXISTS (SELECT FROM ${TRIGGERS} AND tgtype & 1 = 0 AND tgtype & 28 > 0) AS "hasStatementTriggers",
   array(${ROW_TRIGGERS_SQL}) AS "rowTriggers",
   array(
     SELECT DISTINCT (SELECT quote_ident(proname) FROM pg_catalog.pg_proc WHERE oid = tgfoid)
@@ -132,12 +140,13 @@ SELECT
 export const tableSql = (oid: string): string => `
 SELECT json_strip_nulls(to_json(described)) FROM (
   SELECT c.oid::int8 AS oid, (SELECT nspname FROM pg_catalog.pg_namespace WHERE oid = c.relnamespace) AS schema,
-    c.relname AS name,
+    c.relname AS name, c.reltype::int8 AS "rowType",
     CASE c.relkind WHEN 'r' THEN 'table' WHEN 'p' THEN 'partitioned table' WHEN 'f' THEN 'foreign table'
       WHEN 'v' THEN 'view' ELSE 'materialized view' END AS kind,
     array(SELECT to_json(x) FROM (${COLUMNS_SQL}) x) AS columns,
     array(SELECT to_json(x) FROM (${INDEXES_SQL}) x) AS "uniqueIndexes",
     array(${BTREES_SQL}) AS btrees,
+    array(${CONSTRAINTS_SQL}) AS constraints,
     tree.*,
     c.relhassubclass AS "hasChildren", c.relhastriggers AS "hadTriggers",
     EXISTS (SELECT FROM pg_catalog.pg_rewrite WHERE ev_class = c.oid AND ev_type <> '1') AS "hasRules",

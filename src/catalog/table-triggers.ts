@@ -107,6 +107,17 @@ function assignsOf({ language, source, conditionReaches }: TriggerFacts): readon
   return isKnown && (language === 'internal' || language === 'c') ? [] : undefined;
 }
 
+function maySkip(facts: TriggerFacts): boolean {
+  const { type, language, source } = facts;
+  if (!(type & BEFORE_OR_INSTEAD)) return false;
+  if (rewritesOf(facts) === undefined) return true;
+  if (language !== 'plpgsql') return source === 'suppress_redundant_updates_trigger';
+  const words = [...tokenize(source)].filter((token) => !isBlank(token)).map(nameOf);
+  // OLD is NULL in an insert.
+  const rows = type & EVENTS.insert ? ['new'] : ['new', 'old'];
+  return words.some((word, at) => word === 'return' && !rows.includes(words[at + 1] ?? ''));
+}
+
 export function rowTriggerOf(facts: TriggerFacts): RowTrigger {
   const { type, deferred, volatile } = facts;
   return {
@@ -115,5 +126,6 @@ export function rowTriggerOf(facts: TriggerFacts): RowTrigger {
     seesStatement: volatile && !facts.conditionReaches,
     assigns: assignsOf(facts),
     rewrites: rewritesOf(facts),
+    maySkip: maySkip(facts),
   };
 }

@@ -81,6 +81,7 @@ export async function throughView(
       .filter(({ predicateSql }) => predicateSql === undefined || (isAutomatic && filtersBy(definition, predicateSql)))
       .map((btree) => ({ columns: btree.columns.map((name) => namesOf(name)[0] ?? null) })),
     hasTriggers: view.hasTriggers || baseTable.hasTriggers,
+    hasStatementTriggers: view.hasStatementTriggers || baseTable.hasStatementTriggers,
     rowTriggers: [
       ...view.rowTriggers,
       ...baseTable.rowTriggers.map((trigger) => ({

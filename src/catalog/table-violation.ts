@@ -9,6 +9,15 @@ export interface Violation {
   readonly constraint?: string | undefined;
 }
 
+/** As `violatedColumns`, but from the table's description alone. Gives `undefined` if that does not tell. */
+export function describedColumns(table: TableInfo, violation: Violation): readonly string[] | undefined {
+  if (violation.schema !== table.schema || violation.table !== table.name) return undefined;
+  if (violation.column !== undefined) return [violation.column];
+  const isViolated = ({ name }: { name: string }) => name === violation.constraint;
+  const index = table.uniqueIndexes.find(isViolated);
+  return index ? index.columns.flatMap(({ name }) => name ?? []) : table.constraints.find(isViolated)?.columns;
+}
+
 /** The columns that a violation is about. None if it happened in another table, as it can through a trigger. */
 export async function violatedColumns(session: Session, table: TableInfo, violation: Violation): Promise<string[]> {
   if (violation.schema === undefined || violation.table === undefined) return [];

@@ -3,6 +3,7 @@ import { isBusy } from '../wire/index.js';
 import { cleanUp } from './cancel.js';
 import type { Connection } from './connection.js';
 import { isConnectionError, sqlState } from './error-kinds.js';
+import type { Savepoint } from './savepoint.js';
 
 /** Whether the error proves that nothing was committed: the server refused, or was never asked. */
 function isCertain(connection: Connection, error: unknown): boolean {
@@ -38,10 +39,11 @@ export function transactionAborted(connection: Connection): PgStructError {
 }
 
 /** Undoes a transaction, or with `savepoint` the part of one since then. Never rejects. */
-export async function rollBack(connection: Connection, signal: AbortSignal | undefined, savepoint: string | undefined) {
-  if (savepoint === undefined) connection.pendingBegin = false;
+export async function rollBack(connection: Connection, signal: AbortSignal | undefined, savepoint?: Savepoint) {
+  if (savepoint) return savepoint.rollBack(signal);
+  connection.pendingBegin = false;
+  connection.latestSavepoint = undefined;
   if (connection.client.getTransactionStatus?.() === 'I' && !isBusy(connection.js)) return;
-  const text = savepoint === undefined ? 'ROLLBACK' : `ROLLBACK TO ${savepoint}; RELEASE ${savepoint}`;
-  await cleanUp(connection, signal, text);
+  await cleanUp(connection, signal, 'ROLLBACK');
   connection.lastFailure = undefined;
 }

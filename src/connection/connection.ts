@@ -9,15 +9,25 @@ import {
   isNativeClient,
   type JsClient,
   onMessage,
+  runningQuery,
 } from '../wire/index.js';
 import { sqlState } from './error-kinds.js';
 import { Queue } from './queue.js';
+import { SchemaChanges } from './schema-changes.js';
 import type { CallOptions } from './types.js';
 
 /** What `createPool` sets for every call on its connections. */
 export interface CallDefaults extends Pick<CallOptions, 'timeout' | 'prepare'> {
+  readonly savepoints?: boolean | undefined;
   /** Present with `multiplex`. */
   multiplexer?: { join(signal: AbortSignal | undefined): Promise<object> } | undefined;
+}
+
+/** A savepoint, and the one that it was taken inside. */
+export interface SavepointLink {
+  readonly depth: number;
+  readonly isOpen: boolean;
+  readonly outer: SavepointLink | undefined;
 }
 
 const CHANGES_STATEMENTS = new Set(['ALTER', 'DROP', 'DISCARD', 'DEALLOCATE']);
@@ -26,7 +36,7 @@ const CHANGES_STATEMENTS = new Set(['ALTER', 'DROP', 'DISCARD', 'DEALLOCATE']);
 const MOVES = /^(?:ALTER TABLE|DISCARD ALL)$/;
 
 /** What the server has said of types is asked again after this long, even where a change could do no harm to a value. */
-const TRUST_SECONDS = 0.5;
+const RECENT_SECONDS = 0.5;
 
 const connections = sharedMap<object, Connection>('connections');
 
@@ -44,7 +54,12 @@ export class Connection {
   /** The same client, if it is pg's JavaScript one. */
   readonly js: JsClient | undefined;
   readonly queue = new Queue();
+  readonly changes: SchemaChanges;
   defaults: CallDefaults | undefined;
+  /** The pool that the client belongs to, where that is known. */
+  pool: object | undefined;
+  /** The savepoint that pgstruct took last. Only `Savepoint` uses it. */
+  latestSavepoint: SavepointLink | undefined;
   /** Set while the connection is given over to one use, and says why others are refused. */
   reservedFor: string | undefined;
   /** The server error that last spoiled a transaction here. */
@@ -80,15 +95,21 @@ export class Connection {
     this.js = isJsClient(client) ? client : undefined;
     this.answersAsPg = this.js !== undefined || isNativeClient(client);
     this.#mayMoveBack = this.inTransaction;
-    if (this.js === undefined) return;
+    this.changes = new SchemaChanges(this.inTransaction);
+    const { js } = this;
+    if (js === undefined) return;
     // A client that its owner ends, or that fails to connect, emits no error.
-    this.js.on?.('end', this.#onError);
-    onMessage(this.js, 'parameterStatus', ({ parameterName, parameterValue }) => {
+    js.on?.('end', this.#onError);
+    onMessage(js, 'parameterStatus', ({ parameterName, parameterValue }) => {
       if (parameterName === 'client_encoding') this.encoding = parameterValue;
       else if (parameterName === 'TimeZone') this.timeZone = parameterValue;
       else if (parameterName === 'search_path') this.noteCommand('SET');
     });
-    onMessage(this.js, 'commandComplete', ({ text }) => this.noteCommand(MOVES.test(text) ? 'SET' : text));
+    onMessage(js, 'commandComplete', ({ text }) => {
+      if (text === 'BEGIN' && !this.inTransaction) this.latestSavepoint = undefined;
+      this.changes.note(text, runningQuery(js)?.text ?? '');
+      this.#noteForStatements(MOVES.test(text) ? 'SET' : text, '');
+    });
   }
 
   /** The client, if pgstruct may speak the protocol on it. */
@@ -114,6 +135,11 @@ export class Connection {
 
   /** Hears the first word of a command's tag, and its SQL where that is known. */
   noteCommand(command: string, sql = ''): void {
+    this.changes.note(command, sql);
+    this.#noteForStatements(command, sql);
+  }
+
+  #noteForStatements(command: string, sql: string): void {
     const isEnd = this.#mayMoveBack && (command === 'COMMIT' || command === 'ROLLBACK');
     if (CHANGES_STATEMENTS.has(command)) this.schemaVersion++;
     else if (!isEnd && command !== 'SET' && command !== 'RESET' && !sql.includes('search_path')) return;
@@ -133,8 +159,8 @@ export class Connection {
   }
 
   /** Whether what the server said at `checkedAt`, a `process.uptime()`, is recent and of the same search path. */
-  trusts(checkedAt: number): boolean {
-    return checkedAt > this.#movedAt && process.uptime() - checkedAt <= TRUST_SECONDS;
+  isRecent(checkedAt: number): boolean {
+    return checkedAt > this.#movedAt && process.uptime() - checkedAt <= RECENT_SECONDS;
   }
 
   /** Listens for the client's end until `unwatch`. An `error` event that nobody hears ends the process. */

@@ -23,6 +23,8 @@ export interface Handle {
   readonly ends?: readonly (AbortSignal | undefined)[] | undefined;
   /** The default of `prepare` on the handle. */
   readonly prepare?: boolean | undefined;
+  /** Whether a write on the handle takes a savepoint. Without it, the pool's default applies. */
+  readonly savepoints?: boolean | undefined;
   /** Throws if the handle takes no more work. Asked when a call is made, and again when its turn has come. */
   readonly check?: ((when: 'call' | 'start') => void) | undefined;
 }
@@ -105,6 +107,7 @@ export function connect(pool: Pool): Promise<Handle> {
   return new Promise((resolve, reject) => {
     const take = (client: PoolClient | undefined): void => {
       const connection = connectionOf(client as unknown as AnyClient);
+      connection.pool = pool;
       connection.watch();
       resolve({ connection, queue: connection.queue, pool });
     };

@@ -19,6 +19,7 @@ export { Multiplexer } from './multiplexer.js';
 export { MOCK, type MockedClient, perform, performIn } from './perform.js';
 export { Queue } from './queue.js';
 export { passQuery, type Queries, Reserved, reserve } from './reserve.js';
+export { Savepoint, tryAndUndo } from './savepoint.js';
 export { type Atomic, Session, type Statement } from './session.js';
 export { checkSetting, settingError } from './settings.js';
 export { logTraces, type TraceEvent } from './trace.js';

@@ -84,6 +84,7 @@ async function run<R>(
     if (waiting) current.check?.('start');
 
     session.prepare = options?.prepare ?? current.prepare ?? defaults?.prepare ?? false;
+    session.savepoints = current.savepoints ?? defaults?.savepoints ?? true;
     if (shared) session.shared = inOrder ? 'in order' : 'in any order';
     const { connection } = current;
     if (connection.pendingBegin && !inOrder && !options?.undoes) await session.sendPendingBegin();

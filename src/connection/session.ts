@@ -13,15 +13,15 @@ import {
   refuseOldPg,
   startSpan,
   type TextResult,
-  uniqueName,
   type WireValue,
 } from '../wire/index.js';
-import { cleanUp, interruptible, runUncancelled } from './cancel.js';
+import { cleanUp, interruptible } from './cancel.js';
 import { committing, rollBack, transactionAborted } from './commit.js';
 import type { Connection } from './connection.js';
 import { sqlState } from './error-kinds.js';
 import type { Handle } from './handle.js';
 import type { Queue } from './queue.js';
+import { Savepoint } from './savepoint.js';
 import { checkSetting, isAscii, type Setting } from './settings.js';
 
 export type TransactionStatus = 'idle' | 'open' | 'failed';
@@ -30,8 +30,6 @@ export type TransactionStatus = 'idle' | 'open' | 'failed';
 export interface Statement {
   readonly text: string;
   readonly values?: readonly WireValue[] | undefined;
-  /** Gives the name to prepare it under, and has the request close those that are let go. Without it, it has none. */
-  readonly prepareIn?: ((request: Request) => { readonly name: string; readonly isParsed: boolean }) | undefined;
 }
 
 /** What the work of `atomically` runs in. */
@@ -42,6 +40,12 @@ export interface Atomic {
   readonly opened: readonly TextResult[];
   /** Takes short statements that tidy the caller's transaction. They go out with the savepoint's release. */
   readonly closing: string[];
+}
+
+/** A savepoint to create ahead of some statements, and whether to release it behind them. */
+interface UnderSavepoint {
+  readonly savepoint: Savepoint;
+  readonly releases: boolean;
 }
 
 const STATUSES: Readonly<Record<string, TransactionStatus>> = { I: 'idle', T: 'open', E: 'failed' };
@@ -63,6 +67,8 @@ export class Session {
   /** Aborted, with the `AbortError` as reason, when the call is stopped. Absent when nothing can stop it. */
   readonly signal: AbortSignal | undefined;
   prepare = false;
+  /** Whether a direct write in the caller's transaction takes a savepoint. */
+  savepoints = true;
   /** Set if other calls may have their turn at the same time, to be pipelined with this one. */
   shared: 'in order' | 'in any order' | undefined;
   /** The rows that the user's statement gave or affected, for traces. */
@@ -132,6 +138,12 @@ export class Session {
     checkSetting(name, value);
   }
 
+  /** The transaction status, if it is known without asking the server. */
+  knownStatus(): TransactionStatus | undefined {
+    const { client, js } = this.connection;
+    return isBusy(js) ? undefined : STATUSES[client.getTransactionStatus?.() ?? ''];
+  }
+
   async status(): Promise<TransactionStatus> {
     const { client, js } = this.connection;
     // Statements that others have queued may yet begin or end a transaction.
@@ -177,35 +189,29 @@ export class Session {
     return committing(this.connection, this.#run(statements));
   }
 
+  /** As `batch`, but in a transaction it runs under a savepoint. It needs `speaksProtocol`, and is one round trip. */
+  async batchAtomically(statements: readonly Statement[]): Promise<TextResult[]> {
+    if ((await this.status()) === 'idle') return this.batch(statements);
+    const savepoint = new Savepoint(this.connection);
+    try {
+      return await this.#run(statements, { savepoint, releases: true });
+    } finally {
+      await savepoint.rollBack(this.signal);
+    }
+  }
+
   /**
    * Runs `work` all or nothing: in a transaction of its own, or under a savepoint of the caller's, which a failure
    * leaves usable. It does not retry. `opening` is a `batch` to run first, which can share a round trip with BEGIN.
    */
   async atomically<T>(work: (unit: Atomic) => Promise<T>, opening: readonly Statement[] = []): Promise<T> {
-    const status = await this.status();
-    const savepoint = status === 'idle' ? undefined : uniqueName();
+    const savepoint = (await this.status()) === 'idle' ? undefined : new Savepoint(this.connection);
     const ownsTransaction = savepoint === undefined;
-    // A cancel that hit the SAVEPOINT would spoil the caller's transaction.
-    const leads =
-      opening.length > 0 &&
-      this.speaksProtocol &&
-      (ownsTransaction || (status === 'open' && !this.signal && this.canPipeline(opening)));
-    if (!leads) await this.begin(savepoint, '');
     try {
       const closing: string[] = [];
-      let opened: TextResult[] = [];
-      if (leads)
-        opened = (await this.#run([{ text: ownsTransaction ? 'BEGIN' : `SAVEPOINT ${savepoint}` }, ...opening])).slice(
-          1,
-        );
-      else if (opening.length > 0) opened = await this.batch(opening);
-      const result = await work({ ownsTransaction, opened, closing });
+      const result = await work({ ownsTransaction, opened: await this.beginWith(savepoint, opening), closing });
       if (ownsTransaction) await this.#requireOneConnection();
-      if (ownsTransaction || closing.length === 0) await this.commit(savepoint);
-      else {
-        this.assertUsable();
-        await runUncancelled(this.connection, this.signal, [...closing, `RELEASE ${savepoint}`].join('; '));
-      }
+      await this.commit(savepoint, closing);
       return result;
     } catch (error) {
       await rollBack(this.connection, this.signal, savepoint);
@@ -213,21 +219,23 @@ export class Session {
     }
   }
 
-  /** Whether a batch is sure not to be refused unsent, so that a SAVEPOINT that leads it is sure to be made. */
-  canPipeline(statements: readonly Statement[]): boolean {
-    const size = ({ text, values = [] }: Statement) =>
-      values.reduce((sum, value) => sum + (value?.length ?? 0), text.length);
-    const isSendable = (statement: Statement) => size(statement) < 2 ** 24 && !/[\0\p{Cs}]/u.test(statement.text);
-    return this.connection.encoding === 'UTF8' && statements.every(isSendable);
+  /** Opens a transaction or a savepoint and runs statements in it, in one round trip where the client can. */
+  async beginWith(savepoint: Savepoint | undefined, statements: readonly Statement[]): Promise<TextResult[]> {
+    if (statements.length === 0 || !this.speaksProtocol) {
+      await this.begin(savepoint, '');
+      return statements.length === 0 ? [] : this.batch(statements);
+    }
+    if (savepoint) return this.#run(statements, { savepoint, releases: false });
+    return (await this.#run([{ text: 'BEGIN' }, ...statements])).slice(1);
   }
 
   /**
    * Opens a transaction or a savepoint; `modes` is SQL to follow that. A BEGIN that fails half-way is rolled back. If it
-   * may be `late`, one without modes is only noted as owed.
+   * may be `late`, a BEGIN without modes is only noted as pending.
    */
-  async begin(savepoint: string | undefined, modes: string, late = false): Promise<void> {
+  async begin(savepoint: Savepoint | undefined, modes: string, late = false): Promise<void> {
     this.assertUsable();
-    if (savepoint !== undefined) return runUncancelled(this.connection, this.signal, `SAVEPOINT ${savepoint}${modes}`);
+    if (savepoint) return savepoint.create(this.signal, modes);
     this.connection.lastFailure = undefined;
     this.connection.pendingBegin = late && modes === '' && this.speaksProtocol;
     if (this.connection.pendingBegin) return;
@@ -249,10 +257,10 @@ export class Session {
     }
   }
 
-  /** Commits, or releases a savepoint. Rejects unless the server says that it did. */
-  async commit(savepoint?: string): Promise<void> {
+  /** Commits, or runs `closing` and releases a savepoint. Rejects unless the server says that it did. */
+  async commit(savepoint?: Savepoint, closing?: readonly string[]): Promise<void> {
     this.assertUsable();
-    if (savepoint !== undefined) return runUncancelled(this.connection, this.signal, `RELEASE ${savepoint}`);
+    if (savepoint) return savepoint.release(this.signal, closing);
     const [result] = await committing(this.connection, this.#send('COMMIT'));
     if (result?.command === 'ROLLBACK') throw transactionAborted(this.connection);
   }
@@ -293,7 +301,7 @@ export class Session {
   }
 
   /** Only a direct client takes more than one statement. */
-  async #run(statements: readonly Statement[]): Promise<TextResult[]> {
+  async #run(statements: readonly Statement[], under?: UnderSavepoint): Promise<TextResult[]> {
     const inDoubt = this.connection.encoding !== 'UTF8';
     const asksFirst = inDoubt && !statements.every(({ text, values = [] }) => isAscii(text) && values.every(isAscii));
     for (const { text, values = [] } of statements) {
@@ -302,22 +310,20 @@ export class Session {
     }
     if (asksFirst) await this.requireSetting('client_encoding');
     const [{ text, values = [] }] = statements as [Statement];
-    const results = await (this.speaksProtocol ? this.#pipeline(statements) : this.#send(text, values));
+    const results = await (this.speaksProtocol ? this.#pipeline(statements, under) : this.#send(text, values));
     const isPlain = ({ columns, rows }: TextResult): boolean =>
       columns.every(({ name }) => isAscii(name)) && rows.every((row) => row.every(isAscii));
     if (inDoubt && !asksFirst && !results.every(isPlain)) await this.requireSetting('client_encoding');
     return results;
   }
 
-  async #pipeline(statements: readonly Statement[]): Promise<TextResult[]> {
+  async #pipeline(statements: readonly Statement[], under?: UnderSavepoint): Promise<TextResult[]> {
     const request = new Request();
-    // First of all, since the server would skip a Close behind a statement that fails.
-    const prepared = statements.map(({ prepareIn }) => prepareIn?.(request));
-    const answers = statements.map(({ text, values }, at) => {
-      const statement = prepared[at]?.name;
-      if (!prepared[at]?.isParsed) request.parse(text, statement);
-      return [request.bind({ statement, values }).describe('P'), request.execute()] as const;
-    });
+    under?.savepoint.createIn(request, this.signal !== undefined);
+    const answers = statements.map(
+      ({ text, values }) => [request.parse(text).bind({ values }).describe('P'), request.execute()] as const,
+    );
+    if (under?.releases) under.savepoint.releaseIn(request);
     const spans = statements.map(({ text, values }) => startSpan(this.connection.protocolClient, text, values));
     try {
       await this.exchange((wire) => wire.send(request.sync()));

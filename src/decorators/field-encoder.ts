@@ -9,6 +9,7 @@ import {
   JSON_NULL,
   type PgAttribute,
   type PgType,
+  refuseSql,
   typeLabel,
   ValueError,
 } from '../values/index.js';
@@ -59,7 +60,10 @@ function refusal(reason: string, remedy: string): Encoder {
 function jsonClassEncoder(target: Class, type: PgType): Encoder {
   const { text, binary } = encoderFor(type, {});
   const write = jsonWriter(target);
-  const plain = (value: unknown) => (value === JSON_NULL ? value : write(value));
+  const plain = (value: unknown): unknown => {
+    refuseSql(value);
+    return value === JSON_NULL ? value : write(value);
+  };
   return { text: (value) => text(plain(value)), binary: binary && ((value, out) => binary(plain(value), out)) };
 }
 

@@ -29,6 +29,8 @@ export interface PoolOptions {
   readonly timeout?: number | undefined;
   /** The default of `prepare`. */
   readonly prepare?: boolean | undefined;
+  /** The default of `savepoints` for transactions on this pool and its connections. */
+  readonly savepoints?: boolean | undefined;
   /**
    * When every connection is busy, calls that are one statement outside a transaction share the next that comes free,
    * and each still commits or fails alone. A call can then wait behind a slow one. Default: `false`.
@@ -44,7 +46,7 @@ export interface PoolOptions {
   readonly onFailure?: ((error: unknown) => unknown) | undefined;
 }
 
-const OPTIONS = ['timeout', 'prepare', 'multiplex', 'checkAfter', 'retries', 'onConnect', 'onFailure'];
+const OPTIONS = ['timeout', 'prepare', 'savepoints', 'multiplex', 'checkAfter', 'retries', 'onConnect', 'onFailure'];
 
 /** A pool's state now, and its counts since it was made. */
 export interface PoolStats {
@@ -102,7 +104,11 @@ class CheckedPool extends pg.Pool implements ManagedPool {
   #generation = 0;
 
   constructor({ config, jitterMs }: ResolvedPoolConfig, options: PoolOptions) {
-    const defaults: CallDefaults = { timeout: options.timeout, prepare: options.prepare };
+    const defaults: CallDefaults = {
+      timeout: options.timeout,
+      prepare: options.prepare,
+      savepoints: options.savepoints,
+    };
     const onConnect = async (client: PoolClient): Promise<void> => {
       const connection = connectionOf(client as unknown as AnyClient);
       connection.defaults = defaults;
@@ -128,6 +134,7 @@ class CheckedPool extends pg.Pool implements ManagedPool {
     this.on('error', (error) => this.#report(error));
     this.on('connect', (client) => {
       this.#counts.opened++;
+      connectionOf(client as unknown as AnyClient).pool = this;
       const expiresAt = performance.now() + lifetimeMs - Math.random() * jitterMs;
       this.#ages.set(client, { generation: this.#generation, expiresAt, idleSince: undefined });
     });

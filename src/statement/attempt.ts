@@ -6,7 +6,7 @@
 // - Whatever else stale types can cause, the server refuses before Execute. Then nothing has run and the statement can
 //   be described and sent again. In a transaction, a savepoint around those messages keeps the refusal from spoiling it.
 
-import { checkSetting, type Session, settingError, sqlState } from '../connection/index.js';
+import { checkSetting, Savepoint, type Session, settingError, sqlState } from '../connection/index.js';
 import { ScanError } from '../errors.js';
 import { baseType } from '../values/index.js';
 import {
@@ -31,7 +31,8 @@ import {
 } from './parameter-check.js';
 import { hasArrayNulls, hasTextFloats, type Query, type QueryResult, type RowSink, type TypedColumn } from './query.js';
 
-const GUARD = 'pgstruct_guard';
+/** RELEASE runs in this portal, because the unnamed one holds the user's statement. */
+const RELEASE_PORTAL = 'pgstruct_release';
 
 /** The classes of errors that no change of schema explains: the transaction's state, a conflict, a limit, a cancel. */
 const NOT_FOR_TYPES = /^(?:25|40|5)/;
@@ -84,8 +85,7 @@ export class Attempt<Sink extends RowSink = RowSink> {
   #pastRetryable = 0;
   /** Whether it carries every check, because they were due. */
   #confirms = false;
-  /** Whether its savepoint lasts until the statement has run. */
-  readonly #isUndoable: boolean;
+  readonly #savepoint: Savepoint | undefined;
   #arrayNullsStep = -1;
   #parameterCheckStep = -1;
   /** Of the columns, and then of each composite type in them. */
@@ -110,9 +110,10 @@ export class Attempt<Sink extends RowSink = RowSink> {
     this.#cursor = place.cursor;
 
     const { connection } = session;
-    const isDue = !verified && !connection.trusts(types.checkedAt);
+    const { write } = query;
+    const isDue = !verified && !write && !connection.isRecent(types.checkedAt);
     this.#confirms = isDue;
-    const mayDiffer = !verified && !described.fresh && !query.types && values.length > 0;
+    const mayDiffer = !verified && !described.fresh && !write && values.length > 0;
     const checks = mayDiffer && (isDue || castsMatter(query.text, types, values, connection.timeZone));
     const check = checks ? checkFor(query.text, types) : undefined;
     const cache = StatementCache.of(connection);
@@ -120,10 +121,11 @@ export class Attempt<Sink extends RowSink = RowSink> {
     // A statement that was prepared earlier may yet be refused.
     const prepared = prepare && !verified ? cache.nameOf(query.text) : undefined;
     const statement = prepared ?? (prepare ? cache.newName(query.text) : '');
-    const guarded = !verified && wire.status === 'T';
+    if (write) this.#savepoint = write.savepoint;
+    else if (!verified && wire.status === 'T') this.#savepoint = new Savepoint(connection);
     cache.closeRetired(request);
-    if (place.begin) request.run('BEGIN');
-    if (guarded) request.run(`SAVEPOINT ${GUARD}`);
+    if (place.begin || write?.begins) request.run('BEGIN');
+    this.#savepoint?.createIn(request, write !== undefined && session.signal !== undefined);
     if (hasArrayNulls(values, types.parameters)) {
       this.#arrayNullsStep = request.steps.length;
       request.parse(`SELECT '{NULL}'::pg_catalog.int4[]`);
@@ -134,13 +136,15 @@ export class Attempt<Sink extends RowSink = RowSink> {
     if (!verified && types.unchangedSql && (connection.proxied || isDue)) {
       request.run(`SELECT 1 / ${types.unchangedSql}::int`);
     }
-    if (query.guard) request.run(query.guard);
     if (check) {
       this.#parameterCheckStep = request.steps.length;
       request.parse(check.text, '', check.oids);
     }
     const isParsed = statement ? prepared : described.parsed && request.steps.length === 0;
-    if (!isParsed) request.parse(query.text, statement, verified ? [] : types.parameters.map(({ oid }) => oid));
+    if (!isParsed) {
+      const oids = write?.types.parameterOids ?? (verified ? NONE : types.parameters.map(({ oid }) => oid));
+      request.parse(query.text, statement, oids);
+    }
     const portal = place.cursor?.portal;
     request.bind({ portal, statement, values, binary: this.#sink?.binary });
     // After Bind, whose locks keep a table's row type as it is.
@@ -151,14 +155,10 @@ export class Attempt<Sink extends RowSink = RowSink> {
         this.#fixedAs = statement;
     }
     if (!verified && wire.status !== 'E') this.#pastRetryable = request.steps.length;
-    this.#isUndoable = guarded && query.types !== undefined;
-    if (guarded && !this.#isUndoable) {
-      request.run(`RELEASE ${GUARD}`, { portal: GUARD });
-      request.close('P', GUARD);
-    }
-
+    // A user's statement runs outside the savepoint, as it would have without pgstruct.
+    if (!write) this.#savepoint?.releaseIn(request, RELEASE_PORTAL);
     this.#execution = this.#addExecute();
-    if (this.#isUndoable) request.run(`RELEASE ${GUARD}`);
+    if (write && !write.holdsCommit) this.#savepoint?.releaseIn(request);
     if (place.commit) request.run('COMMIT');
     request.sync();
   }
@@ -183,11 +183,6 @@ export class Attempt<Sink extends RowSink = RowSink> {
     return this.request.error !== undefined && this.request.status !== undefined && !this.refused;
   }
 
-  /** Whether it has failed the caller's transaction, and `undo` can mend that. */
-  get spoilsTransaction(): boolean {
-    return this.#isUndoable && this.request.status === 'E';
-  }
-
   /** Whether a cursor has more rows. */
   get suspended(): boolean {
     return this.#execution.suspended;
@@ -197,11 +192,7 @@ export class Attempt<Sink extends RowSink = RowSink> {
   async retract(wire: Exchange, began: boolean | undefined): Promise<void> {
     if (this.request.answered === this.#parameterCheckStep) this.#types.expired = true;
     else StatementCache.of(this.#session.connection).forget(this.#query.text);
-    if (wire.status === 'E') await (began ? wire.undo('ROLLBACK') : this.undo(wire));
-  }
-
-  undo(wire: Exchange): Promise<void> {
-    return wire.undo(`ROLLBACK TO ${GUARD}`, `RELEASE ${GUARD}`);
+    if (wire.status === 'E') await (began ? wire.undo('ROLLBACK') : this.#savepoint?.rollBackIn(wire));
   }
 
   /** Makes `request` ask for a cursor's next rows. */

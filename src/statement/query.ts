@@ -1,4 +1,5 @@
 // What the reading calls hand down: the user's SQL, and the means to encode its parameters and decode its rows.
+import type { Savepoint } from '../connection/index.js';
 import { baseType, elementType, type PgType } from '../values/index.js';
 import type { ResultColumn, RowListener, TextRow, WireValue } from '../wire/index.js';
 
@@ -21,6 +22,25 @@ export interface RowSink {
   readonly bytes: RowListener;
 }
 
+/** The types of a statement that pgstruct has written. They come from the table's description. */
+export interface KnownTypes {
+  /** Those that the values are encoded for. */
+  readonly parameters: readonly PgType[];
+  /** What Parse names. A parameter whose OID is 0 has a cast in the SQL. */
+  readonly parameterOids: readonly number[];
+  readonly columns: readonly TypedColumn[];
+}
+
+/** How one of pgstruct's own writes is sent. `runWrite` sets the last two members. */
+export interface OwnWrite {
+  readonly types: KnownTypes;
+  /** When its table was last checked. Each check prepares it anew, so that the server's plan follows the table's size. */
+  readonly checkedAt: number;
+  readonly holdsCommit: boolean;
+  begins: boolean;
+  savepoint: Savepoint | undefined;
+}
+
 /** A statement whose parameters are encoded, and whose rows are decoded, by the types that the server gives. */
 export interface Query<Sink extends RowSink = RowSink> {
   readonly text: string;
@@ -32,13 +52,8 @@ export interface Query<Sink extends RowSink = RowSink> {
    * `columns` array means the same columns.
    */
   readonly open: ((columns: readonly TypedColumn[]) => Sink) | undefined;
-  /**
-   * For a write of pgstruct's own, which knows its types and checks for itself that they hold. It is never described,
-   * and where it fails, it leaves the caller's transaction usable.
-   */
-  readonly types?: { readonly parameters: readonly PgType[]; readonly columns: readonly TypedColumn[] };
-  /** With `types`: a statement to run first. If that fails, the query is refused as outdated. */
-  readonly guard?: string | undefined;
+  /** Present for a write of pgstruct's own, which knows its types and is never described. */
+  readonly write?: OwnWrite;
   /** Hears the error that the statement ends in, and may add a remedy to its message. */
   explain?(error: unknown): void;
 }

@@ -1,38 +1,26 @@
-import { TypeCatalog } from '../catalog/index.js';
 import type { Connection, Session } from '../connection/index.js';
-import { PgStructError } from '../errors.js';
 import type { Exchange } from '../wire/index.js';
 import { Attempt, type Place } from './attempt.js';
 import { StatementCache, StatementTypes } from './cache.js';
 import { type Described, describe } from './describe.js';
-import type { Query, RowSink } from './query.js';
+import type { OwnWrite, Query, RowSink } from './query.js';
 
 const NO_TYPES: Described = { types: new StatementTypes([], []), verified: true };
 
-const OUTDATED = new PgStructError('TABLE_CHANGED', 'The server has refused the statement by these types.');
-
-/** Whether a query that has `types` was refused before it ran. */
-export const isOutdated = (error: unknown): boolean => error === OUTDATED;
-
-const adopted = new WeakMap<object, StatementTypes>();
-
-function adopt(connection: Connection, text: string, known: NonNullable<Query['types']>): StatementTypes {
-  if (!adopted.has(known)) {
-    const all = [...known.parameters, ...known.columns.map(({ type }) => type)];
-    adopted.set(
-      known,
-      new StatementTypes(known.parameters, known.columns, TypeCatalog.of(connection).unchangedSql(all)),
-    );
-  }
-  return StatementCache.of(connection).adopt(text, adopted.get(known) as StatementTypes);
+function typesOfWrite(connection: Connection, text: string, { types, checkedAt }: OwnWrite): StatementTypes {
+  const cache = StatementCache.of(connection);
+  const kept = cache.recall(text);
+  if (kept?.columns === types.columns && kept.checkedAt === checkedAt) return kept;
+  return cache.adopt(text, Object.assign(new StatementTypes(types.parameters, types.columns), { checkedAt }));
 }
 
 /** The types that a query can be sent by at once, if there are any. */
-export function recall({ connection }: Session, { text, values, open, types: known }: Query): Described | undefined {
+export function recall({ connection }: Session, { text, values, open, write }: Query): Described | undefined {
+  if (write) return { types: typesOfWrite(connection, text, write), verified: false };
   // The first description on a connection also learns how that is set up.
   if (values.length === 0 && open === undefined && connection.encoding && connection.proxied !== undefined)
     return NO_TYPES;
-  const types = known ? adopt(connection, text, known) : StatementCache.of(connection).recall(text);
+  const types = StatementCache.of(connection).recall(text);
   return types && { types, verified: false };
 }
 
@@ -56,15 +44,16 @@ export async function send<Sink extends RowSink>(session: Session, wire: Exchang
   let described = recall(session, query) ?? (await describe(session, wire, query.text, false));
   for (;;) {
     const { verified, fresh = false } = described;
-    const attempt = verified
+    // A write has no second try here: `runWrite` undoes it, and its caller decides what follows.
+    const isFinal = verified || query.write !== undefined;
+    const attempt = isFinal
       ? new Attempt(session, wire, query, described, place)
       : tryAttempt(session, wire, query, described, place);
     if (attempt) {
       await wire.sendAll([attempt.request]);
-      if (!attempt.refused) return attempt.spoilsTransaction ? attempt.undo(wire).then(() => attempt) : attempt;
+      if (isFinal || !attempt.refused) return attempt;
       await attempt.retract(wire, place.begin);
     }
-    if (query.types) throw OUTDATED;
     // Types that are insisted on are certain, so a refused statement is sent only once more.
     described = await describe(session, wire, query.text, fresh || attempt !== undefined);
   }

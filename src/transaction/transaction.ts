@@ -13,6 +13,7 @@ import {
   type Queue,
   type Reserved,
   rollBack,
+  Savepoint,
   SETTLE_MS,
   type Session,
   setHandle,
@@ -22,7 +23,6 @@ import { invalidArgument, PgStructError } from '../errors.js';
 import { checkOptionNames } from '../options.js';
 import { sharedMap } from '../shared.js';
 import { quoteIdentifier } from '../sql/index.js';
-import { uniqueName } from '../wire/index.js';
 import { modesSql, requireIsolation, type TransactionModes } from './modes.js';
 
 /** Options of `begin`. */
@@ -33,6 +33,12 @@ export interface BeginOptions extends TransactionModes {
   readonly timeout?: number | undefined;
   /** The default of `prepare` for calls in the transaction. */
   readonly prepare?: boolean | undefined;
+  /**
+   * With `false`, a write that is one statement takes no savepoint, and its failure aborts the transaction as that of a
+   * plain statement would. This spares the server a subtransaction for each write. Default: `true`, or what the pool or
+   * the outer transaction has.
+   */
+  readonly savepoints?: boolean | undefined;
   /** Emits a process warning, with where the transaction began, if it is open for longer than this many milliseconds. */
   readonly warnAfter?: number | undefined;
 }
@@ -49,7 +55,17 @@ export interface Transaction extends Queries, AsyncDisposable {
   rollbackTo(name: string): Promise<void>;
 }
 
-const OPTIONS = ['isolation', 'readOnly', 'deferrable', 'signal', 'timeout', 'prepare', 'warnAfter', 'retries'];
+const OPTIONS = [
+  'isolation',
+  'readOnly',
+  'deferrable',
+  'signal',
+  'timeout',
+  'prepare',
+  'savepoints',
+  'warnAfter',
+  'retries',
+];
 
 /** The open transactions of each connection, the outermost first. */
 const stacks = sharedMap<Connection, { close(): void }[]>('transactions');
@@ -115,7 +131,8 @@ export class OpenTransaction implements Transaction {
   readonly #since = performance.now();
   readonly #savepoints: string[] = [];
   /** The savepoint that stands for this transaction, if it is nested. */
-  #savepoint: string | undefined;
+  #savepoint: Savepoint | undefined;
+  #namesMade = 0;
   #nested: boolean;
   #readOnly = false;
   #ending: Promise<void> | undefined;
@@ -138,7 +155,7 @@ export class OpenTransaction implements Transaction {
   }
 
   private constructor({ reserved, queue, deadline, options }: Opening) {
-    const { connection, pool, prepare, ends } = reserved.handle;
+    const { connection, pool, prepare, savepoints, ends } = reserved.handle;
     this.#reserved = reserved;
     this.#deadline = deadline;
     if (!stacks.has(connection)) stacks.set(connection, []);
@@ -152,6 +169,7 @@ export class OpenTransaction implements Transaction {
       signal: deadline.signal,
       ends: reserved.pooled ? [deadline.signal, connection.lost] : ends,
       prepare: options.prepare ?? prepare,
+      savepoints: options.savepoints ?? savepoints,
       check: (when) => this.#check(when),
     };
     setHandle(this, this.#handle);
@@ -192,7 +210,7 @@ export class OpenTransaction implements Transaction {
     await this.#ending;
   }
 
-  async savepoint(name: string = uniqueName()): Promise<string> {
+  async savepoint(name = `pgstruct_${this.#savepoint?.depth ?? 0}_${++this.#namesMade}`): Promise<string> {
     const sql = `SAVEPOINT ${quoteIdentifier(name)}`;
     await performIn(this.#handle, { kind: 'savepoint', name }, undefined, (session) => session.script(sql));
     this.#savepoints.push(name);
@@ -226,7 +244,7 @@ export class OpenTransaction implements Transaction {
         return session.begin(undefined, modesSql(options), beginsLate);
       }
       await requireIsolation(session, options);
-      this.#savepoint = uniqueName();
+      this.#savepoint = new Savepoint(session.connection);
       // The server gives the outer transaction its own mode back when the savepoint ends.
       await session.begin(this.#savepoint, options.readOnly ? '; SET TRANSACTION READ ONLY' : '');
     });
@@ -320,6 +338,7 @@ export class OpenTransaction implements Transaction {
     this.#endedBy = this.#committed ? undefined : this.#interruption();
     if (this.#readOnly && !this.#ended) this.#control.connection.readOnlyTransactions--;
     this.#ended = true;
+    this.#savepoint?.forget();
     const position = this.#stack.indexOf(this.#entry);
     if (position < 0) return;
     for (const inner of this.#stack.splice(position).slice(1)) inner.close();

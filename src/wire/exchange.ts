@@ -73,7 +73,8 @@ export class Exchange {
 
   /** Whether the server is at a request that no cancel may hit. */
   get isSpared(): boolean {
-    return this.#spared !== undefined && this.#spared === this.#pending[0];
+    const request = this.#pending[0];
+    return request !== undefined && (request === this.#spared || request.answered < request.cancellableFrom);
   }
 
   /**

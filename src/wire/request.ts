@@ -23,11 +23,12 @@ export interface BindOptions {
 
 const NONE: readonly never[] = [];
 
-const prefix = `pgstruct_${randomBytes(6).toString('hex')}`;
+let prefix: string | undefined;
 let namesMade = 0;
 
-/** A name for a statement, portal or savepoint that no other process or copy of pgstruct uses. */
+/** A name for a statement or portal that no other process or copy of pgstruct uses. */
 export function uniqueName(): string {
+  prefix ??= `pgstruct_${randomBytes(6).toString('hex')}`;
   return `${prefix}_${++namesMade}`;
 }
 
@@ -62,6 +63,8 @@ export class Request {
   /** How many steps have been answered, which tells how far a failed request got. */
   answered = 0;
   synced = false;
+  /** No cancel may be sent until this many steps have been answered. */
+  cancellableFrom = 0;
   error: unknown;
   /** The transaction status that answered its Sync. */
   status: string | undefined;
@@ -123,6 +126,11 @@ export class Request {
   /** Ends the request and keeps its implicit transaction, its locks and a pooler's choice of server. */
   flush(): this {
     return this.#begin('H').#end();
+  }
+
+  /** Has the server answer the steps so far at once, and keeps any cancel back until it has. */
+  delayCancel(): void {
+    this.flush().cancellableFrom = this.steps.length;
   }
 
   /** Ends the request and its implicit transaction. */

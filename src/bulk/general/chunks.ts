@@ -2,10 +2,9 @@
 import { setImmediate } from 'node:timers/promises';
 import { isDivisible } from '../plan/plan.js';
 import { CHUNK_BYTES, encodeChunk } from '../rows/parameters.js';
-import type { Rows } from '../rows/rows.js';
+import { type Rows, SHORT } from '../rows/rows.js';
 import { Shapes } from '../rows/shapes.js';
 import type { Source } from '../rows/source.js';
-import { SHORT } from './at-once.js';
 import { memoryBatch, writeRange } from './batch.js';
 import { writeInOrder } from './in-order.js';
 import { type Job, writeSource } from './job.js';
@@ -35,7 +34,12 @@ async function sendChunks(
 }
 
 /** Encodes as many rows, from `from` on, as one statement is to take. */
-export function chunkOf({ session, plan }: Job, rows: Rows, from: number, shapes = new Shapes(plan)): Source {
+export function chunkOf(
+  { session, plan }: Pick<Job, 'session' | 'plan'>,
+  rows: Rows,
+  from: number,
+  shapes = new Shapes(plan),
+): Source {
   let maxBytes = rows.length <= SHORT.rows ? SHORT.bytes : CHUNK_BYTES;
   if (!isDivisible(plan) && !plan.table.canMakeTemporaryTables) maxBytes = Number.POSITIVE_INFINITY;
   return encodeChunk(plan, rows, { from, to: rows.length, maxBytes, binary: session.speaksProtocol, shapes });
@@ -47,7 +51,7 @@ export async function writePart(job: Job, rows: Rows, from: number): Promise<voi
   try {
     job.counter.absorb(await job.session.atomically(() => writeRange(job, batch, batch, 'look up')));
   } catch (error) {
-    await locateError(job, error, batch);
+    if (!job.tentative) await locateError(job.session, job.plan, error, batch, job.unit);
     throw error;
   }
   job.report(rows.length, 'sending');

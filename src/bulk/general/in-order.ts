@@ -2,10 +2,9 @@
 // first try is the same whenever it succeeds. Where it fails, halving the rows gets as near to that as is needed.
 import { violatedColumns } from '../../catalog/index.js';
 import { codeOf, sqlState } from '../../connection/index.js';
-import { READ_COMMITTED } from '../plan/cache.js';
 import { comparesStoredKeys, needsAdvisoryLock, type WritePlan } from '../plan/plan.js';
 import { type Batch, type Range, writeRange } from './batch.js';
-import { type Job, snapshotTooOld } from './job.js';
+import { type Job, READ_COMMITTED, snapshotTooOld } from './job.js';
 import { isAboutARow, isRaised, type ServerError } from './locate-error.js';
 import { unalignable } from './refusals.js';
 import type { RowCounter } from './row-counter.js';

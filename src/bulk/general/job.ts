@@ -1,29 +1,30 @@
 // Runs a plan's statements on rows that have reached the server, as parameters or in a staging table.
-import { tableLabel } from '../../catalog/index.js';
-import type { Atomic, Session } from '../../connection/index.js';
+import { type Settings, tableLabel } from '../../catalog/index.js';
+import type { Atomic, Savepoint, Session } from '../../connection/index.js';
 import { PgStructError } from '../../errors.js';
-import { READ_COMMITTED, type Settings } from '../plan/cache.js';
 import { needsAdvisoryLock, type WritePlan } from '../plan/plan.js';
-import type { Rejects } from '../rejects/rejects.js';
 import type { Source } from '../rows/source.js';
 import type { Report } from './progress.js';
 import { refusalFor } from './refusals.js';
-import { RowCounter } from './row-counter.js';
+import { type RejectedRows, RowCounter } from './row-counter.js';
 import { mayBeStoredTwice } from './snapshot.js';
 import type { Step } from './sql/step.js';
 import { stepsFor, type UpsertForm } from './sql/steps.js';
+
+/** The level at which each statement sees all that was committed before it. */
+export const READ_COMMITTED = 'read committed';
 
 /** One try at a write, inside its transaction or savepoint. */
 export interface Job {
   readonly session: Session;
   readonly plan: WritePlan;
   readonly unit: Atomic;
-  readonly settings: Settings;
+  readonly settings: Pick<Settings, 'isolation' | 'pages'>;
   /** Gains what is written. */
   readonly counter: RowCounter;
   readonly report: Report;
   /** Present with `onReject`. */
-  readonly rejects?: Rejects | undefined;
+  readonly rejects?: RejectedRows | undefined;
   /** As `WriteRequest.tentative`. */
   readonly tentative?: boolean | undefined;
 }
@@ -38,14 +39,18 @@ export function snapshotTooOld({ table }: WritePlan, cause?: unknown): PgStructE
   );
 }
 
-/** Runs steps in one round trip, and gives what they report. A failure spoils the transaction. `written` is what they write. */
+/**
+ * Runs steps in one round trip, and gives what they report. `written` is the rows that they write. A failure aborts the
+ * transaction, or the `savepoint`, which is created ahead of them.
+ */
 export async function runSteps(
   { session, plan, settings }: Job,
   steps: readonly Step[],
   written?: Source,
+  savepoint?: Savepoint,
 ): Promise<RowCounter> {
-  const results =
-    steps.length === 0 ? [] : await session.batch(steps).catch((error) => Promise.reject(refusalFor(plan, error)));
+  const run = () => (savepoint ? session.beginWith(savepoint, steps) : session.batch(steps));
+  const results = steps.length === 0 ? [] : await run().catch((error) => Promise.reject(refusalFor(plan, error)));
   const counter = new RowCounter(plan).add(steps, results);
   const { key } = plan;
   // The server's own checks for SERIALIZABLE do not cover a rival at a lower level.

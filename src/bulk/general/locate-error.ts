@@ -1,13 +1,13 @@
 // Traces a server error back to the input. The server names no row for a statement with parameters, so the row is
 // found by writing parts of the input again, in work that is always rolled back.
 
-import { type Violation, violatedColumns } from '../../catalog/index.js';
-import { type Session, sqlState } from '../../connection/index.js';
+import { describedColumns, type Violation, violatedColumns } from '../../catalog/index.js';
+import { type Atomic, type Session, sqlState } from '../../connection/index.js';
 import { isJsonType } from '../../values/index.js';
-import type { SentField, WritePlan } from '../plan/plan.js';
-import { inputSql } from '../rows/source.js';
+import { inputSql } from '../plan/column-sql.js';
+import type { WritePlan } from '../plan/plan.js';
 import { type Batch, writeRange } from './batch.js';
-import { type Job, writeSource } from './job.js';
+import { type Job, READ_COMMITTED, writeSource } from './job.js';
 import { rolledBack } from './rolled-back.js';
 import { RowCounter } from './row-counter.js';
 import { raisedBy } from './sql/raise.js';
@@ -93,38 +93,45 @@ async function findCell(session: Session, plan: WritePlan, error: ServerError, t
   return undefined;
 }
 
-async function fieldOfConstraint(
-  session: Session,
-  plan: WritePlan,
-  error: ServerError,
-): Promise<SentField | undefined> {
-  const columns = await violatedColumns(session, plan.table, error);
-  return columns.length === 1 ? plan.fields.find((field) => field.column.name === columns[0]) : undefined;
+function fieldOf({ fields }: WritePlan, columns: readonly string[]): string | undefined {
+  return columns.length === 1 ? fields.find(({ column }) => column.name === columns[0])?.name : undefined;
 }
 
 const located = new WeakSet<object>();
 
 /**
- * Gives a server error its `rowIndex` and `field`, as far as they can be known. The failed work must be rolled back
- * already. This stores nothing, never throws, and looks into one error only once.
+ * Gives a server error its `rowIndex` and `field`, as far as they can be known. The failed work must have been rolled
+ * back. `within` is the write's transaction, if that is still open. This stores nothing and never throws.
  */
-export async function locateError(failed: Job, error: unknown, batch: Batch | undefined): Promise<void> {
-  if (failed.tentative || failed.rejects || !isAboutARow(error) || located.has(error)) return;
+export async function locateError(session: Session, failed: WritePlan, error: unknown, batch?: Batch, within?: Atomic) {
+  if (!isAboutARow(error) || located.has(error)) return;
   located.add(error);
-  const { session, plan } = failed;
-  const perRow = plan.perRow === 'always' ? plan.perRow : 'never';
-  const job: Job = { ...failed, plan: { ...plan, perRow }, counter: new RowCounter(plan) };
-  const search = async (): Promise<void> => {
-    const constrained = error.field === undefined && (await fieldOfConstraint(session, plan, error));
-    if (constrained) error.field = constrained.name;
+  const plan: WritePlan = { ...failed, perRow: failed.perRow === 'always' ? 'always' : 'never' };
+  const setField = (name: string | undefined) => Object.assign(error, name === undefined ? {} : { field: name });
+  const isAborted = session.knownStatus() === 'failed';
+  if (batch && batch.to - batch.from === 1 && !plan.options.deleteMissing) {
+    // With one row there is nothing to search, and as a rule the table's description names the field.
+    const columns = isRaised(error) && !plan.table.hasStatementTriggers ? [] : describedColumns(plan.table, error);
+    if (columns || isAborted) error.rowIndex = batch.from;
+    if (columns) return void setField(fieldOf(plan, columns));
+  }
+  if (isAborted) return void setField(fieldOf(plan, describedColumns(plan.table, error) ?? []));
+
+  const search = async (unit: Atomic): Promise<void> => {
+    setField(error.field ?? fieldOf(plan, await violatedColumns(session, plan.table, error)));
     if (batch === undefined) return;
-    if (job.unit.ownsTransaction) await session.script('SET CONSTRAINTS ALL IMMEDIATE');
+    if ((within ?? unit).ownsTransaction) await session.script('SET CONSTRAINTS ALL IMMEDIATE');
+    const settings = { isolation: READ_COMMITTED };
+    const job: Job = { session, plan, unit: within ?? unit, settings, counter: new RowCounter(plan), report() {} };
     const rowIndex = error.rowIndex ?? (await findRow(job, error, batch));
     if (rowIndex === undefined) return;
     error.rowIndex = rowIndex;
-    const cell = error.table === undefined && (await findCell(session, plan, error, await batch.texts(job, rowIndex)));
-    if (cell) error.field = cell.name;
+    if (error.table === undefined)
+      setField((await findCell(session, plan, error, await batch.texts(job, rowIndex)))?.name);
   };
-  // Whatever stops the search, the caller is owed the first error.
-  await rolledBack(session, search).catch(() => {});
+  // Ignore errors here, so that the original one is thrown.
+  await session
+    .goAlone()
+    .then(() => rolledBack(session, search))
+    .catch(() => {});
 }

@@ -2,6 +2,7 @@
 import { tableLabel } from '../../catalog/index.js';
 import { WriteError } from '../../errors.js';
 import { identityGiven } from '../plan/cell-reader.js';
+import { defaultKeyTaken } from '../plan/key.js';
 import { needsOverride, type SentField, type WritePlan } from '../plan/plan.js';
 import type { WriteOptions } from '../types.js';
 import { raisedBy } from './sql/raise.js';
@@ -96,11 +97,7 @@ export function refusalFor(plan: WritePlan, error: unknown): unknown {
           'Choose a key that identifies one row.',
       );
     case 'drawn key taken':
-      return ofKey(
-        'DEFAULT_KEY_TAKEN',
-        `Row ${rowIndex} left its key (${key.join(', ')}) to the default, which gave one that "${table}" already has.\n` +
-          'If a sequence has fallen behind the stored keys, move it on with setval.',
-      );
+      return defaultKeyTaken(plan, rowIndex);
     case 'generated key':
       return ofField(
         'MISSING_KEY',

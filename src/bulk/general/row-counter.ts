@@ -5,24 +5,19 @@ import { hasTextFloats, type TypedColumn } from '../../statement/index.js';
 import type { TextResult, TextRow } from '../../wire/index.js';
 import type { WriteRequest } from '../options.js';
 import type { WritePlan } from '../plan/plan.js';
-import type { Rejects } from '../rejects/rejects.js';
-import type { Counts, Outcome } from '../types.js';
+import type { AnyResult } from '../result.js';
+import type { Outcome } from '../types.js';
 import { unalignable } from './refusals.js';
 import type { RowEvent, Step } from './sql/step.js';
 
-/** Any write's result, before the public types narrow it. */
-export type AnyResult = (Counts | { deleted: number }) & {
-  deleted?: number;
-  rejected?: number;
-  rows?: (object | undefined)[];
-  outcomes?: (Outcome | 'rejected')[];
-};
-
-/** The result of a write of no rows. */
-export function emptyResult({ action, options }: WriteRequest): AnyResult {
-  const rejected = options.onReject && { rejected: 0 };
-  if (action === 'delete') return { deleted: 0, ...rejected, ...(options.returning ? { rows: [] } : {}) };
-  return { inserted: 0, updated: 0, skipped: 0, ...rejected, ...(options.returning ? { rows: [], outcomes: [] } : {}) };
+/** What a write knows of the rows that `onReject` has taken out of it. */
+export interface RejectedRows {
+  readonly count: number;
+  has(rowIndex: number): boolean;
+  /** Whether this error came out of `onReject`, and so says nothing of the write. */
+  threw(error: unknown): boolean;
+  /** The statement that takes them out of a table of the first `total` rows, if there are any. */
+  removalSteps(table: string, total: number): Step[];
 }
 
 /** The scan counts only the rows that came back, and the caller counts the input. */
@@ -85,7 +80,7 @@ export class RowCounter {
   }
 
   /** The result for `total` input rows. It throws if a returned value does not fit its field. */
-  finish(request: WriteRequest, total: number, floatDigits: string | undefined, rejects?: Rejects): AnyResult {
+  finish(request: WriteRequest, total: number, floatDigits: string | undefined, rejects?: RejectedRows): AnyResult {
     const { inserted, updated, deleted } = this.counts;
     const { action, options, returning } = this.#plan;
     const skipped = total - inserted - updated - (rejects?.count ?? 0);
@@ -129,9 +124,9 @@ export class RowCounter {
   #addRow(event: RowEvent, row: TextRow): void {
     const rowIndex = Number(row[0]);
     const earlier = this.#stored.get(rowIndex);
-    // An upsert tells of the rows that it found after those that it wrote, and may name one in both.
+    // A row may be reported as found, and as written too.
     if (earlier && event === 'found') return;
-    if (!row[0] || earlier) throw unalignable(this.#plan, rowIndex);
+    if (!row[0] || (earlier && earlier.event !== 'found')) throw unalignable(this.#plan, rowIndex);
     this.#stored.set(rowIndex, { event, cells: row.slice(1, 1 + columnsOf(this.#plan).length) });
     this.counts[event]++;
   }

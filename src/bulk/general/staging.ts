@@ -1,6 +1,4 @@
-import { rollBack } from '../../connection/index.js';
-import { uniqueName } from '../../wire/index.js';
-import { withoutBadRows } from '../rejects/find-bad-rows.js';
+import { Savepoint } from '../../connection/index.js';
 import { Shapes } from '../rows/shapes.js';
 import { cellColumn, givenSql, ORDINAL, SHAPE, type Source } from '../rows/source.js';
 import { type Batch, findDropped } from './batch.js';
@@ -19,6 +17,12 @@ const MAX_LISTED_SHAPES = 512;
 
 /** At the commit it would be too late to retry a deferred check, or to find its row. */
 const CHECK_DEFERRED: Step = { text: 'SET CONSTRAINTS ALL IMMEDIATE' };
+
+/**
+ * Writes the staged rows, and undoes that if it fails. It runs `checks` last. Unless it `persists`, it gives up at the
+ * first failure, and does not try the rows in smaller parts.
+ */
+export type MergeAttempt = (checks: readonly Step[], persists: boolean) => Promise<RowCounter>;
 
 /** A temporary table that gathers a write's rows, so that one statement can see them all. Its rows end with its job. */
 export class Staging implements Batch {
@@ -61,19 +65,19 @@ export class Staging implements Batch {
   }
 
   /** Writes the table's rows, which end before the index `to`, and tells the job's tally. */
-  async merge(to: number): Promise<void> {
+  async merge(to: number, run = (attempt: MergeAttempt) => attempt([], true)): Promise<void> {
     const job = this.#job;
     const { session, unit } = job;
     this.to = to;
     job.report(to, 'merging');
-    const attempt = (checks: readonly Step[], persists: boolean) =>
+    const attempt: MergeAttempt = (checks, persists) =>
       retrying(session, { ownsTransaction: unit.ownsTransaction, fresh: false }, (takesLock) =>
         this.#attempt(takesLock, checks, persists),
       );
     try {
-      job.counter.absorb(await (job.rejects ? withoutBadRows(job, this, attempt) : attempt([], true)));
+      job.counter.absorb(await run(attempt));
     } catch (error) {
-      await locateError(job, error, this);
+      if (!job.tentative && !job.rejects) await locateError(session, job.plan, error, this, unit);
       throw error;
     }
   }
@@ -137,18 +141,14 @@ export class Staging implements Batch {
     const lock = takesLock ? [advisoryLockStep(plan.table)] : [];
     const checks = [...syncSteps(plan, this.whole()).after, ...(unit.ownsTransaction ? [CHECK_DEFERRED] : more)];
     if (!rowLimit(plan, this.whole())) {
-      const savepoint = uniqueName();
+      const savepoint = new Savepoint(session.connection);
       const isEmpty = this.to - this.from === (job.rejects?.count ?? 0);
       const writing = isEmpty ? [] : stepsFor(plan, this.whole(), 'propose', job.settings.pages);
       const steps = [...lock, ...this.openingSteps(), ...writing, ...checks];
-      const leads = session.canPipeline(steps);
-      if (!leads) await session.begin(savepoint, '');
       try {
-        return await runSteps(job, leads ? [{ text: `SAVEPOINT ${savepoint}` }, ...steps] : steps, this.whole());
+        return await runSteps(job, steps, this.whole(), savepoint);
       } catch (error) {
-        // A cancel may have hit the SAVEPOINT itself, and the whole job is undone in any case.
-        session.signal?.throwIfAborted();
-        await rollBack(session.connection, session.signal, savepoint);
+        await savepoint.rollBack(session.signal);
         if (!persists || job.tentative || !deservesSecondTry(plan, error)) throw error;
       }
     }

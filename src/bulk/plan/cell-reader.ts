@@ -1,8 +1,7 @@
 import { compile } from '../../compile.js';
-import { type Mapping, unreadFields, valueAt } from '../../decorators/index.js';
+import { type Mapping, strayKeyCheck, unreadFields, valueAt } from '../../decorators/index.js';
 import { WriteError } from '../../errors.js';
 import { didYouMean } from '../../suggest.js';
-import { strayKeyCheck } from './stray-keys.js';
 
 /** The indexes of a row's cells that hold an initial value which was never read, if it has any. */
 export type Unread = readonly number[] | undefined;

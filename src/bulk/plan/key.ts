@@ -27,6 +27,8 @@ export interface Key {
   readonly indexed: boolean;
   /** In a loop, the variable that has the row's key. The server prunes partitions by it before it opens any. */
   readonly variable?: string | undefined;
+  /** Further conditions on the stored row `t`, which let the server open only the partitions that the input names. */
+  readonly within?: readonly string[] | undefined;
   /** Whether the statement that stores a key for the second time fails, here or in a table beneath. */
   readonly enforced: boolean;
   /** The name of its constraint, if that is checked only at the commit. */
@@ -203,4 +205,18 @@ function otherKeys(table: TableInfo, all: readonly KeyField[]): string {
     .filter((names) => !names.includes(undefined))
     .map((names) => `[${names.map((name) => `'${name}'`).join(', ')}]`);
   return keys.length === 0 ? '' : ` Did you mean ${[...new Set(keys)].join(' or ')}?`;
+}
+
+/** The error for a new row whose key came from a default, such as a sequence, and is already stored. */
+export function defaultKeyTaken(
+  { table, key }: { table: TableInfo; key: Key | undefined },
+  rowIndex: number,
+): WriteError {
+  const fields = key?.fields ?? [];
+  return new WriteError(
+    'DEFAULT_KEY_TAKEN',
+    `Row ${rowIndex} left its key (${fields.join(', ')}) to the default, which gave one that "${tableLabel(table)}" already has.\n` +
+      'If a sequence has fallen behind the stored keys, move it on with setval.',
+    { rowIndex, field: fields.length === 1 ? fields[0] : undefined },
+  );
 }

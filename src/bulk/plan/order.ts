@@ -5,7 +5,8 @@ import type { Action } from '../options.js';
 import { withParts } from './columns-read.js';
 import type { Key } from './key.js';
 
-function firedBy(table: TableInfo, action: Action): readonly RowTrigger[] {
+/** The row triggers that a write may fire. */
+export function triggersFiredBy(table: TableInfo, action: Action): readonly RowTrigger[] {
   // A row that moves to another partition is deleted and inserted, and a view's trigger may do anything beneath.
   if (table.kind === 'view' && table.rowTriggers.length > (table.baseTable?.rowTriggers.length ?? 0))
     return table.rowTriggers;
@@ -23,7 +24,7 @@ export function keyColumnsOf(table: TableInfo, { columns, expressions, predicate
 /** Whether a row may be stored under another key than the one that it gives. */
 export function mayRewriteKey(table: TableInfo, action: Action, key: Key): boolean {
   const names = withParts(table, keyColumnsOf(table, key)).map(({ name }) => name);
-  return firedBy(table, action).some(
+  return triggersFiredBy(table, action).some(
     ({ timing, assigns }) => timing === 'before' && (assigns?.some((name) => names.includes(name)) ?? true),
   );
 }
@@ -32,7 +33,7 @@ export function mayRewriteKey(table: TableInfo, action: Action, key: Key): boole
 export function needsPerRow(table: TableInfo, action: Action, key: Key | undefined): boolean {
   if ((action === 'insert' || action === 'upsert') && table.defaultsReadTable) return true;
   if (key && action !== 'delete' && mayRewriteKey(table, action, key)) return true;
-  const reaching = firedBy(table, action).filter(({ assigns }) => assigns === undefined);
+  const reaching = triggersFiredBy(table, action).filter(({ assigns }) => assigns === undefined);
   if (action !== 'insert') return reaching.length > 0;
   // One INSERT takes its rows in order, and shows those that it has written to the next one's BEFORE trigger.
   return reaching.some(({ timing, seesStatement }) => timing === 'after' || (timing === 'before' && !seesStatement));

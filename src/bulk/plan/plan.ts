@@ -4,10 +4,10 @@ import { WriteError } from '../../errors.js';
 import { quoteIdentifier, quoteTable } from '../../sql/index.js';
 import { didYouMean } from '../../suggest.js';
 import { type Encoder, encoderFor } from '../../values/index.js';
-import { type Action, pickFields, type WriteRequest } from '../options.js';
-import type { WriteOptions } from '../types.js';
+import { type Action, type PlanOptions, pickFields, planOptions, type WriteRequest } from '../options.js';
 import { type CellReader, cellReader } from './cell-reader.js';
-import { columnsRead, withParts } from './columns-read.js';
+import { takesParameter } from './column-sql.js';
+import { columnsRead, inputColumnsRead, withParts } from './columns-read.js';
 import { chooseKey, type Key, primaryKeyOf } from './key.js';
 import { keyColumnsOf, mayRewriteKey, needsPerRow } from './order.js';
 
@@ -25,17 +25,13 @@ export interface SentField extends Field {
   readonly columnSql: string;
   readonly path: readonly string[];
   readonly encoder: Encoder;
+  /** Whether a plain parameter of the column's type stores what COPY would. The direct route needs that. */
+  readonly takesParameter: boolean;
   readonly inserted: boolean;
   readonly updated: boolean;
   /** What an update gives it in place of its cell, by the option `set`. */
   readonly setSql: string | undefined;
 }
-
-/** The options that shape a plan. */
-export type PlanOptions = Omit<
-  WriteOptions,
-  'onProgress' | 'onReject' | 'maxRejected' | 'signal' | 'timeout' | 'prepare'
->;
 
 /** How one class is written to one state of one table. It holds nothing of any rows, and serves every route. */
 export interface WritePlan {
@@ -58,29 +54,15 @@ export interface WritePlan {
   readonly perRow: 'never' | 'when needed' | 'always';
   /** Whether an update also returns the stored row that it has nothing to set in. */
   readonly returnsUnchanged: boolean;
-  /** A condition that each returned row `t` must meet, or its statement fails. */
-  readonly readable?: string | undefined;
+  /** The columns of the input row that the caller's SQL may read. */
+  readonly excluded: readonly TableColumn[];
   readonly read: CellReader;
-}
-
-/** The request's options without those that differ from call to call. */
-export function planOptions(request: WriteRequest): PlanOptions {
-  const {
-    onProgress: _onProgress,
-    onReject: _onReject,
-    maxRejected: _maxRejected,
-    signal: _signal,
-    timeout: _timeout,
-    prepare: _prepare,
-    ...options
-  } = request.options;
-  return options;
 }
 
 /** Works out the plan, or throws a `WriteError` that says why the request does not fit the table. */
 export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
   const { action, mapping } = request;
-  const options = planOptions(request);
+  const options = planOptions(request.options);
   const owner = mapping?.name ?? table.name;
   const all = fieldsOf(request, table);
   const pick = (option: string, names: readonly string[]) => pickFields(owner, option, names, all);
@@ -131,6 +113,7 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
       columnSql: quoteIdentifier(column.name),
       path: mapped?.path ?? [column.name],
       encoder: request.encoderFor?.(column) ?? (mapped ? fieldEncoder(mapped, type, how) : encoderFor(type, how)),
+      takesParameter: takesParameter(column),
       inserted: inserts && isWritable(field),
       updated: updated.includes(field),
       setSql: setSql.get(field),
@@ -159,9 +142,15 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
     key,
     returning: returning === true ? all : returning ? pick('returning', returning) : undefined,
     watched: watchedFields(table, fields),
+    excluded: inputColumnsRead(table, userSqlOf({ options })),
     perRow: needsPerRow(table, action, key) ? 'always' : 'when needed',
     read,
   };
+}
+
+/** All the SQL in `set` and `updateWhere`, to search it. */
+export function userSqlOf({ options }: Pick<WritePlan, 'options'>): string {
+  return [...Object.values(options.set ?? {}), options.updateWhere ?? ''].join('\n').trim();
 }
 
 function watchedFields(table: TableInfo, fields: readonly SentField[]): SentField[][] {

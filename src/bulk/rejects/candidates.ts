@@ -1,9 +1,8 @@
 // As a rule few rows are bad, and it is enough to rehearse those that look it.
-import { type Constraint, callsReaders, hasOtherClashes } from '../../catalog/index.js';
+import { type Constraint, callsReaders, hasOtherClashes, isMisfit } from '../../catalog/index.js';
 import { type Job, runSteps } from '../general/job.js';
 import { isAboutARow } from '../general/locate-error.js';
 import { syncSteps } from '../general/sql/missing.js';
-import { isMisfit } from '../plan/cache.js';
 import { isMetTogether } from './deferrable.js';
 import { DryRun, setConstraints } from './dry-run.js';
 import { withFallback } from './fallback.js';

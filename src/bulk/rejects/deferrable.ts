@@ -1,11 +1,10 @@
 // Deferrable constraints that rows may satisfy only together: they swap unique values, or leave a parent that a sync
 // deletes. The rows that are beyond doubt are written with the constraint deferred. The server then judges the others.
-import type { Constraint } from '../../catalog/index.js';
+import { type Constraint, isMisfit } from '../../catalog/index.js';
 import { quoteLiteral } from '../../sql/index.js';
 import { type Job, runSteps } from '../general/job.js';
 import { isAboutARow } from '../general/locate-error.js';
 import { rolledBack } from '../general/rolled-back.js';
-import { isMisfit } from '../plan/cache.js';
 import type { WritePlan } from '../plan/plan.js';
 import { ORDINAL } from '../rows/source.js';
 import { DryRun, setConstraints } from './dry-run.js';

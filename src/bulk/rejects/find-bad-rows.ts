@@ -1,6 +1,6 @@
 // Finds the staged rows that the table refuses, in rehearsals that are rolled back. The write itself is then like any other.
 import { type Constraint, readConstraints, type TableColumn } from '../../catalog/index.js';
-import { codeOf, sqlState } from '../../connection/index.js';
+import { codeOf, sqlState, tryAndUndo } from '../../connection/index.js';
 import { WriteError } from '../../errors.js';
 import { writeInOrder } from '../general/in-order.js';
 import { type Job, runSteps } from '../general/job.js';
@@ -13,6 +13,7 @@ import { droppedSql, keyedSql } from '../general/sql/key.js';
 import { raisedBy } from '../general/sql/raise.js';
 import type { Step } from '../general/sql/step.js';
 import { advisoryLockStep } from '../general/sql/steps.js';
+import type { MergeAttempt } from '../general/staging.js';
 import { comparesStoredKeys, needsAdvisoryLock, type WritePlan } from '../plan/plan.js';
 import { rejectCandidates } from './candidates.js';
 import { isMetTogether, rejectOffenders } from './deferrable.js';
@@ -53,12 +54,7 @@ function canBreak({ action, options, fields, table }: WritePlan, { isIncoming, r
 
 /** Checks the table's deferred constraints now, and leaves the caller's transaction as it was. */
 function checksUnderSavepoint(constraints: readonly Constraint[]): Step[] {
-  return setConstraints(constraints, 'IMMEDIATE').flatMap((check) => [
-    { text: 'SAVEPOINT pgstruct_check' },
-    check,
-    { text: 'ROLLBACK TO pgstruct_check' },
-    { text: 'RELEASE pgstruct_check' },
-  ]);
+  return setConstraints(constraints, 'IMMEDIATE').flatMap(({ text }) => tryAndUndo(text));
 }
 
 /** Rejects the rows whose key is computed, and cannot be. No statement could look for their duplicates. */
@@ -158,15 +154,8 @@ async function findBadRows(
   });
 }
 
-/**
- * Makes `attempt` succeed by rejecting rows. That must undo itself when it fails, run `checks` last, and with
- * `persists` do all that a write without `onReject` does before it gives up.
- */
-export async function withoutBadRows(
-  job: Job,
-  staging: WhollyStaged,
-  attempt: (checks: readonly Step[], persists: boolean) => Promise<RowCounter>,
-): Promise<RowCounter> {
+/** Makes `attempt` succeed by rejecting rows. */
+export async function withoutBadRows(job: Job, staging: WhollyStaged, attempt: MergeAttempt): Promise<RowCounter> {
   const { session, plan, unit } = job;
   const rejects = job.rejects as Rejects;
   const constraints = (await readConstraints(session, plan.table)).filter((each) => canBreak(plan, each));

@@ -9,6 +9,7 @@ import { keyFieldsOf, type SentField } from '../plan/plan.js';
 import { cellError } from '../rows/cell-error.js';
 import { CHUNK_BYTES } from '../rows/parameters.js';
 import { ORDINAL, SHAPE, textColumn } from '../rows/source.js';
+import { withoutBadRows } from './find-bad-rows.js';
 import { Misspelt, type Refused } from './misspelt.js';
 import { parseTexts } from './parse.js';
 import { BadRow, type Rejects } from './rejects.js';
@@ -54,7 +55,7 @@ export class Intake {
     this.#misspelt.end();
     this.staging.to = total;
     await parseTexts(this.#job, this.staging, [...this.unparsed]);
-    await this.staging.merge(total);
+    await this.staging.merge(total, (attempt) => withoutBadRows(this.#job, this.staging, attempt));
     return total;
   }
 
@@ -63,7 +64,7 @@ export class Intake {
   }
 
   #refuse(refused: Refused, put: Put): Promise<void> | undefined {
-    const isKept = this.#job.rejects?.rows !== undefined;
+    const isKept = (this.#job.rejects as Rejects).rows !== undefined;
     return this.#misspelt.holds(refused, isKept) ? undefined : this.#reject(refused, put);
   }
 

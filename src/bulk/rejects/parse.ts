@@ -3,8 +3,9 @@
 import type { Job } from '../general/job.js';
 import { isAboutARow } from '../general/locate-error.js';
 import { rolledBack } from '../general/rolled-back.js';
+import { cellSql } from '../plan/column-sql.js';
 import { keyFieldsOf, type SentField } from '../plan/plan.js';
-import { cellColumn, cellSql, ORDINAL, SHAPE, textColumn } from '../rows/source.js';
+import { cellColumn, ORDINAL, SHAPE, textColumn } from '../rows/source.js';
 import { Faults, WINDOW } from './faults.js';
 import type { Rejects } from './rejects.js';
 import { parserSql } from './sql/probes.js';

@@ -1,5 +1,6 @@
 import { onAnyAbort, type Session } from '../../connection/index.js';
 import { WriteError } from '../../errors.js';
+import type { RejectedRows } from '../general/row-counter.js';
 import type { Step } from '../general/sql/step.js';
 import { ORDINAL } from '../rows/source.js';
 import type { Reject, WriteOptions } from '../types.js';
@@ -30,7 +31,7 @@ export function tooManyRejected(max: number, rowIndex: number, cause: Reject['er
 }
 
 /** The rejected rows of one call. It outlasts retries, so a row that was reported once stays out. */
-export class Rejects {
+export class Rejects implements RejectedRows {
   count = 0;
   /** The input, if it is an array. */
   readonly rows: readonly unknown[] | undefined;
@@ -67,7 +68,6 @@ export class Rejects {
     }
   }
 
-  /** Whether this error came out of `onReject`, and so says nothing of the write. */
   threw(error: unknown): boolean {
     return this.#thrown !== undefined && this.#thrown.error === error;
   }
@@ -78,7 +78,6 @@ export class Rejects {
     return `\\x${this.#bits.toString('hex', 0, Math.floor(total / 8) + 1)}`;
   }
 
-  /** The statement that takes the rejected rows out of a table of the first `total`, if there are any. */
   removalSteps(table: string, total: number): Step[] {
     if (this.count === 0) return [];
     return [{ text: `DELETE FROM ${table} WHERE get_bit($1::bytea, ${ORDINAL}) = 1`, values: [this.bitmap(total)] }];

@@ -2,11 +2,12 @@
 
 import { ByteWriter, baseType, type Encoder, isJsonType } from '../../values/index.js';
 import type { WireValue } from '../../wire/index.js';
+import { cellSql } from '../plan/column-sql.js';
 import type { SentField, WritePlan } from '../plan/plan.js';
 import { cellError } from './cell-error.js';
 import type { Rows } from './rows.js';
 import type { Shapes } from './shapes.js';
-import { cellColumn, cellSql, needsInput, ORDINAL, SHAPE, type Source } from './source.js';
+import { cellColumn, ORDINAL, SHAPE, type Source } from './source.js';
 
 /** Large enough to hide the cost of a statement, and small enough that encoding overlaps with the server's work. */
 export const CHUNK_BYTES = 512 * 1024;
@@ -108,21 +109,11 @@ export interface Chunking {
   readonly dropped?: ReadonlyMap<number, number> | undefined;
 }
 
-/** With more rows, the round trips of a second try cost little beside them. */
-const MAX_COMPARED_ROWS = 2000;
-
-/** Whether two of an upsert's rows spell their key alike. */
-function repeatsAKey({ action, key, fields }: WritePlan, rows: Rows, read: readonly unknown[][]): boolean {
-  if (action !== 'upsert' || read.length < 2 || rows.length > MAX_COMPARED_ROWS) return false;
-  const parts = fields
-    .filter((field) => key?.columns.some(({ column }) => column === field.column))
-    .map((field) => {
-      const { text } = rows.encoderOf(field);
-      return ({ [field.index]: cell }: unknown[]) => (typeof cell === 'object' && cell !== null ? text(cell) : cell);
-    });
-  const [only] = parts;
-  const keys = read.map(only && parts.length === 1 ? only : (cells) => parts.map((part) => part(cells)).join('\0'));
-  return new Set(keys).size < keys.length;
+/** One column of like rows as an array parameter. Its elements are `typed` as the column is, or else text. */
+export function encodeColumn(field: SentField, rows: readonly (readonly unknown[])[]) {
+  const fill = (array: ArrayBuilder) => rows.every((cells) => array.add(cells[field.index]) >= 0) && array;
+  const array = fill(arrayFor(field, field.encoder, true)) || (fill(textArray(field.encoder, true)) as ArrayBuilder);
+  return { value: array.finish(rows.length), typed: array.typed };
 }
 
 /** Encodes at least one row, and as many as fit. The source's `to` tells how far that got. */
@@ -163,8 +154,7 @@ export function encodeChunk(plan: WritePlan, rows: Rows, chunking: Chunking): So
   const ordinals = count === to - from ? `generate_series(${from}, ${to - 1})` : `unnest('{${indexes}}'::int4[])`;
   const unnested = [`${ordinals} AS ${ORDINAL}`];
   const selected = [ORDINAL];
-  const cells: string[] = [];
-  let isBare = shapes.uniform;
+  const typedArrays: string[] = [];
   if (!shapes.uniform) {
     values.push(`{${rowShapes.map((shape) => shape ?? 'NULL').join()}}`);
     unnested.push(`unnest($1::text[]) AS ${SHAPE}`);
@@ -176,18 +166,15 @@ export function encodeChunk(plan: WritePlan, rows: Rows, chunking: Chunking): So
     const name = cellColumn(field);
     const { bareSql, typmod } = field.column.base;
     values.push(array.finish(count));
-    const elements = `unnest($${values.length}::${array.typed ? bareSql : 'text'}[])`;
+    const parameter = `$${values.length}::${array.typed ? bareSql : 'text'}[]`;
     const isStorable = array.typed && typmod < 0;
-    unnested.push(`${elements} AS ${name}`);
+    unnested.push(`unnest(${parameter}) AS ${name}`);
     selected.push(isStorable ? name : `${cellSql(name, field.column)} AS ${name}`);
-    cells[field.index] = isStorable ? elements : cellSql(elements, field.column);
-    isBare &&= !needsInput(field.column);
+    typedArrays[field.index] = isStorable ? parameter : `${parameter}::${field.column.base.sql}[]`;
   }
   // In a select list the functions run in step. In FROM, each would first be copied whole.
   const list = `SELECT ${unnested.join(', ')}`;
   const needsCasts = selected.some((column) => column.includes(' AS '));
   const sql = needsCasts ? `SELECT ${selected.join(', ')} FROM (${list}) s` : list;
-  const distinct = dropped !== undefined;
-  const repeats = !distinct && repeatsAKey(plan, rows, read);
-  return { sql, bare: isBare ? { of: sql, cells } : undefined, values, from, to, count, shapes, distinct, repeats };
+  return { sql, arrays: typedArrays, values, from, to, count, shapes, distinct: dropped !== undefined };
 }

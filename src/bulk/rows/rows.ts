@@ -1,9 +1,12 @@
 // Rows that are in memory, and so can be written more than once.
+import { tableChanged } from '../../catalog/index.js';
 import { ByteWriter, type Encoder } from '../../values/index.js';
-import { tableChanged } from '../plan/cache.js';
 import type { Unread } from '../plan/cell-reader.js';
 import type { SentField, WritePlan } from '../plan/plan.js';
 import { cellError } from './cell-error.js';
+
+/** The most that is sent in one statement's parameters. With more, a few round trips cost little beside the rows. */
+export const SHORT = { rows: 2000, bytes: 8 * 2 ** 20 };
 
 export interface Rows {
   readonly length: number;

@@ -5,6 +5,7 @@ import { hasDeferrable } from '../../catalog/index.js';
 import { copyIn, type SendChunk } from '../../connection/index.js';
 import { ByteWriter } from '../../values/index.js';
 import { isBusy } from '../../wire/index.js';
+import { takesCopy } from '../copy-rows.js';
 import type { Feed } from '../feed.js';
 import { binaryFormat, type RowFormat, writeLead } from '../row-format.js';
 import { CHUNK_BYTES } from '../sender.js';
@@ -74,11 +75,11 @@ class RejectingCopy {
     this.#stage = stagingPut(job.plan, this.#intake, this.#out);
   }
 
-  async run(takesCopy: boolean): Promise<number> {
+  async run(): Promise<number> {
     const { session } = this.#job;
     const { createSql } = this.#intake.staging;
     await this.#awaitIdle();
-    const segment = takesCopy ? await this.#firstSegment() : undefined;
+    const segment = takesCopy(this.#job) ? await this.#firstSegment() : undefined;
     try {
       const isRefused = segment !== undefined && !(await this.#toTable(segment));
       if (isRefused || !this.#feed.done || this.#out.length > 0) await this.#toStaging(isRefused ? segment : undefined);
@@ -187,10 +188,7 @@ class RejectingCopy {
   }
 }
 
-/**
- * Copies the feed, which stands at its first row, and writes the rows that are not rejected. Gives the number of all.
- * `takesCopy` if a COPY into the table means what the plan does.
- */
-export function copyRejecting(job: Job, feed: Feed, takesCopy: boolean): Promise<number> {
-  return new RejectingCopy(job, feed).run(takesCopy);
+/** Copies the feed, which stands at its first row, and writes the rows that are not rejected. Gives the number of all. */
+export function copyRejecting(job: Job, feed: Feed): Promise<number> {
+  return new RejectingCopy(job, feed).run();
 }

@@ -56,3 +56,17 @@ export function undecoratedTest(target: Class): () => boolean {
     return true;
   };
 }
+
+/**
+ * Whether reading a JSON class can fail for one stored value and not for another: it, or a class inside it, has a
+ * setter or a decorator of class-transformer's, or is a built-in class such as Date.
+ */
+export function jsonRunsOwnCode(target: Class, seen = new Set<Class>()): boolean {
+  if (seen.has(target)) return false;
+  seen.add(target);
+  if (!undecoratedTest(target)()) return true;
+  for (let owner = target.prototype; Object.getPrototypeOf(owner) !== null; owner = Object.getPrototypeOf(owner)) {
+    if (Object.values(Object.getOwnPropertyDescriptors(owner)).some(({ set }) => set)) return true;
+  }
+  return [...innerTypesOf(target).values()].some((inner) => jsonRunsOwnCode(inner(), seen));
+}

@@ -1,8 +1,8 @@
 // The rows of a write, on their way into the mock and back out of it.
-import { assertRow, Misspelt, strayKeyCheck, type WriteOptions } from '../../bulk/index.js';
+import { assertRow, Misspelt, type WriteOptions } from '../../bulk/index.js';
 import type { Call } from '../../connection/index.js';
 import { Feed } from '../../copy/index.js';
-import { type Class, defineKey, type Mapping, mappingOf, valueAt } from '../../decorators/index.js';
+import { type Class, defineKey, type Mapping, mappingOf, strayKeyCheck, valueAt } from '../../decorators/index.js';
 import { WriteError } from '../../errors.js';
 import { scanAll } from '../../scan/index.js';
 import { JSON_NULL } from '../../values/index.js';

@@ -17,6 +17,24 @@ function isRecord(value: object): boolean {
   );
 }
 
+const FRAGMENT = Symbol.for('pgstruct.fragment');
+
+/** Whether the object is a piece of SQL: a fragment of ours, or an expression of Kysely's, Drizzle's or Knex's. */
+function isSql(value: object): boolean {
+  const { toOperationNode, getSQL, isRawInstance } = value as Record<string, unknown>;
+  return FRAGMENT in value || typeof (toOperationNode ?? getSQL) === 'function' || isRawInstance === true;
+}
+
+/** Throws if the value is a piece of SQL, which would otherwise be stored as the object that it is. */
+export function refuseSql(value: unknown): void {
+  if (typeof value !== 'object' || value === null || !isSql(value)) return;
+  throw new ValueError(
+    'INVALID_VALUE',
+    'the value is a piece of SQL',
+    'To compute a column in an update, pass the fragment in the option set. In a query, put it inside sql`…`.',
+  );
+}
+
 /** Whether `JSON.stringify` would write all of this as it is. That is much faster than giving it a replacer. */
 function isPlain(value: unknown, depth: number): boolean {
   if (typeof value === 'string' || typeof value === 'boolean' || value === null) return true;
@@ -30,7 +48,7 @@ function isPlain(value: unknown, depth: number): boolean {
     }
     return true;
   }
-  if (!isRecord(value)) return false;
+  if (!isRecord(value) || isSql(value)) return false;
   for (const key in record) {
     const item = record[key];
     if (item !== undefined && !isPlain(item, depth + 1)) return false;
@@ -45,6 +63,7 @@ function notJson(what: string, remedy = 'Convert it to a plain object, an array,
 /** A replacer that refuses what `JSON.stringify` would drop or change. `value` has been through its `toJSON`. */
 function refuseLoss(this: Record<string, unknown>, key: string, value: unknown): unknown {
   const original = this[key];
+  refuseSql(original);
   if (ArrayBuffer.isView(original)) throw notJson(kindOf(original));
   if (value === null && isDate(original)) throw notJson('an invalid Date', 'Pass a valid Date or null.');
   if (value === null || value === JSON_NULL) return null;

@@ -1,13 +1,14 @@
 // Statements that run ahead of a write, and raise for the first row that must not be written.
 import { columnsIn } from '../../../catalog/index.js';
+import { conflictTargetSql, differSql } from '../../plan/column-sql.js';
 import type { Key } from '../../plan/key.js';
 import type { WritePlan } from '../../plan/plan.js';
 import { UNREAD } from '../../rows/shapes.js';
 import { cellColumn, givenSql, ORDINAL, type Source } from '../../rows/source.js';
-import { conflictTargetSql, droppedSql, keyColumn, matchSql } from './key.js';
+import { droppedSql, keyColumn, matchSql } from './key.js';
 import { type Reason, raiseSql } from './raise.js';
 import type { Step } from './step.js';
-import { type Change, differSql, storedValueSql } from './update.js';
+import { type Change, storedValueSql } from './update.js';
 
 /** `faults` is a SELECT of row indexes and details. */
 function check(reason: Reason, faults: string, { values }: Source): Step {

@@ -1,9 +1,8 @@
+import { conflictTargetSql, defaultSql } from '../../plan/column-sql.js';
 import type { SentField, WritePlan } from '../../plan/plan.js';
 import { hasHiddenDefault, type ShapeGroup, type Shapes } from '../../rows/shapes.js';
-import { cellColumn, cellOrSql, defaultSql, givenSql, ORDINAL, type Source } from '../../rows/source.js';
-import { conflictTargetSql } from './key.js';
-import { raiseSql } from './raise.js';
-import { eventsSql, returnedSql, type Step } from './step.js';
+import { cellColumn, cellOrSql, givenSql, ORDINAL, type Source } from '../../rows/source.js';
+import { eventsSql, returnedSql, SOURCE, type Step } from './step.js';
 
 type Note = 'row' | 'event' | 'kept' | 'key';
 
@@ -39,8 +38,6 @@ export interface Insertion {
   readonly group: ShapeGroup;
   /** A SELECT of source rows. */
   readonly rows: string;
-  /** That of their source. */
-  readonly bare?: Source['bare'];
   readonly sort: boolean;
   /** Conditions made with `note.set`. */
   readonly notes: readonly string[];
@@ -49,7 +46,7 @@ export interface Insertion {
 }
 
 /** An INSERT into the table, aliased `t`, up to where ON CONFLICT would follow. */
-export function insertSql(plan: WritePlan, { shapes, group, rows, bare, sort, notes, without }: Insertion): string {
+export function insertSql(plan: WritePlan, { shapes, group, rows, sort, notes, without }: Insertion): string {
   const isInGroup = (field: SentField) =>
     hasHiddenDefault(field) ? group.shape[field.index] !== '0' : shapes.some(field);
   const fields = plan.fields.filter((field) => field.inserted && isInGroup(field) && !without?.includes(field));
@@ -69,24 +66,13 @@ export function insertSql(plan: WritePlan, { shapes, group, rows, bare, sort, no
   const columns = fields.length > 0 ? ` (${fields.map((field) => field.columnSql).join(', ')})` : '';
   const overriding = plan.options.overrideIdentity ? ' OVERRIDING SYSTEM VALUE' : '';
   const noting = notes.length > 0 ? ` WHERE ${notes.join(' AND ')}` : '';
-  // Subqueries are a fifth of what the server spends on a few rows. Any parameter that is left out would have no type.
-  const cells = from === bare?.of ? fields.map(({ index }) => bare.cells[index]) : [];
-  const isBare = cells.length > 0 && cells.length === plan.fields.filter((field) => shapes.some(field)).length;
-  const select = isBare ? cells.join(', ') : `${values.join(', ')} FROM (${from}) s${noting}`;
-  return `INSERT INTO ${plan.tableSql} AS t${columns}${overriding}\nSELECT ${select}`;
-}
-
-/** Where the server vouches for the row that an INSERT gives back, it also raises `unreadable` if there is none. */
-function unskippedSql({ readable, table, returning = [] }: WritePlan, insert: string): string {
-  if (!readable || !(table.hasTriggers || table.remote)) return insert;
-  const skipped = `SELECT ${raiseSql('unreadable')}${', NULL'.repeat(returning.length + 1)} WHERE NOT EXISTS (TABLE inserted)`;
-  return `WITH inserted AS (${insert})\nTABLE inserted UNION ALL ${skipped}`;
+  return `INSERT INTO ${plan.tableSql} AS t${columns}${overriding}\nSELECT ${values.join(', ')} FROM (${from}) s${noting}`;
 }
 
 /** The statement of an insert. `rows` is the source's SELECT, or one of its winners. */
 export function insertSteps(plan: WritePlan, source: Source, rows: string): Step[] {
   const { key, options, returning, table } = plan;
-  const { shapes, values, bare } = source;
+  const { shapes, values } = source;
   const target = key && (options.key || options.keyWhere || options.index) ? ` ${conflictTargetSql(plan, key)}` : '';
   const onConflict = options.onConflict ? `\nON CONFLICT${target} DO NOTHING` : '';
   const returns = returning ? `\nRETURNING ${NOTED_ROW} AS ${ORDINAL}${returnedSql(plan)}` : '';
@@ -94,17 +80,17 @@ export function insertSteps(plan: WritePlan, source: Source, rows: string): Step
   const sort = isShuffled && (options.onConflict !== undefined || orderShows(plan, shapes));
   const groups = shapes.insertGroups();
   const insert = (group: ShapeGroup, from: string) =>
-    `${insertSql(plan, { shapes, group, rows: from, bare, sort, notes: returning ? [NOTE_ROW] : [] })}${onConflict}${returns}`;
+    `${insertSql(plan, { shapes, group, rows: from, sort, notes: returning ? [NOTE_ROW] : [] })}${onConflict}${returns}`;
   // PostgreSQL allows few rules inside WITH.
   if (groups.length === 1 || table.hasRules) {
-    return groups.map((group) => ({ text: unskippedSql(plan, insert(group, rows)), values, gives: 'inserted' }));
+    return groups.map((group) => ({ text: insert(group, rows), values, gives: 'inserted' }));
   }
   const inserts = groups.map(
-    (group, i) => `inserted${i} AS (${insert(group, 'TABLE source')}${returns ? '' : ' RETURNING 1'})`,
+    (group, i) => `"#inserted${i}" AS (${insert(group, `TABLE ${SOURCE}`)}${returns ? '' : ' RETURNING 1'})`,
   );
   const events = eventsSql(
     plan,
-    groups.map((_, i) => ({ from: `inserted${i}`, event: 'inserted' })),
+    groups.map((_, i) => ({ from: `"#inserted${i}"`, event: 'inserted' })),
   );
-  return [{ text: `WITH source AS (${rows}),\n${inserts.join(',\n')}\n${events}`, values, gives: 'events' }];
+  return [{ text: `WITH ${SOURCE} AS (${rows}),\n${inserts.join(',\n')}\n${events}`, values, gives: 'events' }];
 }

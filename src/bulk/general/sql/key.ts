@@ -2,10 +2,11 @@
 import { columnsIn, type TableColumn } from '../../../catalog/index.js';
 import { quoteIdentifier } from '../../../sql/index.js';
 import { baseType } from '../../../values/index.js';
+import { comparableSql, defaultSql, storedSql, takesParameter } from '../../plan/column-sql.js';
 import type { Key } from '../../plan/key.js';
 import type { WritePlan } from '../../plan/plan.js';
 import type { Shapes } from '../../rows/shapes.js';
-import { cellOrSql, defaultSql, givenSql, ORDINAL, type Source, storedSql } from '../../rows/source.js';
+import { cellOrSql, givenSql, ORDINAL, type Source } from '../../rows/source.js';
 
 /** False for a row that can equal no other: its key is NULL, is yet to be drawn, or lies outside a partial index. */
 export const HAS_KEY = '"#keyed"';
@@ -122,6 +123,18 @@ function lookUpSql(column: TableColumn, given: string): string {
   return `ANY (ARRAY[${name === 'varchar' ? `(${given})::text` : given}])`;
 }
 
+/** For `Key.within`: that each partition column of the key has one of the values in the source's parameters. */
+export function withinSql({ table, fields }: WritePlan, key: Key, { arrays, shapes }: Source): string[] {
+  return key.columns.flatMap(({ column, collate }) => {
+    const field = fields.find((each) => each.column === column);
+    const array = field && shapes.every(field) && !column.generatedSql ? arrays?.[field.index] : undefined;
+    const isScalar = /^(base|enum)$/.test(baseType(column.type).kind) && takesParameter(column);
+    if (!array || !isScalar || collate || !table.partitionColumns.includes(column.name)) return [];
+    if (key.nullsNotDistinct && !column.notNull) return [];
+    return `${comparableSql(`t.${quoteIdentifier(column.name)}`, column)} ${column.equalsSql} ANY (${array})`;
+  });
+}
+
 /** Each further column would double the length of the condition. */
 const MAX_COMBINED = 4;
 
@@ -132,8 +145,7 @@ export function matchSql(key: Key): string {
   for (const [position, { column, collate }] of key.columns.entries()) {
     const stored = `t.${quoteIdentifier(column.name)}`;
     const given = `${key.variable ?? 's'}.${keyColumn(position)}`;
-    // Domains are set aside, since an enum's operators do not take a domain over it.
-    const comparable = column.type.kind === 'domain' ? `${stored}::${column.base.bareSql}` : stored;
+    const comparable = comparableSql(stored, column);
     const equal = `${comparable} ${column.equalsSql} ${given}${collate}`;
     if (!key.nullsNotDistinct || column.notNull) {
       conditions.push(key.indexed ? `${comparable} ${column.equalsSql} ${lookUpSql(column, given + collate)}` : equal);
@@ -159,6 +171,7 @@ export function matchSql(key: Key): string {
     conditions.push(`(${combinations.map((parts) => parts.join(' AND ')).join(' OR ')})`);
     conditions.push(...nullable.slice(MAX_COMBINED).map((ways) => `(${ways.join(' OR ')})`));
   }
+  conditions.push(...(key.within ?? []));
   if (key.nullsNotDistinct || key.predicateSql) conditions.push(`s.${HAS_KEY}`);
   if (key.predicateSql) conditions.push(`(${key.predicateSql}\n)`);
   return conditions.join(' AND ');
@@ -175,13 +188,4 @@ export function storedKeyTextSql({ columns, expressions, predicateSql, nullsNotD
 export function conflictingKeyTextSql(key: Key, columns: readonly TableColumn[]): string {
   const cells = columns.map(({ name }) => `t.${quoteIdentifier(name)}`);
   return `(SELECT ${storedKeyTextSql(key)} FROM (SELECT ${cells.join(', ')}) t)`;
-}
-
-/** What follows `ON CONFLICT` to name the key's index. */
-export function conflictTargetSql(plan: WritePlan, key: Key): string {
-  if (key.temporal) return `ON CONSTRAINT ${quoteIdentifier(key.temporal)}`;
-  const columns = key.columns.map(({ column, collate }) => `${quoteIdentifier(column.name)}${collate}`);
-  columns.push(...key.expressions.map(({ sql, collate }) => `(${sql})${collate}`));
-  const keyWhere = plan.options.index ? key.predicateSql : plan.options.keyWhere;
-  return `(${columns.join(', ')})${keyWhere === undefined ? '' : ` WHERE ${keyWhere}\n`}`;
 }

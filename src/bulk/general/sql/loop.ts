@@ -2,12 +2,13 @@
 // brings the rows in and another takes the results out. All of it shares a round trip, and leaves nothing behind.
 import type { TableColumn } from '../../../catalog/index.js';
 import { quoteIdentifier, quoteLiteral } from '../../../sql/index.js';
+import { conflictTargetSql } from '../../plan/column-sql.js';
 import type { Key } from '../../plan/key.js';
 import { keyColumnsOf } from '../../plan/order.js';
 import { comparesStoredKeys, type WritePlan } from '../../plan/plan.js';
 import { cellColumn, ORDINAL, SHAPE, type Source } from '../../rows/source.js';
 import { insertSql, note } from './insert.js';
-import { conflictingKeyTextSql, conflictTargetSql, storedKeyTextSql } from './key.js';
+import { conflictingKeyTextSql, storedKeyTextSql } from './key.js';
 import { raiseSql } from './raise.js';
 import { EVENT, type Step } from './step.js';
 

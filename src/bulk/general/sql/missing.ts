@@ -54,7 +54,7 @@ export function syncSteps(plan: WritePlan, source: Source): Sync {
   // `keyWhere` may be narrower than its index.
   const predicates = [key.predicateSql, options.keyWhere].map((sql) => sql && `(${sql}\n)`);
   const scope = [...predicates, where && scopeSql(plan, where as string)];
-  const deletion = `WITH deleted AS (DELETE FROM ${tableSql} AS t
+  const deletion = `WITH "#deleted" AS (DELETE FROM ${tableSql} AS t
 WHERE ${[...scope.filter(Boolean), `NOT ${isGiven}`].join(' AND ')} RETURNING ${storedKeySql(key)})`;
   const tooMany = raiseSql('too many deleted', '0', 'count(*)');
   const count = `SELECT ${max === undefined ? 'count(*)' : `CASE WHEN count(*) > ${max} THEN ${tooMany} ELSE count(*) END`}`;
@@ -66,14 +66,14 @@ WHERE ${[...scope.filter(Boolean), `NOT ${isGiven}`].join(' AND ')} RETURNING ${
   if (table.hasTriggers) {
     const gone = `${source.staging}_gone`;
     before.push(
-      { text: `CREATE TEMPORARY TABLE ${gone} AS ${deletion} TABLE deleted` },
+      { text: `CREATE TEMPORARY TABLE ${gone} AS ${deletion} TABLE "#deleted"` },
       { text: `${count} FROM ${gone}`, gives: 'missing' },
     );
     after.push(
       { text: `SELECT ${raiseSql('deleted key written')} FROM ${gone} s JOIN ${tableSql} t ON ${matchSql(key)}` },
       { text: `DROP TABLE ${gone}` },
     );
-  } else before.push({ text: `${deletion} ${count} FROM deleted`, gives: 'missing' });
+  } else before.push({ text: `${deletion} ${count} FROM "#deleted"`, gives: 'missing' });
   // The other is a cascade.
   const kept = `(CASE WHEN ${mayCascadeBackSql(table)} THEN (SELECT count(*) FROM ${tableSql} t WHERE ${isGiven}) ELSE 0 END)`;
   before.unshift({ text: `SELECT ${note.set('kept', `${kept}::text`)}` });

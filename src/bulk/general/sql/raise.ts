@@ -3,10 +3,8 @@
 import { randomBytes } from 'node:crypto';
 import { sqlState } from '../../../connection/index.js';
 
-/** Why a statement gave up. The first three only send the write another way, and never reach the caller. */
+/** Why a statement gave up. The first two only send the write another way, and never reach the caller. */
 export type Reason =
-  | 'stale'
-  | 'unreadable'
   | 'key appeared'
   | 'needs order'
   | 'duplicate'
@@ -26,17 +24,22 @@ export interface Raised {
   readonly detail: number;
 }
 
-/** No row's own text can pass for this. */
-const PREFIX = `pgstruct ${randomBytes(4).toString('hex')} gave up: `;
-const PATTERN = new RegExp(`${PREFIX}([a-z ]+), (\\d+), (\\d+)`);
+let prefix: string | undefined;
+
+/** It is random, so that no row's own text can pass for it. */
+function prefixOf(): string {
+  prefix ??= `pgstruct ${randomBytes(4).toString('hex')} gave up: `;
+  return prefix;
+}
 
 /** An integer expression that fails when it is evaluated. `concat` keeps the planner from doing that ahead of time. */
 export function raiseSql(reason: Reason, rowIndex = '0', detail = '0'): string {
-  return `concat('${PREFIX}${reason}, ', ${rowIndex}, ', ', ${detail})::int`;
+  return `concat('${prefixOf()}${reason}, ', ${rowIndex}, ', ', ${detail})::int`;
 }
 
 /** What a statement raised, if that is what the error is. */
 export function raisedBy(error: unknown): Raised | undefined {
-  const found = sqlState(error) === '22P02' ? PATTERN.exec((error as Error).message) : null;
+  if (sqlState(error) !== '22P02') return undefined;
+  const found = new RegExp(`${prefixOf()}([a-z ]+), (\\d+), (\\d+)`).exec((error as Error).message);
   return found ? { reason: found[1] as Reason, rowIndex: Number(found[2]), detail: Number(found[3]) } : undefined;
 }

@@ -2,7 +2,6 @@ import type { Statement } from '../../../connection/index.js';
 import { quoteIdentifier } from '../../../sql/index.js';
 import type { WritePlan } from '../../plan/plan.js';
 import { ORDINAL } from '../../rows/source.js';
-import { raiseSql } from './raise.js';
 
 /** What happened to a row. One that was only `found` is returned, and counts as skipped. */
 export type RowEvent = 'inserted' | 'updated' | 'deleted' | 'found';
@@ -21,11 +20,11 @@ export interface Step extends Statement {
 
 /** The returned columns of the stored row `t`, each after a comma. */
 export function returnedSql(plan: WritePlan): string {
-  const columns = (plan.returning ?? []).map(({ column }, i) => `, t.${quoteIdentifier(column.name)} AS "#out${i}"`);
-  const vouched =
-    plan.readable && `, CASE WHEN (${plan.readable}) IS FALSE THEN ${raiseSql('unreadable')} END AS "#readable"`;
-  return columns.join('') + (vouched ?? '');
+  return (plan.returning ?? []).map(({ column }, i) => `, t.${quoteIdentifier(column.name)} AS "#out${i}"`).join('');
 }
+
+/** The input rows in a WITH. Like our other names there, it must not hide a table that the caller's SQL reads. */
+export const SOURCE = '"#source"';
 
 /** The column in which a branch of a statement tells each row's event. */
 export const EVENT = '"#event"';

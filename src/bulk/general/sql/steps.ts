@@ -2,12 +2,12 @@
 
 import type { TableInfo } from '../../../catalog/index.js';
 import type { Key } from '../../plan/key.js';
-import { comparesStoredKeys, mindsDuplicates, needsAdvisoryLock, type WritePlan } from '../../plan/plan.js';
+import { comparesStoredKeys, mindsDuplicates, needsAdvisoryLock, userSqlOf, type WritePlan } from '../../plan/plan.js';
 import { MAX_GROUPS } from '../../rows/shapes.js';
 import { ORDINAL, type Source } from '../../rows/source.js';
 import { checksFor, duplicateCheck, predicateChecks } from './checks.js';
 import { insertSteps } from './insert.js';
-import { droppedSql, keyedSql, winnersSql } from './key.js';
+import { droppedSql, keyedSql, winnersSql, withinSql } from './key.js';
 import { CURRENT, loopSteps } from './loop.js';
 import { sequenceSteps } from './sequences.js';
 import type { Step } from './step.js';
@@ -61,6 +61,9 @@ export function rowLimit(plan: WritePlan, source: Source): number | undefined {
   return source.shapes.fitOneStatement ? undefined : MAX_GROUPS;
 }
 
+/** Whether it is a view with a trigger of its own. An UPDATE of such a view locks no row. */
+const hasInsteadTrigger = (table: TableInfo): boolean => table.kind === 'view' && table.hadTriggers;
+
 function keylessSteps(plan: WritePlan, source: Source): Step[] {
   return loops(plan, source)
     ? loopSteps(plan, source, source.sql, keylessSteps)
@@ -80,7 +83,7 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
   let rows = (mayRepeat ? winnersSql : keyedSql)(plan, key, source);
   const eachRow = () =>
     loopSteps(plan, source, rows, (each, row) =>
-      keyedSteps(each, { ...key, variable: CURRENT }, row, form === 'merge' ? form : 'look up'),
+      keyedSteps(each, { ...key, variable: CURRENT, within: undefined }, row, form === 'merge' ? form : 'look up'),
     );
   if (action === 'insert')
     return [...steps, ...(loops(plan, source) ? eachRow() : insertSteps(plan, source, mayRepeat ? rows : source.sql))];
@@ -90,17 +93,13 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
   const change = changeFor(plan, source.shapes);
   const checks = checksFor(plan, key, source, rows, change);
   const upsert = { plan, key, source, rows, change };
-  if (action === 'upsert' && form === 'propose' && change && mayPropose(plan, key, source.shapes)) {
-    // It finds duplicates by failing on them, at no cost to rows that have none. The checks are of winners only.
-    return [
-      ...steps,
-      ...checks,
-      proposeStep(mayRepeat && (returning || source.repeats) ? upsert : { ...upsert, rows: source.sql }, change),
-    ];
+  if (action === 'upsert' && form === 'propose' && change && mayPropose(plan, source.shapes)) {
+    return [...steps, ...checks, proposeStep(mayRepeat ? upsert : { ...upsert, rows: source.sql }, change)];
   }
 
   // An upsert's look-ups lock as they go, and a key that it does not find makes its insert wait.
-  const waitsByItself = source.count < 2 || (action === 'upsert' && !(options.skipUnchanged && !returning));
+  const locksAsItGoes = action === 'upsert' && !(options.skipUnchanged && !returning);
+  const waitsByItself = locksAsItGoes || (source.count < 2 && !hasInsteadTrigger(table));
   if (table.canLock && (change || action === 'delete') && !waitsByItself)
     steps.push(lockStep(plan, key, source, rows, change));
   if (loops(plan, source)) return [...steps, ...eachRow()];
@@ -126,9 +125,11 @@ export function stepsFor(plan: WritePlan, source: Source, form: UpsertForm, page
   if (plan.key === undefined) return [...keylessSteps(plan, source), ...sequenceSteps(plan, source)];
   const isWorthAScan =
     !table.hasTriggers && source.count > MIN_ROWS_FOR_SCAN && source.count >= pages * LOOK_UPS_PER_PAGE;
-  const key = isWorthAScan ? { ...plan.key, indexed: false } : plan.key;
+  const key = { ...plan.key, indexed: plan.key.indexed && !isWorthAScan, within: withinSql(plan, plan.key, source) };
+  // Where its rows cannot be locked, `set` and `updateWhere` could read a row that another call is about to change.
+  const readsUnlocked = hasInsteadTrigger(table) && !table.canLock && userSqlOf(plan) !== '';
   const steps = [
-    ...(needsAdvisoryLock(plan) ? [advisoryLockStep(table)] : []),
+    ...(needsAdvisoryLock(plan) || readsUnlocked ? [advisoryLockStep(table)] : []),
     ...predicateChecks(plan, key),
     ...keyedSteps(plan, key, source, form),
   ];

@@ -1,11 +1,12 @@
 import { tableLabel } from '../../../catalog/index.js';
 import { WriteError } from '../../../errors.js';
+import { differSql, storedSql } from '../../plan/column-sql.js';
 import type { Key } from '../../plan/key.js';
 import type { SentField, WritePlan } from '../../plan/plan.js';
 import { SET, type Shapes, setsAny } from '../../rows/shapes.js';
-import { anyGivenSql, cellColumn, cellOrSql, givenSql, ORDINAL, type Source, storedSql } from '../../rows/source.js';
+import { anyGivenSql, cellColumn, cellOrSql, givenSql, ORDINAL, type Source } from '../../rows/source.js';
 import { matchSql } from './key.js';
-import { type Branch, eventsSql, returnedSql, type Step } from './step.js';
+import { type Branch, eventsSql, returnedSql, SOURCE, type Step } from './step.js';
 import { onBothRowsSql } from './user-sql.js';
 
 /** How the stored row `t` is to change for the input row `s`. */
@@ -30,14 +31,6 @@ export function assignedSql(plan: WritePlan, shapes: Shapes, field: SentField): 
   if (field.setSql || type.kind !== 'domain' || !canNameType || !shapes.varies(field, SET))
     return newValueSql(plan, shapes, field);
   return `CASE WHEN ${givenSql(shapes, field, SET)} THEN s.${cellColumn(field)}::${typeSql} ELSE t.${field.columnSql} END`;
-}
-
-/** Whether two lists of the fields' values differ. Images, not `=`: json has no equality, and 1.0 equals 1.00. */
-export function differSql(fields: readonly SentField[], ...sides: ((field: SentField) => string)[]): string {
-  const records = sides.map(
-    (of) => `ROW(${fields.map((field) => `(${of(field)})::${field.column.base.bareSql}`).join(', ')})`,
-  );
-  return `pg_catalog.record_image_ne(${records.join(', ')})`;
 }
 
 export const storedValueSql = (field: SentField): string => `t.${field.columnSql}`;
@@ -102,16 +95,16 @@ function updatesSql(plan: WritePlan, key: Key, shapes: Shapes, change: Change, f
 
 const returningSql = (plan: WritePlan): string => `\nRETURNING s.${ORDINAL}${returnedSql(plan)}`;
 
-/** The UPDATEs as parts of a statement whose keyed rows are named `source`. */
+/** The UPDATEs as parts of a statement whose keyed rows are named `SOURCE`. */
 export function updateBranches(
   plan: WritePlan,
   key: Key,
   shapes: Shapes,
   change: Change,
 ): (Branch & { cte: string })[] {
-  return updatesSql(plan, key, shapes, change, 'source').map((update, i) => ({
-    cte: `updated${i} AS (${update}${returningSql(plan)})`,
-    from: `updated${i}`,
+  return updatesSql(plan, key, shapes, change, SOURCE).map((update, i) => ({
+    cte: `"#updated${i}" AS (${update}${returningSql(plan)})`,
+    from: `"#updated${i}"`,
     event: 'updated',
   }));
 }
@@ -122,14 +115,26 @@ function updateStep(plan: WritePlan, key: Key, { shapes, values }: Source, rows:
     return { text: `${update}${plan.returning ? returningSql(plan) : ''}`, values, gives: 'updated' };
   }
   const branches = updateBranches(plan, key, shapes, change);
-  const text = `WITH source AS (${rows}),\n${branches.map(({ cte }) => cte).join(',\n')}\n${eventsSql(plan, branches)}`;
+  const text = `WITH ${SOURCE} AS (${rows}),\n${branches.map(({ cte }) => cte).join(',\n')}\n${eventsSql(plan, branches)}`;
   return { text, values, gives: 'events' };
 }
 
-/** Gives the stored rows, for an update that may have had nothing to set in them. */
-function foundStep(plan: WritePlan, key: Key, { shapes, values }: Source, rows: string): Step {
-  const conditions = [matchSql(key), allowedSql(plan, shapes)].filter(Boolean).join(' AND ');
-  const text = `SELECT s.${ORDINAL}${returnedSql(plan)} FROM (${rows}) s JOIN ${plan.tableSql} t ON ${conditions}`;
+/**
+ * Gives the stored row of an `update` that may leave it as it is. It goes ahead of the UPDATE and locks the row, so that
+ * both statements judge the same version. A policy that forbids the update also hides the row from the lock.
+ */
+function foundStep(
+  plan: WritePlan,
+  key: Key,
+  { shapes, values }: Source,
+  rows: string,
+  change: Change | undefined,
+): Step {
+  const lock = change && plan.table.canLock ? ' FOR NO KEY UPDATE OF t' : '';
+  // Without a lock, only the UPDATE can judge a row that is to change.
+  const isLeft = change?.condition && !lock ? `NOT ${change.condition}` : undefined;
+  const conditions = [matchSql(key), allowedSql(plan, shapes), isLeft].filter(Boolean).join(' AND ');
+  const text = `SELECT s.${ORDINAL}${returnedSql(plan)} FROM (${rows}) s JOIN ${plan.tableSql} t ON ${conditions}${lock}`;
   return { text, values, gives: 'found' };
 }
 
@@ -142,9 +147,8 @@ export function updateSteps(
   change: Change | undefined,
 ): Step[] {
   const steps = change ? [updateStep(plan, key, source, rows, change)] : [];
-  // A row that a policy keeps from being updated counts as not found.
-  const mayLeave = !change || plan.options.skipUnchanged || (plan.table.hasTriggers && !plan.table.rowSecurity);
-  return plan.returnsUnchanged && mayLeave ? [...steps, foundStep(plan, key, source, rows)] : steps;
+  const mayLeave = !change || plan.options.skipUnchanged || plan.table.rowTriggers.some(({ maySkip }) => maySkip);
+  return plan.returnsUnchanged && mayLeave ? [foundStep(plan, key, source, rows, change), ...steps] : steps;
 }
 
 /** The statement of a delete. */

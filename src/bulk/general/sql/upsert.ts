@@ -2,21 +2,20 @@
 // only where proposing a row leaves no trace, so it is a first try there and never has the last word.
 import { columnsIn } from '../../../catalog/index.js';
 import { quoteIdentifier } from '../../../sql/index.js';
+import { conflictTargetSql } from '../../plan/column-sql.js';
 import { columnsRead } from '../../plan/columns-read.js';
 import type { Key } from '../../plan/key.js';
 import { keyColumnsOf } from '../../plan/order.js';
 import { comparesStoredKeys, needsOverride, type WritePlan } from '../../plan/plan.js';
+import { canUseOnConflict, showsOutcome } from '../../plan/upsert.js';
 import type { Shapes } from '../../rows/shapes.js';
 import { anyGivenSql, ORDINAL, type Source } from '../../rows/source.js';
 import { drawnKeyGateSql } from './drawn-key.js';
 import { insertSql, NOTE_ROW, NOTED_ROW, note, orderShows } from './insert.js';
-import { conflictingKeyTextSql, conflictTargetSql, drawsKeySql, matchSql } from './key.js';
+import { conflictingKeyTextSql, drawsKeySql, matchSql } from './key.js';
 import { raiseSql } from './raise.js';
-import { type Branch, EVENT, eventsSql, returnedSql, type Step } from './step.js';
+import { type Branch, EVENT, eventsSql, returnedSql, SOURCE, type Step } from './step.js';
 import { assignedSql, type Change, updateBranches } from './update.js';
-
-/** So few rows are sooner sent back than a count of them is planned. */
-const FEW_ROWS = 50;
 
 const FOUND = '"#found"';
 const CHANGES = '"#changes"';
@@ -33,40 +32,27 @@ export interface Upsert {
   readonly change: Change | undefined;
 }
 
-/**
- * Whether ON CONFLICT, if it succeeds, has done what an upsert means: the row that it proposes runs no trigger and draws
- * no default. Where it fails, as for a CHECK on a row that is only to be updated, `lookUpStep` decides.
- */
-export function mayPropose(plan: WritePlan, key: Key, shapes: Shapes): boolean {
-  const { table, options, fields } = plan;
-  if (!key.arbitrable || !key.unique || table.hasTriggers || table.hasRules || table.rowSecurity) return false;
-  if (!shapes.uniform || options.skipUnchanged || shapes.drawnColumns() > 0) return false;
-  if (options.set || options.updateWhere) return false;
-  const given = fields.filter((field) => shapes.some(field) && !field.column.generatedSql);
-  // These are sure to fail.
-  const lacksValue = table.columns.some(
-    (column) =>
-      column.notNull && !column.defaultSql && !column.generatedSql && !given.some((field) => field.column === column),
-  );
-  return !lacksValue && given.every((field) => field.inserted && !needsOverride(field, options));
+/** Whether to try ON CONFLICT first. If that fails for a row that is only to be updated, `lookUpStep` decides. */
+export function mayPropose(plan: WritePlan, shapes: Shapes): boolean {
+  const given = plan.fields.filter((field) => shapes.some(field));
+  return shapes.uniform && !plan.table.hasTriggers && !plan.options.set && canUseOnConflict(plan, given);
 }
 
 /** INSERT … ON CONFLICT. A key that is in `rows` twice makes it fail. */
 export function proposeStep({ plan, key, source, rows }: Upsert, change: Change): Step {
-  const { shapes, values, bare } = source;
-  const { table, returning } = plan;
-  // `xmax` is the cheapest way to tell an insert from an update, for who may read the whole of an ordinary table.
-  const hasXmax = table.kind === 'table' && table.canSelect;
+  const { shapes, values } = source;
+  const { returning } = plan;
+  const hasXmax = showsOutcome(plan);
   const notes = [...(returning ? [NOTE_ROW] : []), ...(hasXmax ? [] : [NOTE_INSERTED])];
-  const insert = insertSql(plan, { shapes, group: { shape: shapes.first }, rows, bare, sort: false, notes });
+  const insert = insertSql(plan, { shapes, group: { shape: shapes.first }, rows, sort: false, notes });
   const assignments = change.fields.map(({ columnSql }) => `${columnSql} = excluded.${columnSql}`).join(', ');
   const upsert = `${insert}\nON CONFLICT ${conflictTargetSql(plan, key)} DO UPDATE SET ${assignments}${hasXmax ? '' : ` WHERE ${NOTE_UPDATED}`}`;
   const isNew = hasXmax ? `t.xmax = '0'` : `${note.get('event')} = 'inserted'`;
   const event = (test: string) => `CASE WHEN ${test} THEN 'inserted' ELSE 'updated' END`;
 
-  let text = `WITH written AS (${upsert}\nRETURNING ${isNew} AS new) SELECT count(*), ${event('new')} FROM written GROUP BY new`;
-  if (returning) text = `${upsert}\nRETURNING ${NOTED_ROW}${returnedSql(plan)}, ${event(isNew)}`;
-  else if (source.count <= FEW_ROWS) text = `${upsert}\nRETURNING 1, ${event(isNew)}`;
+  const text = returning
+    ? `${upsert}\nRETURNING ${NOTED_ROW}${returnedSql(plan)}, ${event(isNew)}`
+    : `WITH "#written" AS (${upsert}\nRETURNING ${isNew} AS new) SELECT count(*), ${event('new')} FROM "#written" GROUP BY new`;
   return { text, values, gives: 'events' };
 }
 
@@ -103,7 +89,7 @@ function ofConflictingRow({ table }: WritePlan, key: Key, expression: string): s
   const column =
     key.columns[0]?.column ?? columnsIn(table.columns, key.expressions[0]?.sql ?? '')[0] ?? table.columns[0];
   const stored = `t.${quoteIdentifier(column?.name as string)}`;
-  return `(SELECT ${expression} FROM source s WHERE ${ORDINAL} = ${NOTED_ROW} AND num_nulls(${stored}) >= 0)`;
+  return `(SELECT ${expression} FROM ${SOURCE} s WHERE ${ORDINAL} = ${NOTED_ROW} AND num_nulls(${stored}) >= 0)`;
 }
 
 /** What an insert does that meets its key after all. Without a clause it fails, and the write is made again. */
@@ -152,7 +138,7 @@ export function lookUpStep(upsert: Upsert, merges: boolean): Step {
   const returned = returnedSql(plan);
   const changes = change ? `t.${FOUND} AND ${change.condition ?? true}` : 'false';
   const ctes = [
-    `source AS MATERIALIZED (SELECT s.*, t.${FOUND}, (${changes}) IS TRUE AS ${CHANGES}${returned}
+    `${SOURCE} AS MATERIALIZED (SELECT s.*, t.${FOUND}, (${changes}) IS TRUE AS ${CHANGES}${returned}
 FROM ${lookUpSql(upsert)})`,
   ];
   const branches: Branch[] = [];
@@ -170,19 +156,19 @@ FROM ${lookUpSql(upsert)})`,
   const insertion = {
     shapes,
     // The subquery finishes all look-ups before the first insert, so that none scans a table that is growing.
-    rows: `SELECT * FROM source s WHERE ${isNew} AND (SELECT ${gate} FROM source s) > 0`,
+    rows: `SELECT * FROM ${SOURCE} s WHERE ${isNew} AND (SELECT ${gate} FROM ${SOURCE} s) > 0`,
     sort: merges || orderShows(plan, shapes),
     notes: [...(returning || conflict ? [NOTE_ROW] : []), ...(merges ? [NOTE_INSERTED] : [])],
     without: identities,
   };
   const gives = `${returning ? `${NOTED_ROW} AS ${ORDINAL}${returned}` : '1'}${merges ? `, ${note.get('event')} AS ${EVENT}` : ''}`;
   for (const [i, group] of shapes.insertGroups().entries()) {
-    ctes.push(`inserted${i} AS (${insertSql(plan, { ...insertion, group })}${conflict}\nRETURNING ${gives})`);
-    branches.push({ from: `inserted${i}`, event: merges ? undefined : 'inserted' });
+    ctes.push(`"#inserted${i}" AS (${insertSql(plan, { ...insertion, group })}${conflict}\nRETURNING ${gives})`);
+    branches.push({ from: `"#inserted${i}"`, event: merges ? undefined : 'inserted' });
   }
   if (returning) {
     const mayBeLeft = table.hasTriggers || table.rowSecurity || table.remote || table.kind === 'view';
-    branches.push({ from: `source WHERE ${FOUND}${mayBeLeft ? '' : ` AND NOT ${CHANGES}`}`, event: 'found' });
+    branches.push({ from: `${SOURCE} WHERE ${FOUND}${mayBeLeft ? '' : ` AND NOT ${CHANGES}`}`, event: 'found' });
   }
   return { text: `WITH ${ctes.join(',\n')}\n${eventsSql(plan, branches)}`, values, gives: 'events' };
 }

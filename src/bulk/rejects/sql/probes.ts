@@ -2,8 +2,9 @@
 // Each takes a range of row indexes, and gives `[row, field, ...DIAGNOSTICS]` as JSON for each row that fails.
 import { quoteLiteral } from '../../../sql/index.js';
 import { rowSteps, type UpsertForm } from '../../general/sql/steps.js';
+import { cellSql } from '../../plan/column-sql.js';
 import { dryRunsPerRow, type SentField, type WritePlan } from '../../plan/plan.js';
-import { cellSql, ORDINAL, type Source, textColumn } from '../../rows/source.js';
+import { ORDINAL, type Source, textColumn } from '../../rows/source.js';
 
 /** What PL/pgSQL can tell of an error, by the names that pg's `DatabaseError` has for it. */
 export const DIAGNOSTICS = {

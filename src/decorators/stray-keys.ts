@@ -1,7 +1,10 @@
 // A row may have keys that its class has not, and they are ignored. But not one that is plainly meant for a field.
-import { type Class, isChosenByDecorators, type Mapping, valueAt, warnOnce } from '../../decorators/index.js';
-import { WriteError } from '../../errors.js';
-import { didYouMean } from '../../suggest.js';
+import { WriteError } from '../errors.js';
+import { didYouMean } from '../suggest.js';
+import { isChosenByDecorators } from './members.js';
+import type { Class, Mapping } from './types.js';
+import { valueAt } from './value-at.js';
+import { warnOnce } from './warnings.js';
 
 /** Throws a `WriteError` if the row has a value that would be dropped by mistake. `isWhole` if it gives every field. */
 export type KeyCheck = (row: object, rowIndex: number, isWhole?: boolean) => void;

@@ -1,16 +1,28 @@
 // Statements for callers who run them by themselves. With no catalog to ask, these know only what the class declares.
 
-import { type MappedColumn, valueAt, warnOfJsonText } from '../../decorators/index.js';
-import { invalidArgument, WriteError } from '../../errors.js';
-import { quoteIdentifier, quoteLiteral, quoteTable } from '../../sql/index.js';
-import { isJsonText } from '../../values/index.js';
-import { MAX_PARAMETERS } from '../../wire/index.js';
-import { duplicateKey } from '../general/refusals.js';
-import { iterableRows, pickFields, requestFor, type WriteRequest } from '../options.js';
-import { assertRow, cellReader } from '../plan/cell-reader.js';
-import { notUpdatable } from '../plan/plan.js';
-import { placeError } from '../rows/cell-error.js';
-import type { Columns, FieldPath, InsertOptions, Returning, Row, Target, UpsertOptions } from '../types.js';
+import {
+  assertRow,
+  type Columns,
+  cellReader,
+  duplicateKey,
+  type FieldPath,
+  type InsertOptions,
+  iterableRows,
+  notUpdatable,
+  pickFields,
+  placeError,
+  type Returning,
+  type Row,
+  requestFor,
+  type Target,
+  type UpsertOptions,
+  type WriteRequest,
+} from '../bulk/index.js';
+import { type MappedColumn, valueAt, warnOfJsonText } from '../decorators/index.js';
+import { invalidArgument, WriteError } from '../errors.js';
+import { quoteIdentifier, quoteLiteral, quoteTable } from '../sql/index.js';
+import { isJsonText } from '../values/index.js';
+import { MAX_PARAMETERS } from '../wire/index.js';
 import { type BuiltValue, builtValue } from './value.js';
 
 /** A statement for pg's `query`, or for `exec` and `select`. */

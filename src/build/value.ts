@@ -1,9 +1,9 @@
 // A cell as a parameter that pg sends unharmed. Left to itself, pg would write a Date in the process's time zone, an
 // array for jsonb as an array literal, and half a surrogate pair as U+FFFD.
 import { isDate, isUint8Array } from 'node:util/types';
-import { fieldEncoder, type MappedColumn } from '../../decorators/index.js';
-import { isPlainObject } from '../../options.js';
-import { builtinType, encoderFor, isScannerValue, JSON_NULL, type PgType, ValueError } from '../../values/index.js';
+import { fieldEncoder, type MappedColumn } from '../decorators/index.js';
+import { isPlainObject } from '../options.js';
+import { builtinType, encoderFor, isScannerValue, JSON_NULL, type PgType, ValueError } from '../values/index.js';
 
 /** A parameter, and the cast that follows its placeholder. */
 export interface BuiltValue {

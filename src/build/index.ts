@@ -1,0 +1,1 @@
+export { type BuiltStatement, buildInsert, buildUpsert } from './statements.js';
