@@ -5,6 +5,7 @@ const LAYERS = [
   'migrate/',
   'check/',
   'load/',
+  'export/',
   'index.ts',
   'schema/',
   'copy/',

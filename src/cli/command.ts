@@ -59,6 +59,8 @@ export interface Command {
   readonly details?: string;
   /** By long name. The frame adds `--help`. */
   readonly options: Readonly<Record<string, Option>>;
+  /** Whether standard output will hold data. What the command prints, and an error as JSON, then go to standard error. */
+  printsData?(args: Pick<Context, 'positionals'>): boolean;
   /** Gives the exit code. The frame prints what is thrown, and picks the code for it. */
   run(context: Context): Promise<number>;
 }

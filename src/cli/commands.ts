@@ -1,5 +1,6 @@
 import { checkCommand } from './check.js';
 import type { Command } from './command.js';
+import { exportCommand } from './export/command.js';
 import { generateCommand } from './generate.js';
 import { initCommand } from './init.js';
 import { loadCommand } from './load/command.js';
@@ -19,6 +20,7 @@ export const COMMANDS: readonly Command[] = [
   initCommand,
   { ...initCommand, name: 'init', summary: 'The same as migrate init' },
   loadCommand,
+  exportCommand,
   checkCommand,
   generateCommand,
 ];

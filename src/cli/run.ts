@@ -39,7 +39,8 @@ export interface Terminal {
 /** Runs the command that `argv` names, and gives its exit code. It never rejects. */
 export async function run(commands: readonly Command[], argv: readonly string[], terminal: Terminal): Promise<number> {
   const mask = passwordMask(argv, process.env);
-  const print = (text: string): void => terminal.stdout(`${text}\n`);
+  let printsTo: 'stdout' | 'stderr' = 'stdout';
+  const print = (text: string): void => terminal[printsTo](`${text}\n`);
   const note = (text: string): void => terminal.stderr(`${mask(text)}\n`);
   const words = argv[0] === 'help' ? [...argv.slice(1), '--help'] : argv;
   const command = commands.find(({ name }) => name.split(' ').every((word, index) => word === words[index]));
@@ -58,6 +59,7 @@ export async function run(commands: readonly Command[], argv: readonly string[],
     if (!command.arguments && args.positionals.length > 0) {
       throw usageError(`"pgstruct ${command.name}" takes only options, and got "${args.positionals[0]}".`);
     }
+    if (command.printsData?.(args)) printsTo = 'stderr';
     const connect = (): Pool => {
       pool ??= openPool(args.text('url'));
       return pool;
@@ -79,7 +81,10 @@ export async function run(commands: readonly Command[], argv: readonly string[],
       const place = { location, line: typeof line === 'number' ? line : undefined };
       print(printable(JSON.stringify({ error: { code, message: mask(message), ...place } }, null, 2)));
     }
-    return EXIT_BY_ERROR_CODE.get(code) ?? (isConnectionError(error) ? EXIT.unavailable : EXIT.failed);
+    return (
+      EXIT_BY_ERROR_CODE.get(code) ??
+      (isConnectionError(error) ? EXIT.unavailable : EXIT.failed)
+    );
   } finally {
     await pool?.end().catch(() => {});
   }

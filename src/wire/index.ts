@@ -29,6 +29,7 @@ export {
   withdraw,
 } from './client.js';
 export { Exchange } from './exchange.js';
+export { pauseReading, resumeReading } from './pause.js';
 export { refuseOldPg } from './pg-version.js';
 export { notPgError, plainQuery } from './plain-query.js';
 export {

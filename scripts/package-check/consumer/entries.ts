@@ -1,11 +1,12 @@
 // Brings every entry's declarations before the compiler.
 import * as core from 'pgstruct';
+import * as exporting from 'pgstruct/export';
 import * as load from 'pgstruct/load';
 import * as migrate from 'pgstruct/migrate';
 import * as postgis from 'pgstruct/postgis';
 import * as testing from 'pgstruct/testing';
 
-export { load, migrate, postgis, testing };
+export { exporting, load, migrate, postgis, testing };
 
 // A library that emits declarations must be able to name whatever it infers from ours.
 declare const db: core.Db;
@@ -18,6 +19,7 @@ export const inferred = async () => {
   return {
     counts: await core.copyUpsert('items', db, []),
     loaded: await load.loadFile(Item, db, 'items.csv', { columns: { Nr: 'id' }, returning: true }),
+    exported: await exporting.exportFile(db, core.sql`SELECT ${1}`, 'items.csv', { spreadsheet: true }),
     returned,
     outcomes: returned.outcomes,
     deleted: await core.bulkDelete(Item, db, [], { returning: true }),
