@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import type { Pool } from 'pg';
+import { sqlState } from '../connection/index.js';
 import { createPool } from '../pool/index.js';
 import { usageError } from './command.js';
 
@@ -24,4 +25,9 @@ function checkUrl(url: string, origin: string): void {
   if (rest === undefined) throw usageError(`${origin} must be a URL, such as postgres://user@host:5432/database.`);
   if (!/^[^=]*@/.test(rest) && URL.canParse(url.replace('@/', '@localhost/'))) return;
   throw usageError(`${origin} is not a valid URL. Percent-encode any / ? # or @ in the password: %2F %3F %23 %40.`);
+}
+
+/** Whether the server refused the user or the password. A function may raise the same states, but then has a context. */
+export function isLoginRefused(error: unknown): boolean {
+  return sqlState(error)?.startsWith('28') === true && (error as { where?: string }).where === undefined;
 }

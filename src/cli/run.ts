@@ -4,7 +4,7 @@ import { isConnectionError, sqlState } from '../connection/index.js';
 import { didYouMean } from '../suggest.js';
 import { readArguments } from './arguments.js';
 import { type Command, type Context, EXIT, usageError } from './command.js';
-import { openPool } from './connect.js';
+import { isLoginRefused, openPool } from './connect.js';
 import { commandHelp, overview } from './help.js';
 import { printable } from './printable.js';
 import { passwordMask } from './secrets.js';
@@ -83,7 +83,7 @@ export async function run(commands: readonly Command[], argv: readonly string[],
     }
     return (
       EXIT_BY_ERROR_CODE.get(code) ??
-      (isConnectionError(error) ? EXIT.unavailable : EXIT.failed)
+      (isConnectionError(error) || isLoginRefused(error) ? EXIT.unavailable : EXIT.failed)
     );
   } finally {
     await pool?.end().catch(() => {});
