@@ -19,6 +19,7 @@ const EXIT_BY_ERROR_CODE = new Map<unknown, number>([
   ['UNKNOWN_VERSION', EXIT.usage],
   ['MIGRATION_AHEAD', EXIT.conflict],
   ['OTHER_HISTORY', EXIT.conflict],
+  ['WRONG_SCHEMA', EXIT.conflict],
   ['MIGRATION_CHANGED', EXIT.conflict],
   ['MIGRATION_DIRTY', EXIT.conflict],
   ['MIGRATION_MISSING', EXIT.conflict],

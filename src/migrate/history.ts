@@ -111,20 +111,20 @@ export class HistoryTable {
   /** Absent if the search path decides. */
   readonly schema: string | undefined;
   readonly name: string;
-  readonly #quoted: string;
+  readonly quoted: string;
 
   constructor(name = DEFAULT_TABLE) {
     const table = parseTableName(name);
     this.schema = table.schema;
     this.name = table.name;
-    this.#quoted = quoteTable(table);
+    this.quoted = quoteTable(table);
   }
 
   /** Reads it all in one query. If the table does not exist, that query fails, and so spoils an open transaction. */
   async read(session: Session): Promise<History> {
     // No column is named here, so that a newer format or another tool's table gets our error and not the server's.
     const sql = `
-      WITH history AS (SELECT pg_catalog.to_jsonb(t.*) AS entry FROM ${this.#quoted} t)
+      WITH history AS (SELECT pg_catalog.to_jsonb(t.*) AS entry FROM ${this.quoted} t)
       SELECT pg_catalog.json_build_object(
         'format', (SELECT pg_catalog.pg_get_expr(adbin, adrelid) FROM pg_catalog.pg_attrdef
           JOIN pg_catalog.pg_attribute ON attrelid = adrelid AND attnum = adnum
@@ -134,7 +134,7 @@ export class HistoryTable {
           'foreground', ${isHeldSql('foreground')}, 'background', ${isHeldSql('background')}) END)`;
     try {
       type Answer = { format: string | null; rows: HistoryRow[]; busy: History['busy'] | null };
-      const { format, rows, busy } = await queryJson<Answer>(session, sql, [this.#quoted]);
+      const { format, rows, busy } = await queryJson<Answer>(session, sql, [this.quoted]);
       this.#requireFormat(format);
       return { exists: true, rows: rows.map(fromStored), busy: busy ?? NO_HISTORY.busy };
     } catch (error) {
@@ -144,13 +144,13 @@ export class HistoryTable {
   }
 
   async exists(session: Session): Promise<boolean> {
-    return queryJson(session, 'SELECT pg_catalog.to_json(pg_catalog.to_regclass($1) IS NOT NULL)', [this.#quoted]);
+    return queryJson(session, 'SELECT pg_catalog.to_json(pg_catalog.to_regclass($1) IS NOT NULL)', [this.quoted]);
   }
 
   async create(session: Session): Promise<void> {
     const statements = [
-      `CREATE TABLE ${this.#quoted} (${COLUMNS})`,
-      `COMMENT ON TABLE ${this.#quoted} IS 'The migration history of pgstruct.'`,
+      `CREATE TABLE ${this.quoted} (${COLUMNS})`,
+      `COMMENT ON TABLE ${this.quoted} IS 'The migration history of pgstruct.'`,
     ];
     if (this.schema !== undefined) {
       const schema = quoteIdentifier(this.schema);
@@ -172,10 +172,10 @@ export class HistoryTable {
   async insert(session: Session, namespace: string, migration: Loaded, method: Method): Promise<void> {
     const key = toStoredKey({ namespace, version: migration.version });
     if (isRepeatable(migration.version)) {
-      await session.query(`DELETE FROM ${this.#quoted} WHERE namespace = $1 AND version = $2`, key);
+      await session.query(`DELETE FROM ${this.quoted} WHERE namespace = $1 AND version = $2`, key);
     }
     await session.query(
-      `INSERT INTO ${this.#quoted} (namespace, version, method, dirty, name, checksum, down_sql, down_transaction)
+      `INSERT INTO ${this.quoted} (namespace, version, method, dirty, name, checksum, down_sql, down_transaction)
        VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`,
       [...key, method, String(method === 'run'), ...describe(migration)],
     );
@@ -185,25 +185,23 @@ export class HistoryTable {
   async accept(session: Session, key: RowKey, migration: Loaded | undefined): Promise<void> {
     const content = migration ? ', name = $3, checksum = $4, down_sql = $5, down_transaction = $6' : '';
     const set = `dirty = false, method = 'resolve'${content}`;
-    await this.#change(session, `UPDATE ${this.#quoted} SET ${set}`, key, migration ? describe(migration) : []);
+    await this.#change(session, `UPDATE ${this.quoted} SET ${set}`, key, migration ? describe(migration) : []);
   }
 
   async noteRepairs(session: Session, key: RowKey, repaired: readonly string[]): Promise<void> {
-    await this.#change(session, `UPDATE ${this.#quoted} SET repaired = $3`, key, [JSON.stringify(repaired)]);
+    await this.#change(session, `UPDATE ${this.quoted} SET repaired = $3`, key, [JSON.stringify(repaired)]);
   }
 
   async finish(session: Session, key: RowKey, durationMs: number): Promise<void> {
-    await this.#change(session, `UPDATE ${this.#quoted} SET dirty = false, duration_ms = $3`, key, [
-      String(durationMs),
-    ]);
+    await this.#change(session, `UPDATE ${this.quoted} SET dirty = false, duration_ms = $3`, key, [String(durationMs)]);
   }
 
   async markDirty(session: Session, key: RowKey): Promise<void> {
-    await this.#change(session, `UPDATE ${this.#quoted} SET dirty = true`, key, []);
+    await this.#change(session, `UPDATE ${this.quoted} SET dirty = true`, key, []);
   }
 
   async remove(session: Session, key: RowKey): Promise<void> {
-    await this.#change(session, `DELETE FROM ${this.#quoted}`, key, []);
+    await this.#change(session, `DELETE FROM ${this.quoted}`, key, []);
   }
 
   /** Makes every repeatable migration of a namespace pending. */
@@ -211,7 +209,7 @@ export class HistoryTable {
     // A user's own namespace may have that ending too.
     const rows = await queryJson<HistoryRow[]>(
       session,
-      `SELECT coalesce(pg_catalog.json_agg(t.*), '[]') FROM ${this.#quoted} t WHERE namespace = $1`,
+      `SELECT coalesce(pg_catalog.json_agg(t.*), '[]') FROM ${this.quoted} t WHERE namespace = $1`,
       [namespace + REPEATABLE_ENDING],
     );
     for (const row of rows.map(fromStored)) if (isRepeatable(row.version)) await this.remove(session, row);
@@ -226,7 +224,7 @@ export class HistoryTable {
     if (rowCount === 1) return;
     throw new MigrationError(
       'MIGRATION_FAILED',
-      `The row of version ${version} has gone from ${this.#quoted}. A migration must leave that table alone.`,
+      `The row of version ${version} has gone from ${this.quoted}. A migration must leave that table alone.`,
       { namespace, version },
     );
   }
@@ -236,9 +234,9 @@ export class HistoryTable {
     throw new MigrationError(
       'HISTORY_FORMAT',
       format === null
-        ? `The table ${this.#quoted} is not a history of pgstruct's. Name another table, and use baseline to take ` +
+        ? `The table ${this.quoted} is not a history of pgstruct's. Name another table, and use baseline to take ` +
             'over a database that another tool has migrated.'
-        : `The history in ${this.#quoted} has format ${format}, and this release of pgstruct knows only format ` +
+        : `The history in ${this.quoted} has format ${format}, and this release of pgstruct knows only format ` +
             `${HISTORY_FORMAT}. Upgrade pgstruct.`,
     );
   }

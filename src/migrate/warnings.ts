@@ -19,10 +19,15 @@ export function warnPassedOver(options: object, dir: string, paths: readonly str
   const message = foundAny
     ? `These files are not run:\n${named.join('')}If they are migrations, make them SQL files like the others in ${dir}. If not, move them out of it.`
     : `There are no migrations in ${dir} itself, and these files are not run:\n${named.join('')}Check that it is the right folder.`;
+  warn(options, 'PGSTRUCT_MIGRATION_PASSED_OVER', message);
+}
+
+/** Gives a warning to the call's listener, or else emits it, once in a process. */
+export function warn(options: object, code: string, message: string): void {
   const listener = (options as WarningOption)[ON_WARNING];
   if (listener) listener(message);
   else if (!emitted.has(message)) {
     emitted.add(message);
-    process.emitWarning(message, { type: 'PgStructWarning', code: 'PGSTRUCT_MIGRATION_PASSED_OVER' });
+    process.emitWarning(message, { type: 'PgStructWarning', code });
   }
 }

@@ -5,8 +5,17 @@ import { MigrationError } from '../errors.js';
 import { type History, HistoryTable, hasBegun } from '../history.js';
 import type { Step } from '../plan.js';
 import type { Line } from '../source.js';
-import { findTakeover, readToolTables, requireHistoryInReach, type Takeover } from '../takeover/index.js';
+import {
+  createSchemaInUrl,
+  findTakeover,
+  readToolTables,
+  requireHistoryInReach,
+  requireRightSchema,
+  schemaInUrl,
+  type Takeover,
+} from '../takeover/index.js';
 import type { MigrateOptions, MigrationStep } from '../types.js';
+import { warn } from '../warnings.js';
 import { asSoleRunner, type LockName } from './runner-lock.js';
 import { amendHistory, Execution, prepareStep, type ReadyStep, type StepContext } from './step.js';
 
@@ -34,13 +43,24 @@ export async function runJob(db: Db, options: MigrateOptions, job: Job): Promise
   const table = new HistoryTable(options.table);
   const look = (session: Session) =>
     survey(session, table, job.lines, job.heedsOtherTools && !options.ignoreOtherHistory);
+  const inUrl = schemaInUrl(db);
+  const checkSchema = (on: Db, history: History, ready: readonly ReadyStep[]) => {
+    const intent = { table, history, inUrl, lines: job.lines, steps: ready.map(({ step }) => step) };
+    return withSession(on, signal, async (session) => {
+      const warning = await requireRightSchema(session, intent);
+      if (warning) warn(options, 'PGSTRUCT_MIGRATION_SCHEMA', warning);
+    });
+  };
   const glimpse = await withSession(db, signal, async (session) => {
     if ((await session.status()) === 'idle') return look(session);
     throw invalidArgument('Migrations commit one by one, so they cannot run inside a transaction. Pass the pool.');
   });
   try {
     const steps = job.plan(glimpse.history, glimpse.takeovers).map(prepareStep);
-    if (steps.length === 0 || options.dryRun) return steps.map((step) => step.summary);
+    if (steps.length === 0 || options.dryRun) {
+      if (steps.length > 0 || inUrl) await checkSchema(db, glimpse.history, steps);
+      return steps.map((step) => step.summary);
+    }
   } catch (error) {
     if (options.dryRun || !(error instanceof MigrationError && UNSURE_WITHOUT_LOCK.has(error.code))) throw error;
   }
@@ -51,7 +71,13 @@ export async function runJob(db: Db, options: MigrateOptions, job: Job): Promise
     const busy = { ...history.busy };
     for (const name of job.locks) busy[name] = false;
     const steps = job.plan({ ...history, busy }, takeovers).map(prepareStep);
-    if (steps.length > 0 && !history.exists) await withSession(runner.db, signal, (session) => table.create(session));
+    await checkSchema(runner.db, history, steps);
+    if (steps.length > 0 && !history.exists) {
+      await withSession(runner.db, signal, async (session) => {
+        if (inUrl) await createSchemaInUrl(session, inUrl);
+        await table.create(session);
+      });
+    }
     await runSteps(steps, { runner, table, lines: job.lines, signal, repair: options.repair === true }, onEvent);
     return steps.map((step) => step.summary);
   });

@@ -1,6 +1,6 @@
 export { blankHashComments } from './divide.js';
 export { findTemplate } from './doubts.js';
-export { withSchemaPresent } from './schema.js';
+export { nameOf, withSchemaPresent } from './schema.js';
 export { isBlankByDesign, type Script, storedScript } from './script.js';
 export { type Origin, readSections, type Sections } from './sections.js';
 export { prepareScript } from './statements.js';

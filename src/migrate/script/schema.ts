@@ -12,7 +12,8 @@ export function withSchemaPresent(statement: string, schema: string | undefined)
   return owned ? `ALTER SCHEMA ${first.text} OWNER TO ${rest[1]?.text}` : `CREATE SCHEMA IF NOT EXISTS ${first.text}`;
 }
 
-function nameOf({ kind, text }: Token): string {
+/** The name that a word or a quoted name stands for. */
+export function nameOf({ kind, text }: Pick<Token, 'kind' | 'text'>): string {
   return kind === 'quoted'
     ? text.slice(1, -1).replaceAll('""', '"')
     : text.replace(/[A-Z]+/g, (run) => run.toLowerCase());
