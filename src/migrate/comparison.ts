@@ -25,11 +25,12 @@ export interface Comparison {
 }
 
 /** Matches rows and migrations by version. It refuses nothing. */
-export function compare(line: Line, history: History): Comparison {
-  const all = history.rows.filter((row) => row.namespace === line.namespace);
+export function compare(given: Line, history: History): Comparison {
+  const all = history.rows.filter((row) => row.namespace === given.namespace);
+  const rowOf = indexByVersion(all);
+  const line = withStoredVersions(given, rowOf);
   const rows = all.filter((row) => !isRepeatable(row.version));
   const migrationOf = indexByVersion([...line.migrations, ...line.repeatables]);
-  const rowOf = indexByVersion(all);
   const clean = rows.filter((row) => !row.dirty);
   const inSnapshot = (row: HistoryRow): boolean =>
     line.snapshots.some((snapshot) => compareVersions(row.version, snapshot.version) <= 0);
@@ -48,6 +49,16 @@ export function compare(line: Line, history: History): Comparison {
     dirty: all.filter((row) => row.dirty && !atWork(row)),
     running: all.filter((row) => row.dirty && atWork(row)),
   };
+}
+
+/** Gives each migration that the history has under its former version that version. */
+function withStoredVersions(line: Line, rowOf: Comparison['rowOf']): Line {
+  if (!line.migrations.some(({ formerVersion }) => formerVersion !== undefined)) return line;
+  const migrations = line.migrations.map((migration) => {
+    const row = migration.formerVersion === undefined ? undefined : rowOf(migration.formerVersion);
+    return row ? { ...migration, version: row.version } : migration;
+  });
+  return { ...line, migrations: inVersionOrder(migrations) };
 }
 
 /** Whether the migration would do what was done when the row was written, as far as that can be known. */

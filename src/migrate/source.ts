@@ -42,6 +42,8 @@ export interface Loaded extends Pick<Migration, 'check' | 'repair'> {
   /** The name of its file or folder, and what a journal calls it: another tool's table may go by either. */
   readonly entry?: string;
   readonly journalId?: string | undefined;
+  /** The version that it keeps in a history which has it under the number in its name, and not the journal's. */
+  readonly formerVersion?: string | undefined;
 }
 
 /** The migrations of one namespace, each list in version order. */
@@ -122,16 +124,18 @@ function pathOf(dir: string | URL): string {
 }
 
 function loadFile({ file, main, second }: FileMigration): Loaded {
-  const { version, name, role, entry, journalId } = file;
+  const { version, name, role, entry, journalId, formerVersion } = file;
   const bodies = combine(main.up, main, second?.down, second);
+  // What does nothing is undone by the same.
+  const blankDown = second?.blankDown ?? main.blankDown ?? (isBlankByDesign(main.up) ? main.up : undefined);
   return {
     ...bodies,
-    // What does nothing is undone by the same.
-    down: bodies.down ?? (role === 'up' && isBlankByDesign(main.up) ? main.up : undefined),
+    down: bodies.down ?? (role === 'up' ? blankDown : undefined),
     version,
     name,
     entry,
     journalId,
+    formerVersion,
     inFiles: true,
     stop: main.stop || second?.stop === true,
     background: main.background,

@@ -74,7 +74,7 @@ describe('conventions', () => {
     [{ 'v1.0.sql': UP, 'v1.sql': UP }, /both have version/],
     [{ '1_a.sql': UP, '1_a.up.sql': UP }, /both have version 1/],
     [{ '1_a.sql': UP, '1_b.postgres.sql': UP }, /both have version 1/],
-    [{ '1_a.up.sql': UP, '1_b.down.sql': DOWN }, /both have version 1/],
+    [{ '1_a.sql': UP, '1_b.down.sql': DOWN }, /both have version 1/],
     [{ '1_a.down.sql': DOWN }, /no file applies/],
     [{ '1_a.sql': table('a'), '1_a.down.sql': DOWN }, /has a down part, and .* is another/],
     [{ '1_a.up.sql': UP, '1_a.down.sql': table('a') }, /1_a\.down\.sql:1:1: a down migration cannot have an up/],

@@ -229,7 +229,6 @@ describe('Drizzle', () => {
   test.each<[Files, RegExp]>([
     [{ ...journal('0000_log'), '0001_draft.sql': log('a') }, /0001_draft\.sql:1:1: _journal\.json does not list it/],
     [journal('0000_log', '0001_gone'), /lists 0001_gone\.sql, which is not in the folder/],
-    [{ ...journal('0001_a', '0000_log'), '0001_a.sql': '' }, /lists it after a higher number/],
     [{ 'meta/_journal.json': '<<<<<<<' }, /_journal\.json is not a journal/],
   ])('%j is refused', async (files, message) => {
     expect(await refusal({ '0000_log.sql': LOG, ...files })).toMatch(message);

@@ -1,6 +1,6 @@
 import { basename, dirname } from 'node:path';
 import { invalidMigration, type MigrationError } from '../errors.js';
-import { versionKey } from '../version.js';
+import { indexByVersion, versionKey } from '../version.js';
 import { isSqlFile, type MigrationFile, namesOtherEngine, parseFileName, parseStem } from './file-names.js';
 import { findFiles } from './layouts.js';
 import { soundsLikeUndo } from './pairs.js';
@@ -25,6 +25,10 @@ export async function listMigrationFiles(dir: string): Promise<Listing> {
   const found = await findFiles(dir, entries);
   const chosen = new Map<string, MigrationFile>();
   const firstOfVersion = new Map<string, MigrationFile>();
+  // golang-migrate and sqlx pair an `.up.sql` file with a `.down.sql` file by their version alone.
+  const upFileOf = indexByVersion(found.filter(({ entry }) => /\.up\./i.test(entry)));
+  const isHalfOfPair = ({ entry, role, version }: MigrationFile): boolean =>
+    role === 'down' && /\.down\./i.test(entry) && upFileOf(version) !== undefined;
   for (const file of found.toSorted((a, b) => a.rank - b.rank)) {
     const key = versionKey(file.version);
     const slot = `${file.role} ${key}`;
@@ -32,7 +36,7 @@ export async function listMigrationFiles(dir: string): Promise<Listing> {
     if (rival?.rank === file.rank) throw sameVersion(file.version, rival.path, file.path);
     chosen.set(slot, file);
 
-    if (file.role === 'snapshot' || file.anyName) continue;
+    if (file.role === 'snapshot' || file.anyName || isHalfOfPair(file)) continue;
     // Two names for one version are two people's work, and letting one win would drop the other's.
     const first = firstOfVersion.get(key) ?? file;
     if (first.name.toLowerCase() !== file.name.toLowerCase()) throw sameVersion(file.version, first.path, file.path);

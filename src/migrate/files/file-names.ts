@@ -22,6 +22,8 @@ export interface MigrationFile extends FileName {
   readonly rank: number;
   /** What the folder's journal calls it. */
   readonly journalId?: string;
+  /** The number in its name, if the journal's order gave it another version. */
+  readonly formerVersion?: string | undefined;
   /** Why it must not be run, although a database may have it. */
   readonly doubt?: string | undefined;
   /** Set where the name alone is too little for that doubt. */

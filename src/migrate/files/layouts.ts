@@ -107,9 +107,9 @@ async function byJournal(tool: Tool, path: string, entries: readonly Entry[], ra
   }
   const stems = journal.map(({ file }) => parseStem(file.replace(/\.sql$/, '')));
   const numbers = stems.map((stem) => stem?.version);
-  // Where the numbers can serve as versions, a history may have them, so they must stay.
-  const usable = !numbers.includes(undefined) && new Set(numbers).size === numbers.length;
-  const versions = usable ? (numbers as string[]) : rising(numbers);
+  const versions = rising(numbers);
+  // Where each file has a number of its own, a history may have that as its version.
+  const areDistinct = !numbers.includes(undefined) && new Set(numbers).size === numbers.length;
   const others = namedFiles(entries, rank).filter(({ entry }) => !journal.some(({ file }) => file === entry));
 
   const listed = journal.flatMap(({ file, id }, index): MigrationFile[] => {
@@ -119,16 +119,19 @@ async function byJournal(tool: Tool, path: string, entries: readonly Entry[], ra
       if (others.some((other) => other.role === 'snapshot' && compareVersions(other.version, version) >= 0)) return [];
       throw invalidMigration(`${path} lists ${file}, which is not in the folder. Bring it back.`);
     }
-    const late = compareVersions(version, versions[index - 1] ?? version) < 0;
-    const doubt = late ? `${basename(path)} lists it after a higher number. Renumber it in both places` : undefined;
+    const formerVersion = areDistinct && numbers[index] !== version ? numbers[index] : undefined;
     const name = stems[index]?.name ?? file.slice(0, -'.sql'.length);
-    return [{ version, name, role: 'up', tool, path: entry.path, entry: file, rank, journalId: id, doubt }];
+    return [{ version, name, role: 'up', tool, path: entry.path, entry: file, rank, journalId: id, formerVersion }];
   });
 
-  const listedAs = indexByVersion(listed);
+  const listedAs = indexByVersion(listed.map((file) => ({ version: file.formerVersion ?? file.version, file })));
   const doubt = `${basename(path)} does not list it, so ${tool.name} would not run it. Delete it if it is left over`;
   const added = others.filter(({ role, version }) => role !== 'up' || !listedAs(version));
-  return [...listed, ...added.map((file) => (file.role === 'up' ? { ...file, doubt } : file))];
+  const adjusted = added.map((file) => {
+    if (file.role === 'down') return { ...file, version: listedAs(file.version)?.file.version ?? file.version };
+    return file.role === 'up' ? { ...file, doubt } : file;
+  });
+  return [...listed, ...adjusted];
 }
 
 /** The files whose names can be read, in a folder whose tool takes no notice of the others. */

@@ -2,7 +2,7 @@ import { invalidMigration, locate } from '../errors.js';
 import type { Flag, Tool } from '../tools/index.js';
 import { type Division, divide, type Pair, type Part, type Text } from './divide.js';
 import { doubtDownMarker, UNLESS_MEANT } from './doubts.js';
-import type { Doubt, Script } from './script.js';
+import { type Doubt, isBlankByDesign, type Script } from './script.js';
 import { droppedBy, madeBy, wordsOfSql } from './undoing.js';
 
 /** A migration's text, divided. */
@@ -10,6 +10,8 @@ export interface Sections {
   readonly up: Script;
   /** Absent if there is no down part, or nothing at all in it. */
   readonly down: Script | undefined;
+  /** A down part with nothing in it, if it was written for a tool that undoes the migration by doing nothing. */
+  readonly blankDown: Script | undefined;
   readonly background: boolean;
   /** Whether `/stop` forbids the rollback. */
   readonly stop: boolean;
@@ -76,8 +78,10 @@ function assemble({ source, label, first }: Text, origin: Origin, { pairs, marke
 
   const commentedOut = down.marker?.informal && first === 'up' && !down.hasSql;
   const noDown = pairs.every((pair) => isEmpty(pair.down)) || (pairs.length === 1 && commentedOut);
+  const isToolsDown = noDown && (first === 'down' || down.marker?.tool !== undefined);
   return {
     up: { ...whole('up'), doubt },
+    blankDown: isToolsDown && isBlankByDesign(whole('down')) ? whole('down') : undefined,
     down: noDown ? undefined : { ...whole('down'), doubt: first === 'down' ? doubt : undefined },
     background: up.flags.has('background'),
     stop: has('stop'),
