@@ -1,6 +1,6 @@
 import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { isHistoryTableSql } from '../migrate/index.js';
+import { isHistoryTableSql, isToolTableSql } from '../migrate/index.js';
 import { generateClasses } from '../schema/index.js';
 import { type Command, EXIT, URL_OPTION, usageError } from './command.js';
 
@@ -12,7 +12,7 @@ export const generateCommand: Command = {
   summary: 'Write TypeScript classes for tables',
   arguments: '[tables...]',
   details: [
-    'Without names: every table on the search path, but for partitions, the migration history and those of extensions.',
+    'Without names: every table on the search path, but for partitions, migration histories and those of extensions.',
     'A view gets a class when it is named.',
   ].join('\n'),
   options: {
@@ -26,7 +26,7 @@ export const generateCommand: Command = {
     const classes = await generateClasses(context.pool(), {
       tables: context.positionals,
       schema: context.text('schema'),
-      except: isHistoryTableSql,
+      except: (oid) => `(${isHistoryTableSql(oid)} OR ${isToolTableSql(oid)})`,
       signal: context.signal,
     });
     const source = `${HEADER}\n${classes}`;

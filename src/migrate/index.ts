@@ -13,6 +13,7 @@ export { readSections } from './script/sections.js';
 export { DEFAULT_NAMESPACE } from './source.js';
 export { migrationStatus } from './status.js';
 export { decodeTextFile } from './text-file.js';
+export { isToolTableSql } from './tools/table-names.js';
 export type { FolderLayout } from './tools/tool.js';
 export type * from './types.js';
 export { compareVersions, inVersionOrder, requireTarget } from './version.js';

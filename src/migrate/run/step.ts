@@ -18,12 +18,14 @@ import {
   wordsOfSql,
 } from '../script/index.js';
 import { type Body, isScript, type Line, type Loaded } from '../source.js';
+import { toolTableIn } from '../tools/table-names.js';
 import type { MigrationDb, MigrationStep } from '../types.js';
 import type { Runner } from './runner-lock.js';
 import { customSettingsIn, readSessionState, restoreSessionState, type SessionState } from './session-state.js';
 
 const NOT_IN_TRANSACTION = '25001';
 const COMMIT_IN_ROUTINE = '2D000';
+const UNDEFINED_TABLE = '42P01';
 
 /** What the steps of one run share. */
 export interface StepContext {
@@ -272,6 +274,7 @@ export class Execution {
     else if (codeOf(cause) === 'COMMIT_UNKNOWN') outcome = `${name} may be run again safely.`;
     else if (sqlState(cause) === NOT_IN_TRANSACTION || sqlState(cause) === COMMIT_IN_ROUTINE)
       outcome += ' To run it outside one, add the line "-- pgstruct: no-transaction".';
+    if (sqlState(cause) === UNDEFINED_TABLE) outcome += toolTableAdvice(reason);
     const message = `${location ? '' : `${this.#body.label}: `}${reason}\n${outcome}`;
     return new MigrationError('MIGRATION_FAILED', message, { cause, namespace, version, location });
   }
@@ -285,6 +288,18 @@ export class Execution {
     this.#context.runner.assertHeld();
     return withSession(db, this.#context.signal, work);
   }
+}
+
+/** Other tools make their own table before the first migration, so their files may grant rights on it, or alter it. */
+function toolTableAdvice(reason: string): string {
+  const table = toolTableIn(reason);
+  if (table === undefined) return '';
+  const example =
+    table === 'schema_migrations' ? ', as in CREATE TABLE schema_migrations (version varchar PRIMARY KEY)' : '';
+  return (
+    `\n${table} is another migration tool's table, which pgstruct does not create. Create it empty before you migrate` +
+    `${example}. Or take the statement out of the file, and accept that edit with "pgstruct migrate resolve" where the file is applied.`
+  );
 }
 
 async function listProblems(db: MigrationDb, { check }: Loaded): Promise<readonly string[]> {
