@@ -15,7 +15,7 @@ export async function fingerprintMigrations(options: MigrateOptions): Promise<st
     line.snapshots.map(describeMigration),
     ...line.repeatables.map(describeMigration),
   ]);
-  const whole = [HISTORY_FORMAT, options.table, options.repair === true, lines];
+  const whole = [HISTORY_FORMAT, options.table, options.repair === true, lines, options.placeholders];
   return createHash('sha256').update(JSON.stringify(whole)).digest('hex');
 }
 

@@ -1,5 +1,5 @@
 import { invalidArgument } from '../errors.js';
-import { unknownOption } from '../options.js';
+import { isPlainObject, unknownOption } from '../options.js';
 import type { MigrateOptions, MigrationTarget } from './types.js';
 
 type Rule = readonly [expected: string, accepts: (value: unknown) => boolean];
@@ -17,6 +17,8 @@ const BODY: Rule = ['SQL or a function', (value) => TEXT[1](value) || FUNCTION[1
 const VERSION: Rule = ['a version', (value) => ['string', 'number', 'bigint'].includes(typeof value)];
 const COUNT: Rule = ['a whole number, 1 or more', (value) => Number.isSafeInteger(value) && Number(value) > 0];
 
+const TEXTS: Rule = ['an object of strings', (value) => isPlainObject(value) && Object.values(value).every(TEXT[1])];
+
 const SOURCE: Rules = {
   dir: ['a path or a file URL', (value) => (TEXT[1](value) && value !== '') || value instanceof URL],
   migrations: LIST,
@@ -29,6 +31,7 @@ export const MIGRATE_OPTIONS: Rules = {
   ...TARGET,
   namespaces: LIST,
   table: TEXT,
+  placeholders: TEXTS,
   signal: ['an AbortSignal', (value) => typeof (value as AbortSignal | null)?.addEventListener === 'function'],
   onEvent: FUNCTION,
   lockTimeout: ['a number of milliseconds, 0 or more', (value) => typeof value === 'number' && value >= 0],

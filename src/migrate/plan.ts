@@ -73,7 +73,8 @@ export function planMigrate(comparison: Comparison, goal: Goal): Step[] {
 
   // Repeatable migrations are written for the newest schema.
   const atNewest = to !== BEFORE_ALL && undone.length === 0 && [...line.migrations, ...line.snapshots].every(wanted);
-  const next = [...pending, ...(atNewest ? comparison.due : [])].slice(0, goal.steps);
+  const due = line.repeatables.filter((migration) => migration.always || comparison.due.includes(migration));
+  const next = [...pending, ...(atNewest ? due : [])].slice(0, goal.steps);
   const ups = [...inBackground.flatMap((row) => migrationOf(row.version) ?? []), ...next];
   return [...steps, ...ups.map((migration): Step => ({ action: 'up', namespace, migration }))];
 }

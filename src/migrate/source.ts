@@ -4,7 +4,15 @@ import { invalidArgument } from '../errors.js';
 import { invalidMigration } from './errors.js';
 import { type FileMigration, readFolder, sameVersion } from './files/index.js';
 import { checkOptions, MIGRATION_FIELDS, targetsOf } from './options.js';
-import { isBlankByDesign, readSections, type Script, type Sections } from './script/index.js';
+import {
+  fillPlaceholders,
+  holdsTime,
+  isBlankByDesign,
+  readSections,
+  type Script,
+  type Sections,
+  toPlaceholders,
+} from './script/index.js';
 import { normalizeText } from './text-file.js';
 import type { MigrateOptions, Migration, MigrationDb, MigrationSource } from './types.js';
 import { indexByVersion, inVersionOrder, isRepeatable, requireTarget, requireVersion, versionKey } from './version.js';
@@ -35,6 +43,8 @@ export interface Loaded extends Pick<Migration, 'check' | 'repair'> {
   readonly stop: boolean;
   readonly background: boolean;
   readonly snapshot: boolean;
+  /** Whether a repeatable migration runs even if it has not changed. */
+  readonly always?: boolean;
   /** Of the up SQL. A function has none: its text changes with every bundler. */
   readonly checksum: string | null;
   /** What a row holds that was written while the migration's divider passed for a comment. */
@@ -84,7 +94,7 @@ async function loadLine(source: MigrationSource, options: MigrateOptions): Promi
   const { migrations = [], namespace = DEFAULT_NAMESPACE } = source;
   if (namespace === '') throw invalidArgument('The option namespace cannot be empty.');
   const dir = source.dir === undefined ? undefined : pathOf(source.dir);
-  const folder = dir === undefined ? undefined : await readFolder(dir);
+  const folder = dir === undefined ? undefined : await readFolder(dir, toPlaceholders(options.placeholders));
   const inCode = migrations.map(loadCode);
   const all = [...(folder?.migrations.map(loadFile) ?? []), ...inCode];
   if (dir !== undefined && folder) {
@@ -130,6 +140,11 @@ function loadFile({ file, main, second }: FileMigration): Loaded {
   const blankDown = second?.blankDown ?? main.blankDown ?? (isBlankByDesign(main.up) ? main.up : undefined);
   return {
     ...bodies,
+    // As in Flyway, a new value for a placeholder is a change to a repeatable migration, and to no other.
+    ...(role === 'repeatable' && {
+      checksum: checksumOf(fillPlaceholders(main.up, main.up.content)),
+      always: holdsTime(main.up),
+    }),
     down: bodies.down ?? (role === 'up' ? blankDown : undefined),
     version,
     name,

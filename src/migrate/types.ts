@@ -46,6 +46,8 @@ export interface MigrationTarget extends MigrationSource {
 export interface HistoryOptions {
   /** The history table, as `name` or `schema.name`. Default: `pgstruct_migrations`, found by the search path. */
   readonly table?: string | undefined;
+  /** The values of placeholders in Flyway's files, by name. Each is put into the SQL as it stands. */
+  readonly placeholders?: Readonly<Record<string, string>> | undefined;
   readonly signal?: AbortSignal | undefined;
 }
 

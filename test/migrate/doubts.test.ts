@@ -148,7 +148,6 @@ describe('templates', () => {
     ['goose', { '1_a.sql': goose(`-- +goose ENVSUB ON\n${store('$HOME')}`) }],
     ['goose', { '1_a.sql': goose("DO $$ BEGIN\n-- +goose ENVSUB ON\nPERFORM '$HOME';\nEND $$;") }],
     ['Flyway', { 'V1__a.sql': store(variable('owner')) }],
-    ['Flyway', { 'R__a.sql': `-- ${variable('flyway:timestamp')}\nSELECT 1;` }],
   ])("%s's are refused in %j", async (tool, files) => {
     await expect(plan(files)).rejects.toMatchObject(failure('MIGRATION_INVALID', `${tool}'s templates`));
   });

@@ -19,6 +19,7 @@ import {
   noteWarnings,
   onlySource,
   readCount,
+  readPlaceholders,
   readSettings,
   type Settings,
   WRITE_OPTIONS,
@@ -172,6 +173,7 @@ async function change(
   const seconds = readCount(context, 'lock-timeout', 0);
   const options: RunOptions = {
     table: settings.table,
+    placeholders: readPlaceholders(context),
     dryRun,
     lockTimeout: seconds === undefined ? undefined : seconds * 1000,
     signal: context.signal,

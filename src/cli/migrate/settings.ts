@@ -19,8 +19,22 @@ export const TABLE_OPTION = {
 /** With this option, the frame prints failures as JSON too. */
 export const JSON_OPTION = { json: { help: 'Print the result as JSON' } } satisfies Command['options'];
 
+const PLACEHOLDER_OPTION = {
+  placeholder: {
+    value: 'name=value',
+    multiple: true,
+    help: "The value of a placeholder in Flyway's files; may be repeated",
+  },
+} satisfies Command['options'];
+
 /** For a command that reads the history. */
-export const READ_OPTIONS = { ...URL_OPTION, ...SOURCE_OPTIONS, ...TABLE_OPTION, ...JSON_OPTION };
+export const READ_OPTIONS = {
+  ...URL_OPTION,
+  ...SOURCE_OPTIONS,
+  ...TABLE_OPTION,
+  ...PLACEHOLDER_OPTION,
+  ...JSON_OPTION,
+};
 
 /** For a command that changes it. */
 export const WRITE_OPTIONS = {
@@ -82,6 +96,16 @@ export function withOptionalFiles(context: Context, { namespace, dir }: Source):
 /** Has a call's warnings printed among the command's progress. */
 export function noteWarnings(context: Context): WarningOption {
   return { [ON_WARNING]: (message) => context.note(`Warning: ${message}`) };
+}
+
+/** The values that `--placeholder` gives. No error repeats one, since it may be a password. */
+export function readPlaceholders(context: Context): Record<string, string> {
+  const entries = context.list('placeholder').map((entry) => {
+    const [, name, value] = /^([^=]+)=(.*)$/s.exec(entry) ?? [];
+    if (name === undefined) throw usageError('--placeholder takes name=value.');
+    return [name, value];
+  });
+  return Object.fromEntries(entries);
 }
 
 /** The value of an option that takes a whole number. */

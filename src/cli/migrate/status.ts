@@ -1,7 +1,7 @@
 import { type AppliedMigration, inVersionOrder, migrationStatus, type NamespaceStatus } from '../../migrate/index.js';
 import { type Command, EXIT } from '../command.js';
 import { formatTable } from '../help.js';
-import { noteWarnings, READ_OPTIONS, readSettings, withOptionalFiles } from './settings.js';
+import { noteWarnings, READ_OPTIONS, readPlaceholders, readSettings, withOptionalFiles } from './settings.js';
 
 /** `pgstruct migrate status`. It writes nothing. */
 export const statusCommand: Command = {
@@ -12,7 +12,13 @@ export const statusCommand: Command = {
   async run(context) {
     const { table, sources } = await readSettings(context);
     const namespaces = sources.map((source) => withOptionalFiles(context, source));
-    const options = { table, namespaces, signal: context.signal, ...noteWarnings(context) };
+    const options = {
+      table,
+      namespaces,
+      placeholders: readPlaceholders(context),
+      signal: context.signal,
+      ...noteWarnings(context),
+    };
     const statuses = await migrationStatus(context.pool(), options);
     const absent = sources.find((_, index) => namespaces[index]?.dir === undefined);
     if (absent)

@@ -1,5 +1,5 @@
 import { basename, dirname, join } from 'node:path';
-import { type Origin, readSections, type Sections } from '../script/index.js';
+import { type Origin, type Placeholders, readSections, type Sections } from '../script/index.js';
 import { TOOLS } from '../tools/index.js';
 import { indexByVersion } from '../version.js';
 import { type Listing, listMigrationFiles } from './directory.js';
@@ -14,7 +14,10 @@ export interface FileMigration {
 }
 
 /** Reads every migration of a folder, as the tool that it was written for would. */
-export async function readFolder(dir: string): Promise<{ migrations: FileMigration[] } & Pick<Listing, 'passedOver'>> {
+export async function readFolder(
+  dir: string,
+  placeholders: Placeholders,
+): Promise<{ migrations: FileMigration[] } & Pick<Listing, 'passedOver'>> {
   const { files, passedOver, entries } = await listMigrationFiles(dir);
   const texts = new Map<MigrationFile, string>();
   for (const file of files) texts.set(file, await readMigrationFile(file));
@@ -26,7 +29,7 @@ export async function readFolder(dir: string): Promise<{ migrations: FileMigrati
     const source = texts.get(file) as string;
     const tools = file.tool ? [file.tool, ...owners] : owners;
     const doubt = file.onlyIfItDrops && !/\bdrop\b/i.test(source) ? undefined : file.doubt;
-    const origin = { tools, doubt, ...(await readSettings(file, present)) };
+    const origin = { tools, doubt, placeholders, ...(await readSettings(file, present)) };
     return readSections({ source, label: file.path, first }, origin);
   };
   const downFileOf = indexByVersion(files.filter((file) => file.role === 'down'));

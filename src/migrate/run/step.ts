@@ -10,6 +10,8 @@ import type { HistoryTable } from '../history.js';
 import type { Step } from '../plan.js';
 import {
   type Batch,
+  fillPlaceholders,
+  hasPlaceholders,
   isBlankByDesign,
   madeBy,
   prepareScript,
@@ -20,6 +22,7 @@ import {
 import { type Body, isScript, type Line, type Loaded } from '../source.js';
 import { toolTableIn } from '../tools/table-names.js';
 import type { MigrationDb, MigrationStep } from '../types.js';
+import { readBuiltInPlaceholders } from './built-in-placeholders.js';
 import type { Runner } from './runner-lock.js';
 import { customSettingsIn, readSessionState, restoreSessionState, type SessionState } from './session-state.js';
 
@@ -225,11 +228,17 @@ export class Execution {
   /** One statement at a time, because most of the server's errors come with no position. */
   #send(db: MigrationDb, statements: readonly SqlStatement[]): Promise<void> {
     return this.#use(db, async (session) => {
+      if (statements.length === 0) return;
+      const [script, table] = [this.#body as Script, this.#context.table];
+      const builtIn = hasPlaceholders(script) ? await readBuiltInPlaceholders(session, script, table) : undefined;
       for (const statement of statements) {
+        let { text } = statement;
         try {
-          await session.script(withSchemaPresent(statement.text, this.#context.table.schema));
+          if (builtIn) text = fillPlaceholders(script, text, builtIn);
+          await session.script(withSchemaPresent(text, table.schema));
         } catch (error) {
-          this.#location = locateFailure(this.#body as Script, statement, error);
+          // The server's position is of no use in a statement whose text has changed.
+          this.#location = locateFailure(script, statement, text === statement.text ? error : undefined);
           throw error;
         }
       }

@@ -1,6 +1,8 @@
 // Reasons to think that running a file would not do what its author meant.
 import { isBlank, outline, type Token, tokenize } from '../../sql/index.js';
 import type { Part } from './divide.js';
+import { blankInertParts } from './inert.js';
+import { canFill } from './placeholders.js';
 import type { Doubt, Script } from './script.js';
 import { droppedBy, madeBy, wordsOfSql } from './undoing.js';
 
@@ -20,21 +22,27 @@ const UP_AGAIN = /^--[- ]*up( migration)?[- :]*$/im;
 
 /** The first reason not to run a script, if there is one. */
 export function findDoubt(script: Script): Doubt | undefined {
-  return script.doubt ?? findTemplate(script) ?? findUnknownDivider(script);
+  return script.doubt ?? findTemplate(script, (name) => canFill(script, name)) ?? findUnknownDivider(script);
 }
 
-/** The first place that the script's tool would have filled in. */
-export function findTemplate(script: Script): Doubt | undefined {
+/** The first place that the script's tool would have filled in, leaving out the placeholders that `isFilled` accepts. */
+export function findTemplate(script: Script, isFilled = (_name: string): boolean => false): Doubt | undefined {
   const { source, sql, tools, verbatim, pairs } = script;
-  if (pairs) return pairs.map(findTemplate).find(Boolean);
+  if (pairs) return pairs.map((pair) => findTemplate(pair)).find(Boolean);
   for (const tool of verbatim ? [] : tools) {
     const templates = tool.findTemplates?.(source).filter(({ offset }) => sql[offset] === source[offset]) ?? [];
     if (templates.length === 0) continue;
-    const code = [...tokenize(sql)].map(blankInert).join('');
-    const template = templates.find(({ offset, inComments }) => inComments || code[offset] !== ' ');
+    const code = blankInertParts(sql);
+    const template = templates.find(
+      ({ offset, inComments, placeholder }) =>
+        (inComments || code[offset] !== ' ') && !(placeholder && isFilled(placeholder)),
+    );
     if (!template) continue;
-    const reason = `${tool.name}'s templates are not expanded. Write out the SQL that it stands for. ${UNLESS_MEANT}`;
-    return { offset: template.offset, reason };
+    const { offset, placeholder } = template;
+    const problem = placeholder
+      ? `need a value for each placeholder, and this one has none. Pass --placeholder ${placeholder}=VALUE, or the option placeholders.`
+      : 'are not expanded. Write out the SQL that it stands for.';
+    return { offset, reason: `${tool.name}'s templates ${problem} ${UNLESS_MEANT}` };
   }
   return undefined;
 }
@@ -117,11 +125,4 @@ function saysDown(comment: string, words: readonly string[], afterSql: boolean):
   // A heading with a remark. One that holds the SQL itself is only a note.
   const heading = /^\W*(down|undo|rollback)(\s+(migration|script|section)\b|\s*\()|^\W*down\s*[:-]/i;
   return afterSql && heading.test(comment) && !COMMENTED_OUT.test(comment);
-}
-
-/** The token's text, with spaces for comments and for the tags of dollar quotes. */
-function blankInert({ kind, text }: Token): string {
-  if (kind === 'comment') return ' '.repeat(text.length);
-  const tag = kind === 'string' ? /^\$[^$]*\$/.exec(text)?.[0].length : undefined;
-  return tag ? ' '.repeat(tag) + text.slice(tag, -tag) + ' '.repeat(tag) : text;
 }

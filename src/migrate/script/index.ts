@@ -1,5 +1,13 @@
 export { blankHashComments } from './divide.js';
 export { findTemplate } from './doubts.js';
+export {
+  type BuiltInPlaceholders,
+  fillPlaceholders,
+  hasPlaceholders,
+  holdsTime,
+  type Placeholders,
+  toPlaceholders,
+} from './placeholders.js';
 export { nameOf, withSchemaPresent } from './schema.js';
 export { isBlankByDesign, type Script, storedScript } from './script.js';
 export { type Origin, readSections, type Sections } from './sections.js';

@@ -27,6 +27,8 @@ export interface Script {
   readonly mayCommit: boolean;
   /** Whether its author vouches for what looks like a template or a divider. */
   readonly verbatim: boolean;
+  /** The values given for its placeholders, by their names in lower case. */
+  readonly placeholders?: ReadonlyMap<string, string> | undefined;
   /** Raised only when it is about to run, so that a database that has it already is not held up. */
   readonly doubt?: Doubt | undefined;
 }

@@ -23,6 +23,7 @@ export interface Sections {
 export interface Origin {
   readonly tools?: readonly Tool[] | undefined;
   readonly flags?: readonly Flag[] | undefined;
+  readonly placeholders?: Script['placeholders'];
   /** Why it may be no migration, or cannot be run as its tool would. */
   readonly doubt?: string | undefined;
 }
@@ -59,7 +60,15 @@ function assemble({ source, label, first }: Text, origin: Origin, { pairs, marke
     const { sql, content, flags } = pair[direction];
     const outside =
       up.flags.has('no-transaction') || [...flags, ...given].some((flag) => flag.startsWith('no-transaction'));
-    const common = { label, source, direction, tools, mayCommit: tools.length > 0, verbatim };
+    const common = {
+      label,
+      source,
+      direction,
+      tools,
+      mayCommit: tools.length > 0,
+      verbatim,
+      placeholders: origin.placeholders,
+    };
     return { ...common, sql, content: content.trim(), transaction: !outside };
   };
   const whole = (direction: 'up' | 'down'): Script => {

@@ -1,16 +1,11 @@
 import { crc32 } from 'node:zlib';
 import { isRepeatable, parseVersion, repeatableVersion, versionKey } from '../version.js';
-import {
-  type FileSettings,
-  type Flag,
-  lastRows,
-  type Tool,
-  type ToolRecord,
-  type ToolRow,
-  templatesAt,
-} from './tool.js';
+import { type FileSettings, type Flag, lastRows, type Tool, type ToolRecord, type ToolRow } from './tool.js';
 
 const CALLBACK = /^(?:(?:before|after)[A-Z][A-Za-z]+|createSchema)(?:__.*)?\.sql$/;
+
+/** Matches each placeholder, and captures its name. */
+export const PLACEHOLDER = /\$\{([^{}\n]+)\}/g;
 
 const SWITCHED_OFF = new Map<string, Flag>([
   ['executeInTransaction', 'no-transaction-here'],
@@ -62,11 +57,8 @@ export const flyway: Tool = {
     CALLBACK.test(file)
       ? "is one of Flyway's callbacks, which pgstruct does not run. Make it a repeatable migration, R__name.sql, or move it out of the folder."
       : undefined,
-  // The time is put in a comment to make a file run every time.
-  findTemplates: (text) => [
-    ...templatesAt(text, /\$\{[^{}\n]+\}/g),
-    ...templatesAt(text, /\$\{flyway:timestamp\}/g, true),
-  ],
+  findTemplates: (text) =>
+    [...text.matchAll(PLACEHOLDER)].map(({ 1: placeholder, index }) => ({ offset: index, placeholder })),
   settings: { nameFor: (file) => `${file}.conf`, read: readSettings },
   history: {
     columns: ['installed_rank', 'version', 'description', 'type', 'checksum', 'success'],

@@ -81,6 +81,8 @@ export interface Template {
   readonly offset: number;
   /** Whether it matters even inside a comment. */
   readonly inComments?: boolean;
+  /** Its name, if it is a placeholder that pgstruct fills in when it has a value. */
+  readonly placeholder?: string | undefined;
 }
 
 /** What a tool's file of settings says about one migration. */
