@@ -1,7 +1,7 @@
 import { type History, type HistoryRow, storedDown } from './history.js';
 import { DEFAULT_NAMESPACE, isScript, type Line, type Loaded } from './source.js';
 import { normalizeText } from './text-file.js';
-import type { AppliedMigration, NamespaceStatus } from './types.js';
+import type { AppliedMigration, MigrationEntry, NamespaceStatus } from './types.js';
 import { compareVersions, indexByVersion, inVersionOrder, isRepeatable } from './version.js';
 
 /** One namespace's migrations held against its history. Rows are in the order of applying. */
@@ -14,6 +14,8 @@ export interface Comparison {
   readonly rowOf: (version: string) => HistoryRow | undefined;
   /** The migrations that have no row, in version order. */
   readonly pending: readonly Loaded[];
+  /** The programs that have no row, and that no baseline or snapshot has gone past. */
+  readonly pendingPrograms: readonly Loaded[];
   /** The repeatable migrations that have not run as they are now, in their order. */
   readonly due: readonly Loaded[];
   /** Clean rows that have no migration, and no snapshot that took its place. */
@@ -34,6 +36,11 @@ export function compare(given: Line, history: History): Comparison {
   const clean = rows.filter((row) => !row.dirty);
   const inSnapshot = (row: HistoryRow): boolean =>
     line.snapshots.some((snapshot) => compareVersions(row.version, snapshot.version) <= 0);
+  const programOf = indexByVersion(line.programs);
+  const isCovered = ({ version }: Loaded): boolean =>
+    rows.some(
+      (row) => (row.method === 'baseline' || row.method === 'snapshot') && compareVersions(row.version, version) > 0,
+    );
   const atWork = (row: HistoryRow): boolean =>
     history.busy[migrationOf(row.version)?.background ? 'background' : 'foreground'];
   return {
@@ -43,8 +50,9 @@ export function compare(given: Line, history: History): Comparison {
     migrationOf,
     rowOf,
     pending: line.migrations.filter((migration) => !rowOf(migration.version)),
+    pendingPrograms: line.programs.filter((program) => !rowOf(program.version) && !isCovered(program)),
     due: line.repeatables.filter(({ version, checksum }) => rowOf(version)?.checksum !== checksum),
-    missing: clean.filter((row) => !migrationOf(row.version) && !inSnapshot(row)),
+    missing: clean.filter((row) => !migrationOf(row.version) && !programOf(row.version) && !inSnapshot(row)),
     changed: clean.filter((row) => isEdited(row, migrationOf(row.version))),
     dirty: all.filter((row) => row.dirty && !atWork(row)),
     running: all.filter((row) => row.dirty && atWork(row)),
@@ -98,7 +106,10 @@ export function toStatus(comparison: Comparison): NamespaceStatus {
     (snapshot) =>
       !migrationOf(snapshot.version) && (version === undefined || compareVersions(snapshot.version, version) > 0),
   );
-  const pending = inVersionOrder([...comparison.pending, ...snapshotsAhead.slice(-1), ...due]);
+  const pending = inVersionOrder<MigrationEntry>([
+    ...[...comparison.pending, ...snapshotsAhead.slice(-1), ...due].map(({ version, name }) => ({ version, name })),
+    ...comparison.pendingPrograms.map(({ version, name, up }) => ({ version, name, program: up.label })),
+  ]);
   const upToDate = repeatableRows.filter((row) => !row.dirty && migrationOf(row.version)?.checksum === row.checksum);
   const unfinished = pending.length + dirty.length + running.length > 0;
   return {
@@ -106,7 +117,7 @@ export function toStatus(comparison: Comparison): NamespaceStatus {
     state: missing.length > 0 ? 'ahead' : unfinished ? 'behind' : 'equal',
     version,
     applied: toEntries([...applied, ...upToDate]),
-    pending: pending.map((migration) => ({ version: migration.version, name: migration.name })),
+    pending,
     missing: toEntries(missing),
     changed: toEntries(changed),
     dirty: toEntries(dirty),

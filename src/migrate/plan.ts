@@ -1,6 +1,6 @@
 // Decides what to do. Nothing here touches the database.
 import { invalidArgument } from '../errors.js';
-import { type Comparison, hasSameUp, nameMigration } from './comparison.js';
+import { type Comparison, hasSameUp, highestVersion, nameMigration } from './comparison.js';
 import {
   command,
   conflict,
@@ -14,11 +14,12 @@ import {
   unknownVersion,
 } from './conflicts.js';
 import type { HistoryRow, Method } from './history.js';
+import { requireNoProgram } from './programs.js';
 import { storedScript } from './script/index.js';
 import type { Body, Loaded } from './source.js';
 import type { Takeover } from './takeover/index.js';
 import type { MigrationEntry } from './types.js';
-import { BEFORE_ALL, compareVersions, indexByVersion, VERSION_ZERO } from './version.js';
+import { BEFORE_ALL, compareVersions, indexByVersion, isRepeatable, VERSION_ZERO } from './version.js';
 
 /** One thing to do. `mark`, `accept` and `unmark` change the history alone. */
 export type Step = { readonly namespace: string } & (
@@ -75,6 +76,15 @@ export function planMigrate(comparison: Comparison, goal: Goal): Step[] {
   const atNewest = to !== BEFORE_ALL && undone.length === 0 && [...line.migrations, ...line.snapshots].every(wanted);
   const due = line.repeatables.filter((migration) => migration.always || comparison.due.includes(migration));
   const next = [...pending, ...(atNewest ? due : [])].slice(0, goal.steps);
+  // The command is asked to apply all that is pending. An application's start is held up only if it would pass a program.
+  const isAsked = (program: Loaded): boolean => goal.upOnly === true && goal.steps === undefined && wanted(program);
+  const isPassed = (program: Loaded): boolean =>
+    next.some(({ version }) => !isRepeatable(version) && compareVersions(version, program.version) > 0);
+  requireNoProgram(
+    comparison,
+    snapshot?.version ?? highestVersion(kept),
+    (program) => isAsked(program) || isPassed(program),
+  );
   const ups = [...inBackground.flatMap((row) => migrationOf(row.version) ?? []), ...next];
   return [...steps, ...ups.map((migration): Step => ({ action: 'up', namespace, migration }))];
 }
@@ -145,7 +155,7 @@ export function planBaseline(
 export function planResolve(comparison: Comparison, version: string, as: 'applied' | 'pending'): Step[] {
   const { namespace } = comparison.line;
   const row = comparison.rowOf(version);
-  const migration = comparison.migrationOf(version);
+  const migration = comparison.migrationOf(version) ?? indexByVersion(comparison.line.programs)(version);
   if (row && as === 'pending') return [{ action: 'unmark', namespace, row }];
   if (row) {
     const differs = row.dirty || comparison.changed.includes(row) || comparison.due.some((each) => each === migration);
@@ -182,9 +192,9 @@ function rowsToUndo(comparison: Comparison, { to, steps = 1 }: Goal): readonly H
   return comparison.rows.filter((row) => isAbove(row, to));
 }
 
-/** The migrations up to a version. Where that one's file is gone, its snapshot stands for it. */
+/** The migrations up to a version. Where that one has no SQL file, its snapshot or its program stands for it. */
 function coveredBy({ line, migrationOf }: Comparison, to: string): Loaded[] {
-  const standIn = migrationOf(to) ? undefined : indexByVersion(line.snapshots)(to);
+  const standIn = migrationOf(to) ? undefined : indexByVersion([...line.programs, ...line.snapshots])(to);
   return [...line.migrations.filter(({ version }) => compareVersions(version, to) <= 0), ...(standIn ? [standIn] : [])];
 }
 

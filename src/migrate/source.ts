@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { fileURLToPath } from 'node:url';
 import { invalidArgument } from '../errors.js';
 import { invalidMigration } from './errors.js';
-import { type FileMigration, readFolder, sameVersion } from './files/index.js';
+import { type FileMigration, type Program, readFolder, sameVersion } from './files/index.js';
 import { checkOptions, MIGRATION_FIELDS, targetsOf } from './options.js';
 import {
   fillPlaceholders,
@@ -62,6 +62,8 @@ export interface Line {
   readonly migrations: readonly Loaded[];
   readonly snapshots: readonly Loaded[];
   readonly repeatables: readonly Loaded[];
+  /** The folder's migrations in other languages. They can be recorded, but never run. */
+  readonly programs: readonly Loaded[];
   /** The options that named it, for a command that an error spells out. */
   readonly flags: Readonly<Partial<Record<'dir' | 'namespace' | 'table', string | undefined>>>;
 }
@@ -120,11 +122,16 @@ async function loadLine(source: MigrationSource, options: MigrateOptions): Promi
     }
   }
   const sorted = inVersionOrder(all);
+  // A program that shares its version with a migration is that migration's wrapper or module.
+  const isTaken = indexByVersion(all.filter(({ snapshot }) => !snapshot));
+  const programs = (folder?.programs ?? []).filter(({ version }) => !isTaken(version) && !isRepeatable(version));
+  const programOf = indexByVersion(programs);
   return {
     namespace,
     migrations: sorted.filter(({ snapshot, version }) => !snapshot && !isRepeatable(version)),
     snapshots: sorted.filter(({ snapshot }) => snapshot),
     repeatables: sorted.filter(({ version }) => isRepeatable(version)),
+    programs: inVersionOrder(programs.filter((each) => programOf(each.version) === each)).map(loadProgram),
     flags: { dir, namespace: source.namespace, table: options.table },
   };
 }
@@ -155,6 +162,22 @@ function loadFile({ file, main, second }: FileMigration): Loaded {
     stop: main.stop || second?.stop === true,
     background: main.background,
     snapshot: role === 'snapshot',
+  };
+}
+
+function loadProgram({ path, version, name, entry }: Program): Loaded {
+  const run = (): never => {
+    throw invalidMigration(`${path} is a program, which pgstruct cannot run.`);
+  };
+  const flags = { inFiles: true, stop: false, background: false, snapshot: false };
+  return {
+    version,
+    name,
+    entry,
+    up: { label: path, run, transaction: true },
+    down: undefined,
+    checksum: null,
+    ...flags,
   };
 }
 

@@ -30,6 +30,7 @@ export async function migrationStatus(db: Db, options: StatusOptions = {}): Prom
         migrations: [],
         snapshots: [],
         repeatables: [],
+        programs: [],
         flags: {},
       }));
   return lines.map((line) => toStatus(compare(line, history)));

@@ -10,12 +10,23 @@ import { type Entry, filesIn, readTree } from './read.js';
 const NO_MIGRATION = /(~|\.(bak|orig|rej|sw[op]|tmp|md|markdown|rst|pdf|png|jpe?g|svg|log|conf|map|d\.[cm]?ts))$/i;
 const PROGRAM = /\.([cm]?[jt]s|go|py|rb|rs|java|kt|php|exs?|cs|sh|p(g|l)?sql)$/i;
 
+/** A migration that is not SQL. */
+export interface Program {
+  readonly path: string;
+  readonly version: string;
+  readonly name: string;
+  /** The name of the file, or of the folder that it has to itself. */
+  readonly entry: string;
+}
+
 /** What a folder holds. */
 export interface Listing {
   /** The files that PostgreSQL is to run: at most one for each version and role. */
   readonly files: readonly MigrationFile[];
   /** What looks like a migration and is not among them, with the version that its name has. */
   readonly passedOver: readonly { readonly path: string; readonly version: string | undefined }[];
+  /** Those of them that are migrations in another language, such as `2_fill.js` or `2_fill/migration.ts`. */
+  readonly programs: readonly Program[];
   readonly entries: readonly Entry[];
 }
 
@@ -47,7 +58,12 @@ export async function listMigrationFiles(dir: string): Promise<Listing> {
       throw invalidMigration(`${file.path} undoes version ${file.version}, but no file applies that version.`);
     }
   }
-  return { files: [...chosen.values()], passedOver: findPassedOver(entries, found), entries };
+  return {
+    files: [...chosen.values()],
+    passedOver: findPassedOver(entries, found),
+    programs: findPrograms(entries),
+    entries,
+  };
 }
 
 /** The error for two migrations, named by path or label, with one version. */
@@ -56,6 +72,19 @@ export function sameVersion(version: string, one: string, other: string): Migrat
     ? 'If one undoes the other, name them like 1_name.up.sql and 1_name.down.sql. If both are to be applied, they need different versions.'
     : 'Give one of them another version.';
   return invalidMigration(`${one} and ${other} both have version ${version}. ${advice}`);
+}
+
+function findPrograms(entries: readonly Entry[]): Program[] {
+  const isProgram = ({ name, children }: Entry): boolean =>
+    !children && PROGRAM.test(name) && !isSqlFile(name) && !NO_MIGRATION.test(name);
+  return entries.flatMap((entry) => {
+    const { name, children } = entry;
+    const file = children ? children.find((child) => isProgram(child) && /^(migration|up)\./i.test(child.name)) : entry;
+    const read = children ? parseStem(name) : parseFileName(name.replace(PROGRAM, '.sql'));
+    return file && isProgram(file) && read
+      ? { path: file.path, version: read.version, name: read.name, entry: name }
+      : [];
+  });
 }
 
 function findPassedOver(entries: readonly Entry[], found: readonly MigrationFile[]): Listing['passedOver'] {

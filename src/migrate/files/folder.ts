@@ -17,8 +17,8 @@ export interface FileMigration {
 export async function readFolder(
   dir: string,
   placeholders: Placeholders,
-): Promise<{ migrations: FileMigration[] } & Pick<Listing, 'passedOver'>> {
-  const { files, passedOver, entries } = await listMigrationFiles(dir);
+): Promise<{ migrations: FileMigration[] } & Pick<Listing, 'passedOver' | 'programs'>> {
+  const { files, passedOver, programs, entries } = await listMigrationFiles(dir);
   const texts = new Map<MigrationFile, string>();
   for (const file of files) texts.set(file, await readMigrationFile(file));
   const names = entries.map(({ name }) => name);
@@ -38,7 +38,7 @@ export async function readFolder(
     const downFile = file.role === 'up' ? downFileOf(file.version) : undefined;
     migrations.push({ file, main: await read(file, 'up'), second: downFile && (await read(downFile, 'down')) });
   }
-  return { migrations, passedOver };
+  return { migrations, passedOver, programs };
 }
 
 async function readSettings({ tool, path }: MigrationFile, present: ReadonlySet<string>): Promise<Origin> {

@@ -42,7 +42,7 @@ export function findTakeover(line: Line, tables: readonly ToolTable[], history: 
 }
 
 function match(line: Line, table: ToolTable): Takeover | undefined {
-  const versioned = inVersionOrder([...line.migrations, ...line.snapshots]);
+  const versioned = inVersionOrder([...line.migrations, ...line.programs, ...line.snapshots]);
   const keys = new Map([...versioned, ...line.repeatables].map((each) => [each, keysOf(table, each)]));
   const byKey = new Map<string, Loaded[]>();
   for (const [migration, own] of keys) for (const key of own) byKey.set(key, [...(byKey.get(key) ?? []), migration]);
@@ -78,7 +78,7 @@ function match(line: Line, table: ToolTable): Takeover | undefined {
   } else if (ahead)
     doubt = `It also has ${ahead.keys[0]}, which is not among the migrations given: see that they are the newest.`;
   const repeatables = line.repeatables.filter((each) => applied.has(each));
-  return { table, version, repeatables, gaps: line.migrations.filter(isGap), doubt };
+  return { table, version, repeatables, gaps: [...line.migrations, ...line.programs].filter(isGap), doubt };
 }
 
 function keysOf(table: ToolTable, { version, name, entry = '', journalId, up }: Loaded): string[] {
