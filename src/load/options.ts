@@ -11,7 +11,7 @@ const text = (expected: string, accepts: (value: string) => unknown): Rule => ({
 
 const FILE_RULES: Record<keyof FileOptions, Rule> = {
   mode: oneOf('upsert', 'insert'),
-  format: oneOf('csv', 'jsonl'),
+  format: oneOf('csv', 'text', 'jsonl'),
   delimiter: text('one character, and no quote or line break', (value) => /^[^"\r\n]$/.test(value)),
   encoding: text("the name of an encoding, such as 'windows-1252'", encodingNamed),
   columns: {

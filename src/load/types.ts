@@ -8,7 +8,7 @@ export interface FileOptions<T = Columns> {
   /** The default is `'upsert'` if the rows have a key, and otherwise `'insert'`. */
   readonly mode?: 'upsert' | 'insert' | undefined;
   /** The default goes by the file's name and content. */
-  readonly format?: 'csv' | 'jsonl' | undefined;
+  readonly format?: 'csv' | 'text' | 'jsonl' | undefined;
   /** One character. The default is whichever of comma, semicolon, tab and bar the header has. */
   readonly delimiter?: string | undefined;
   /** Needed for anything but UTF-8 and UTF-16, such as `'windows-1252'`. A byte-order mark outranks it. */

@@ -22,7 +22,7 @@ export const LOAD_FLAGS = {
   'max-deleted': { value: 'n', help: 'With --delete-missing: fail if it would delete more' },
   rejects: { value: 'file', help: 'Go on past refused records, and write them to this file' },
   'max-rejected': { value: 'n', help: 'Go on past refused records, but fail if there are more' },
-  format: { value: 'name', help: 'csv or jsonl (default: by name and content)' },
+  format: { value: 'name', help: 'csv, text or jsonl (default: by name and content)' },
   delimiter: { value: 'char', help: 'One character, or "tab" (default: found out)' },
   encoding: { value: 'name', help: 'Such as windows-1252 (default: UTF-8 or UTF-16)' },
   columns: { value: 'header=column', multiple: true, help: 'Load a header into a column; "header=" passes it over' },

@@ -1,10 +1,13 @@
-import { preciseDate, ValueError } from '../../values/index.js';
+import { microsecondsOf, preciseDate, ValueError } from '../../values/index.js';
+import { needing } from '../needs.js';
 import { ambiguous, type CellReader, type Conventions, unreadable, wouldRound } from './conventions.js';
 import { DAY, isoDays, type Moment, readMoment, readTime } from './moment.js';
 import { instantsAt, type Zone } from './zone.js';
 
 /** Where `Date` ends, less the days on either side that a zone is asked about. */
 const MAX_TIME = 8.64e15 - 3 * DAY;
+
+const NEEDS_ZONE = { option: 'timeZone', choices: ['UTC'], note: 'or the zone in which the times were taken' } as const;
 
 function infinity(text: string): number | undefined {
   if (text.length > 12 || !/^\s*[+-]?infinity\s*$/i.test(text)) return undefined;
@@ -13,7 +16,7 @@ function infinity(text: string): number | undefined {
 
 function inRange(moment: Moment): Moment {
   if (Math.abs(moment.clock) <= MAX_TIME) return moment;
-  throw new ValueError('OUT_OF_RANGE', 'the year is past 275760');
+  throw new ValueError('OUT_OF_RANGE', 'the year is past 275760', 'Write such a date as 294276-12-31.');
 }
 
 /** `typmod` is the number of digits that the column keeps of a second, or -1 for all six. */
@@ -31,16 +34,33 @@ function instantOf(clock: number, zone: Zone): number {
   return instant;
 }
 
+/**
+ * PostgreSQL has years that a `Date` cannot hold. The calendar repeats every 400 years, so such a cell is read in an
+ * earlier year, and given as text with its own.
+ */
+function readFarYear(text: string, read: CellReader): string | undefined {
+  const digits = text.charCodeAt(4) !== 0x2d && /^[1-9]\d{5,6}(?=-.*[^Cc]$)/.exec(text)?.[0];
+  if (!digits) return undefined;
+  const shift = (Math.floor(Number(digits) / 400) - 20) * 400;
+  const date = read(`${Number(digits) - shift}${text.slice(digits.length)}`) as Date;
+  const microseconds = `${microsecondsOf(date, date.getTime())}`.padStart(3, '0');
+  return `${date.getUTCFullYear() + shift}${date.toISOString().slice(4, -1)}${microseconds}Z`;
+}
+
 export function dateReader({ dateOrder }: Conventions): CellReader {
-  return (text) => {
+  const order = { given: dateOrder };
+  const read: CellReader = (text) => {
     const days = text.length === 10 ? isoDays(text) : Number.NaN;
     if (!Number.isNaN(days)) return new Date(days * DAY);
+    const far = readFarYear(text, read);
+    if (far) return far.slice(0, far.indexOf('T'));
     const endless = infinity(text);
     if (endless) return endless;
-    const { clock, microseconds } = inRange(readMoment(text, dateOrder));
+    const { clock, microseconds } = inRange(readMoment(text, order));
     if (clock % DAY === 0 && microseconds === 0) return new Date(clock);
     throw new ValueError('PRECISION_LOSS', 'a date cannot keep the time of day', 'Use a timestamp column.');
   };
+  return read;
 }
 
 /** For `timestamptz` if `isInstant`. A `timestamp` holds what the clocks of the option `timeZone` show. */
@@ -49,23 +69,27 @@ export function timestampReader({ dateOrder, zone }: Conventions, typmod: number
     if (isInstant) {
       const known = own ?? zone;
       if (known) return instantOf(clock, known);
-      throw ambiguous('the time has no zone', "Set the option timeZone, such as to 'UTC' or 'Europe/Berlin'.");
+      const remedy = "Set the option timeZone, such as to 'UTC' or 'Europe/Berlin'.";
+      throw needing(ambiguous('the time has no zone', remedy), NEEDS_ZONE);
     }
     if (own === undefined || (own.fixed === 0 && zone === undefined)) return clock;
     if (zone === undefined) {
       const remedy = 'Set the option timeZone to the zone whose clock time the column holds, or use timestamptz.';
-      throw ambiguous('the time has a zone, which the column cannot keep', remedy);
+      const need = { ...NEEDS_ZONE, note: 'or the zone whose clock time the column holds' };
+      throw needing(ambiguous('the time has a zone, which the column cannot keep', remedy), need);
     }
     const instant = instantOf(clock, own);
     return instant + zone.offsetAt(instant);
   };
-  return (text) => {
-    const endless = infinity(text);
-    if (endless) return endless;
-    const moment = inRange(readMoment(text, dateOrder));
+  const order = { given: dateOrder };
+  const read: CellReader = (text) => {
+    const special = infinity(text) ?? readFarYear(text, read);
+    if (special) return special;
+    const moment = inRange(readMoment(text, order));
     checkFraction(moment, typmod);
     return preciseDate(timeOf(moment), moment.microseconds);
   };
+  return read;
 }
 
 function clockText(seconds: number): string {
@@ -84,64 +108,9 @@ export function timeReader({ zone }: Conventions, typmod: number, hasZone: boole
       throw new ValueError('PRECISION_LOSS', 'the time has a zone, which the column cannot keep', 'Use timetz.');
     }
     const offset = (moment.zone ?? zone)?.fixed;
-    if (offset === undefined) throw ambiguous('the time has no offset', 'Set the option timeZone to one, as +02:00.');
-    return `${time}${offset < 0 ? '-' : '+'}${clockText(Math.abs(offset) / 1000)}`;
-  };
-}
-
-/** From the coarsest: a field's bit in an interval's modifier, and the amounts of it that are not zero. */
-const INTERVAL_FIELDS: readonly (readonly [bit: number, amount: RegExp])[] = [
-  [2, /$^/],
-  [1, /[1-9]0* *mon|^P[^T]*[1-9]0*M|\d-0*[1-9]/i],
-  [3, /[1-9]0* *[dw](?!e[cn])|(?:^|\s)[+-]?0*[1-9]\d* +[+-]?\d+:/i],
-  [10, /[1-9]0* *h|(?<![\d:])0*[1-9]\d*:/i],
-  [11, /[1-9]0* *m(?:in|\b)(?<!^P[^T]*)|(?<![\d:])\d+:0*[1-9]/i],
-  [12, /[1-9]0* *(?:s|ms|us|millis|micros)|:\d+:0*[1-9]|\.\d*[1-9]/i],
-];
-
-/** The units whose fractions the server rounds to months, with the months in each. */
-const MONTHS_IN: readonly (readonly [unit: RegExp, months: bigint])[] = [
-  [/^y/i, 12n],
-  [/^dec/i, 120n],
-  [/^c/i, 1200n],
-  [/^mil(?!lis)/i, 12_000n],
-];
-
-/** The other units, in microseconds. The first that matches holds, and a number without one is seconds. */
-const MICROSECONDS_IN: readonly (readonly [unit: RegExp, microseconds: bigint])[] = [
-  [/^(?:us|micros)/i, 1n],
-  [/^(?:ms|millis)/i, 1000n],
-  [/^mon/i, 30n * 86_400_000_000n],
-  [/^m/i, 60_000_000n],
-  [/^h/i, 3_600_000_000n],
-  [/^d/i, 86_400_000_000n],
-  [/^w/i, 7n * 86_400_000_000n],
-];
-
-/** Whether an amount has a fraction that is no whole number of months, or of `step` microseconds. */
-function hasRoundedFraction(text: string, step: bigint): boolean {
-  if (!text.includes('.')) return false;
-  for (const { 1: digits = '', 2: word = '', index } of text.matchAll(/\.(\d+)\s*([a-z]*)/gi)) {
-    const unit = /^\s*P[^T]*$/i.test(text.slice(0, index)) ? word.replace(/^M/i, 'mon') : word;
-    const months = MONTHS_IN.find(([name]) => name.test(unit))?.[1];
-    const size = months ?? MICROSECONDS_IN.find(([name]) => name.test(unit))?.[1] ?? 1_000_000n;
-    if ((BigInt(digits) * size) % (10n ** BigInt(digits.length) * (months ? 1n : step)) !== 0n) return true;
-  }
-  return false;
-}
-
-/** The server reads an interval. It would drop the fields and the digits that the column does not have. */
-export function intervalReader(typmod: number): CellReader {
-  const precision = Math.min(6, typmod & 0xffff);
-  const finest = INTERVAL_FIELDS.findLastIndex(([bit]) => (typmod >> 16) & (1 << bit));
-  const step = 10n ** BigInt(6 - precision);
-  const tooFine = INTERVAL_FIELDS.slice(finest + 1).map(([, amount]) => amount);
-  if (precision < 6) tooFine.push(precision < 3 ? /\d *(?:ms|us|millis|micros)/i : /\d *(?:us|micros)/i);
-  return (text) => {
-    if (text.length > 256) throw unreadable('the cell is not an interval');
-    if (hasRoundedFraction(text, step) || tooFine.some((amount) => amount.test(text))) {
-      throw wouldRound('the interval is finer than the column');
+    if (offset === undefined) {
+      throw needing(ambiguous('the time has no offset', 'Set the option timeZone to one, as +02:00.'), NEEDS_ZONE);
     }
-    return text;
+    return `${time}${offset < 0 ? '-' : '+'}${clockText(Math.abs(offset) / 1000)}`;
   };
 }

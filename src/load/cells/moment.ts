@@ -1,6 +1,7 @@
 // Reads the ways in which people and programs write a date and a time, where each can mean only one thing.
 import { dayNumber } from '../../values/index.js';
-import { ambiguous, type Conventions, unreadable, wouldRound } from './conventions.js';
+import { needing } from '../needs.js';
+import { ambiguous, Contradiction, type Conventions, unreadable, wouldRound } from './conventions.js';
 import { type Zone, zoneNamed } from './zone.js';
 
 export const DAY = 86_400_000;
@@ -106,21 +107,38 @@ function isoMoment(text: string): Moment | undefined {
   return { clock, microseconds, zone: lastZone.zone };
 }
 
-function monthAndDay(parts: Partial<Record<string, string>>, order: Conventions['dateOrder']): [number, number] {
+/** Which of the day and the month comes first in one column. */
+export interface DateOrder {
+  /** As the options say. */
+  readonly given: Conventions['dateOrder'];
+  /** As earlier cells have shown, such as `13/03/2024`. */
+  seen?: Conventions['dateOrder'];
+}
+
+function monthAndDay(parts: Partial<Record<string, string>>, order: DateOrder): [number, number] {
   if (parts.month !== undefined) {
     const name = parts.month.toLowerCase();
     return [Number(name) || MONTHS.findIndex((month) => month.startsWith(name)) + 1, Number(parts.day)];
   }
   const first = Number(parts.first);
   const second = Number(parts.second);
-  if (order === undefined && first !== second && Math.max(first, second) <= 12 && Math.min(first, second) > 0) {
-    throw ambiguous('the day or the month may come first', "Set the option dateOrder to 'DMY' or 'MDY'.");
+  if (order.given) return order.given === 'DMY' ? [second, first] : [first, second];
+  const [month, day] = [Math.min(first, second), Math.max(first, second)];
+  if (first === second || month < 1 || month > 12 || day > 31) return [month, day];
+  const remedy = "Set the option dateOrder to 'DMY' or 'MDY'.";
+  if (day <= 12) {
+    const error = ambiguous('the day or the month may come first', remedy);
+    throw needing(error, { option: 'dateOrder', choices: ['DMY', 'MDY'] });
   }
-  return order === 'DMY' || (order === undefined && first > 12) ? [second, first] : [first, second];
+  const shown = first > 12 ? 'DMY' : 'MDY';
+  order.seen ??= shown;
+  if (order.seen === shown) return [month, day];
+  const reason = `this date is in the order ${shown}, and an earlier one in the column is in the order ${order.seen}`;
+  throw new Contradiction('AMBIGUOUS_VALUE', reason, `${remedy} Dates in the other order are then refused.`);
 }
 
 /** Reads a date, which a time and a zone may follow. Without a time it is midnight. */
-export function readMoment(cell: string, order: Conventions['dateOrder']): Moment {
+export function readMoment(cell: string, order: DateOrder): Moment {
   const quick = isoMoment(cell);
   if (quick) return quick;
   const whole = cell.trim().slice(0, MAX_LENGTH + 1);
@@ -135,7 +153,7 @@ export function readMoment(cell: string, order: Conventions['dateOrder']): Momen
   const year = Number(digits);
   const days = year === 0 ? Number.NaN : daysOf(isBc ? 1 - year : year, ...monthAndDay(match.groups, order));
   if (Number.isNaN(days)) {
-    const inOrder = order && match.groups.first ? ` in the order ${order}` : '';
+    const inOrder = order.given && match.groups.first ? ` in the order ${order.given}` : '';
     throw unreadable(`the calendar has no such day${inOrder}`);
   }
   const rest = text.slice(match[0].length);

@@ -10,7 +10,8 @@ import {
   scanners,
 } from '../../values/index.js';
 import { type CellReader, type Conventions, type RangeType, unreadable } from './conventions.js';
-import { dateReader, intervalReader, timeReader, timestampReader } from './datetime.js';
+import { dateReader, timeReader, timestampReader } from './datetime.js';
+import { intervalReader } from './interval.js';
 import { arrayReader, compositeReader, type PartReader, rangeReader } from './nested.js';
 import { floatReader, integerReader, moneyReader, numericReader } from './number.js';
 
@@ -43,6 +44,11 @@ function readBoolean(text: string): boolean {
 export function isText(type: PgType): boolean {
   const { name, kind } = baseType(type);
   return kind === 'base' && ['text', 'varchar', 'bpchar', 'name', 'char', 'citext'].includes(name);
+}
+
+/** Whether the server prints one of the type's values as the empty string, although the type is not text. */
+export function hasEmptyValue(type: PgType): boolean {
+  return ['hstore', 'ltree', 'tsvector', 'tsquery', 'varbit', 'xml'].includes(baseType(type).name);
 }
 
 /** The encoder for what `readerFor` gives: the type's own, except that a string for JSON is JSON text. */
@@ -97,7 +103,7 @@ export function readerFor(type: PgType, typmod: number, conventions: Conventions
     case 'timetz':
       return timeReader(conventions, typmod, name === 'timetz');
     case 'interval':
-      return intervalReader(typmod);
+      return intervalReader(conventions, typmod);
     case 'uuid':
     case 'inet':
     case 'cidr':

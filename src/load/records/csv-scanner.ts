@@ -1,11 +1,8 @@
-import { invalidFile } from '../errors.js';
-import { countBreaks, orEnd, Scanner } from './scanner.js';
+import { CellScanner, MAX_CELLS } from './cell-scanner.js';
+import { countBreaks, orEnd } from './scanner.js';
 
 const QUOTE = 0x22;
 const SPACE = 0x20;
-
-/** As many as a spreadsheet has. */
-const MAX_CELLS = 16_384;
 
 /** Joining a text piece by piece is quickest, but takes some 50 bytes for each piece. */
 const MAX_JOINED = 65_536;
@@ -25,26 +22,15 @@ function undoubled(text: string, from: number, close: number): string {
  * CSV as in RFC 4180, with two liberties that hand-written files take: spaces around a quoted cell are dropped, and a
  * quote inside a cell that does not start with one is an ordinary character.
  */
-export class CsvScanner extends Scanner {
-  /** The record's cells, up to `count`. One that is empty or among `nulls`, and has no quotes, is `null`. */
-  readonly cells: (string | null)[] = [];
-  count = 0;
-  /** The index of the first cell that goes on after its closing quote, or -1. */
-  broken = -1;
-  /** Whether the record is nothing but delimiters and white space. */
-  blank = false;
-  /** How many of its delimiters a space follows. */
-  spaced = 0;
-  /** Whether spaces around any cell are only layout, as in `a, b, c`. */
-  trims = false;
-  nulls: ReadonlySet<string> | undefined;
-  readonly #delimiter: string;
+export class CsvScanner extends CellScanner {
+  /** The code of the quote, or -1 if quotes are ordinary characters. */
+  readonly #quote: number;
   /** Where the next delimiter is known to be, so that lines without one do not each search all the text. */
   #nextDelimiter = -1;
 
-  constructor(delimiter: string) {
-    super();
-    this.#delimiter = delimiter;
+  constructor(delimiter: string, quotes = true) {
+    super(delimiter);
+    this.#quote = quotes ? QUOTE : -1;
   }
 
   override add(text: string, ended: boolean): void {
@@ -52,10 +38,10 @@ export class CsvScanner extends Scanner {
     this.#nextDelimiter = -1;
   }
 
-  /** After `false`, `count` is the number of cells that the unfinished record has begun. */
   next(): boolean {
-    const { text, cells, nulls, trims } = this;
-    const delimiter = this.#delimiter;
+    if (this.comment !== undefined && !this.passComments()) return false;
+    const { text, cells, nulls, trims, delimiter } = this;
+    const quote = this.#quote;
     let at = this.at;
     this.count = 1;
     if (at >= text.length) return false;
@@ -72,13 +58,13 @@ export class CsvScanner extends Scanner {
       let open = at;
       while (open < lineEnd && text.charCodeAt(open) === SPACE && delimiter !== ' ') open++;
       if (open > at && count > 0) this.spaced++;
-      if (open < lineEnd && text.charCodeAt(open) === QUOTE) {
+      if (open < lineEnd && text.charCodeAt(open) === quote) {
         const first = text.indexOf('"', open + 1);
         let close = first;
         while (close >= 0 && close + 1 < text.length && text.charCodeAt(close + 1) === QUOTE) {
           close = text.indexOf('"', close + 2);
         }
-        if (close < 0) return this.#unclosed(count, breaks);
+        if (close < 0) return this.unclosed(count, breaks);
         cell = close === first ? text.slice(open + 1, close) : undoubled(text, open + 1, close);
         if (close > lineEnd) {
           breaks += countBreaks(cell);
@@ -93,29 +79,17 @@ export class CsvScanner extends Scanner {
         let last = end;
         if (trims) for (at = open; last > at && text.charCodeAt(last - 1) === SPACE; ) last--;
         cell = last === at ? null : text.slice(at, last);
-        if (nulls?.has(cell as string)) cell = null;
+        if (nulls?.[count]?.has(cell as string)) cell = null;
       }
-      if (count === MAX_CELLS) throw invalidFile('the record has more than 16,384 cells.', this.lastLine + 1);
+      if (count === MAX_CELLS) throw this.tooManyCells();
       cells[count++] = cell;
       if (end === lineEnd) break;
       at = end + 1;
     }
     this.count = count;
-    const start = this.at;
     if (!this.take(lineEnd, breaks)) return false;
-    for (at = start; at < lineEnd && (text[at] === delimiter || text[at] === ' ' || text[at] === '\t'); ) at++;
-    this.blank = at === lineEnd;
+    this.blank = this.isBlank(this.start, lineEnd);
     this.#nextDelimiter = next;
     return true;
-  }
-
-  #unclosed(count: number, breaks: number): false {
-    this.count = count + 1;
-    if (!this.ended) return this.incomplete();
-    throw invalidFile(
-      `the quote that opens cell ${count + 1} is never closed.\n` +
-        'The file may be cut short. A quote inside a quoted cell is written twice.',
-      this.lastLine + 1 + breaks,
-    );
   }
 }

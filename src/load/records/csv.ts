@@ -2,7 +2,7 @@ import { compile } from '../../compile.js';
 import { type Conventions, unreadable } from '../cells/conventions.js';
 import type { Destination, Field } from '../destination.js';
 import { invalidFile } from '../errors.js';
-import type { CsvScanner } from './csv-scanner.js';
+import type { CellScanner } from './cell-scanner.js';
 import { Fault, type FieldReader, faultOf, fieldReader, graver, type Records, setField } from './records.js';
 
 type Cells = readonly (string | null)[];
@@ -47,7 +47,7 @@ function generatedRow(columns: readonly Column[]): ((cells: Cells) => object) | 
 }
 
 export class CsvRecords implements Records {
-  readonly scanner: CsvScanner;
+  readonly scanner: CellScanner;
   readonly headerEnd: number;
   readonly given: readonly Field[];
   fault: Fault | undefined;
@@ -66,7 +66,7 @@ export class CsvRecords implements Records {
   readonly #quickRow: ((cells: Cells) => object) | undefined;
 
   /** The scanner has just read the header. */
-  constructor(scanner: CsvScanner, destination: Destination, conventions: Conventions, nulls?: ReadonlySet<string>) {
+  constructor(scanner: CellScanner, destination: Destination, conventions: Conventions, nulls?: ReadonlySet<string>) {
     const { line } = scanner;
     if (scanner.broken >= 0) throw invalidFile(`cell ${scanner.broken + 1} goes on after its closing quote.`, line);
     const header = scanner.cells.slice(0, scanner.count).map((cell) => cell?.trim() ?? '');
@@ -101,7 +101,7 @@ export class CsvRecords implements Records {
     const leading = this.#columns.findIndex(({ index, field }, at) => index !== at || !field.identifies);
     this.#leading = leading < 0 ? this.#columns.length : leading;
     this.#quickRow = generatedRow(this.#columns);
-    scanner.nulls = nulls;
+    scanner.nulls = nulls && header.map(() => nulls);
     scanner.trims = this.#width > 1 && scanner.spaced >= this.#width - 1;
   }
 

@@ -9,6 +9,7 @@ import type { FileOptions } from '../types.js';
 import { CsvRecords } from './csv.js';
 import { layoutOf } from './csv-header.js';
 import { CsvScanner } from './csv-scanner.js';
+import { EscapedScanner } from './escaped-scanner.js';
 import { JsonRecords } from './json-lines.js';
 import type { Records } from './records.js';
 import { LineScanner } from './scanner.js';
@@ -42,6 +43,13 @@ export async function openRecords(
     const scanner = new LineScanner();
     scanner.add(head, text.ended);
     return new JsonRecords(scanner, destination, conventions, nulls);
+  }
+
+  if (options.format === 'text') {
+    const scanner = new EscapedScanner(options.delimiter ?? '\t', { quotes: false, isCopyText: true });
+    scanner.add(head, text.ended);
+    if (scanner.next()) return new CsvRecords(scanner, destination, conventions, nulls);
+    throw invalidFile('The file is empty: it has no header.');
   }
 
   const preferred = /\.(?:tsv|tab)$/i.test(name) ? '\t' : decimal === ',' ? ';' : ',';

@@ -2,7 +2,7 @@
 import { defineKey } from '../../decorators/index.js';
 import { ValueError } from '../../values/index.js';
 import { type CellReader, Contradiction, type Conventions } from '../cells/conventions.js';
-import { isText, readerFor } from '../cells/reader.js';
+import { hasEmptyValue, isText, readerFor } from '../cells/reader.js';
 import type { Field } from '../destination.js';
 import { lineError, place } from '../errors.js';
 import type { Scanner } from './scanner.js';
@@ -61,7 +61,9 @@ export function fieldReader(
 ): FieldReader {
   const readValue = readerFor(column.type, column.typmod, conventions);
   if (isText(column.type)) return { read: (cell) => cell ?? empty, readPlain: readValue };
+  const keepsEmpty = hasEmptyValue(column.type);
   const read = (cell: string | null): unknown => {
+    if (keepsEmpty && cell === '') return cell;
     const text = cell?.trim();
     return !text || nulls?.has(text) ? empty : readValue(cell as string);
   };

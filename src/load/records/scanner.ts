@@ -16,16 +16,27 @@ export function countBreaks(text: string): number {
   return count;
 }
 
+/** Where a record stands in its file. */
+export interface Place {
+  /** Its first and its last line, counted from 1. */
+  readonly line: number;
+  readonly lastLine: number;
+  /** Whether it runs to the end of the file, with no line break after it. */
+  readonly isUnended: boolean;
+}
+
 /** Cuts text that arrives in pieces into records of whole lines. A line ends with LF, CR LF or CR. */
-export abstract class Scanner {
-  /** The first and the last line of the record that was last read, counted from 1. */
+export abstract class Scanner implements Place {
   line = 0;
   lastLine = 0;
-  /** Whether that record runs to the end of the file, with no line break after it. */
   isUnended = false;
   /** Whether no more text will come. */
   ended = false;
+  /** Lines that begin with this are passed over. */
+  comment: string | undefined;
   protected text = '';
+  /** Where the record that was last read starts. */
+  protected start = 0;
   /** Where the next record starts. */
   protected at = 0;
   #nextLf = -1;
@@ -43,6 +54,11 @@ export abstract class Scanner {
   get wanted(): number {
     const held = this.text.length - this.at;
     return Math.max(1, Math.min(held, this.#limit + 2 - held));
+  }
+
+  /** The text of the record that was last read, with its line break. */
+  get record(): string {
+    return this.text.slice(this.start, this.at);
   }
 
   /** The text after the last record. */
@@ -73,12 +89,21 @@ export abstract class Scanner {
     return Math.min(this.#nextLf, this.#nextCr);
   }
 
+  /** Passes over comment lines. Gives `false` if the text so far ends inside one. */
+  protected passComments(): boolean {
+    while (this.text.startsWith(this.comment as string, this.at)) {
+      if (!this.take(this.lineEnd(this.at), 0)) return false;
+    }
+    return true;
+  }
+
   /** Takes the record that ends at `end` and has `breaks` line breaks inside, unless more of it may follow. */
   protected take(end: number, breaks: number): boolean {
     const { text } = this;
     if (end - this.at > this.#limit) throw this.#tooLong();
     const isCr = end < text.length && text.charCodeAt(end) === CR;
     if (!this.ended && end + (isCr ? 1 : 0) >= text.length) return this.incomplete();
+    this.start = this.at;
     this.at = Math.min(text.length, end + (isCr && text.charCodeAt(end + 1) === LF ? 2 : 1));
     this.isUnended = end === text.length;
     this.line = this.lastLine + 1;
@@ -110,14 +135,8 @@ export function orEnd(index: number, text: string): number {
 
 /** Each line is a record. */
 export class LineScanner extends Scanner {
-  /** With its line break. */
-  record = '';
-
   next(): boolean {
-    const { text, at } = this;
-    if (at >= text.length) return false;
-    if (!this.take(this.lineEnd(at), 0)) return false;
-    this.record = text.slice(at, this.at);
-    return true;
+    if (this.comment !== undefined && !this.passComments()) return false;
+    return this.at < this.text.length && this.take(this.lineEnd(this.at), 0);
   }
 }
