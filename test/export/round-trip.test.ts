@@ -45,7 +45,7 @@ const VALUES = {
   xml: ['<a b="1">\n</a>'],
   varbit: ['0101'],
   point: ['(0.1,-1e300)'],
-  tsvector: ["'a b':1 c"],
+  tsvector: ["'a b':1 c", ''],
   mood: ['so, so'],
   int4range: ['empty', '[1,)'],
   tstzrange: ['["2024-01-01 23:00Z",infinity)'],
@@ -81,7 +81,7 @@ async function expectSameRows(): Promise<void> {
   await pool.query('TRUNCATE target');
 }
 
-/** Exports `source` from a session with unusual settings, and reads each format back with COPY or `loadFile`. */
+/** Exports `source` from a session with unusual settings, and reads each format back with `loadFile` and COPY. */
 async function roundTrip(): Promise<void> {
   const warnings = catchWarnings();
   const [folder, hostile, plain] = [newFolder(), await bareClient(url), await bareClient(url)];
@@ -90,10 +90,8 @@ async function roundTrip(): Promise<void> {
     const path = join(folder, `rows.${format}`);
     await exportFile(hostile, 'TABLE source', path, { format });
     expect(await exported(hostile, 'TABLE source', { format })).toBe(await exported(plain, 'TABLE source', { format }));
-    if (format !== 'text') {
-      await loadFile('target', pool, path);
-      await expectSameRows();
-    }
+    await loadFile('target', pool, path, format === 'text' ? { format } : {});
+    await expectSameRows();
     // COPY takes a header in its text format from PostgreSQL 15 on.
     if (format === 'csv' || (format === 'text' && serverVersion >= 150_000)) {
       await pipeline(
