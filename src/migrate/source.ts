@@ -124,7 +124,7 @@ async function loadLine(source: MigrationSource, options: MigrateOptions): Promi
   const sorted = inVersionOrder(all);
   // A program that shares its version with a migration is that migration's wrapper or module.
   const isTaken = indexByVersion(all.filter(({ snapshot }) => !snapshot));
-  const programs = (folder?.programs ?? []).filter(({ version }) => !isTaken(version) && !isRepeatable(version));
+  const programs = (folder?.programs ?? []).filter(({ version }) => !isTaken(version));
   const programOf = indexByVersion(programs);
   return {
     namespace,

@@ -70,3 +70,8 @@ test.for(['1_a.js', 'scripts/2_report.py', '2_notes.txt', '2_fill.d.ts'])(
     expect(await tables()).toEqual(['a', 'c']);
   },
 );
+
+test("create does not take a program's number", async () => {
+  const dir = folder({ '1_a.sql': table('a'), '2_fill.js': '' });
+  expect((await pgstructHere(['migrate', 'create', 'c', '--dir', dir])).stdout).toBe(`${join(dir, '3_c.sql')}\n`);
+});

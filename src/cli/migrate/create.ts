@@ -36,8 +36,10 @@ export const createCommand: Command = {
     if (!words) throw usageError('Name the migration, as in: pgstruct migrate create add_users');
     const { dir } = withFiles(onlySource(await readSettings(context)));
     await mkdir(dir, { recursive: true });
-    const existing = (await listMigrationFiles(dir)).files.filter((file) => file.role !== 'repeatable');
-    const files = await draft(dir, words.join('_'), inVersionOrder(existing));
+    const listing = await listMigrationFiles(dir);
+    const existing = inVersionOrder(listing.files.filter((file) => file.role !== 'repeatable'));
+    const newest = inVersionOrder([...existing, ...listing.programs]).at(-1)?.version;
+    const files = await draft(dir, words.join('_'), existing, newest);
     for (const [path, content] of files) {
       await mkdir(dirname(path), { recursive: true });
       await writeFile(path, content, { flag: 'wx' });
@@ -48,11 +50,16 @@ export const createCommand: Command = {
   },
 };
 
-async function draft(dir: string, name: string, existing: readonly MigrationFile[]): Promise<Draft[]> {
+async function draft(
+  dir: string,
+  name: string,
+  existing: readonly MigrationFile[],
+  newest: string | undefined,
+): Promise<Draft[]> {
   const model = existing.findLast((file) => file.role === 'up');
   if (model?.tool?.folders) return draftFolder(model, model.tool.folders, name);
   const modelName = basename(model?.path ?? '');
-  const version = nextVersion(existing.at(-1)?.version, /^\D*(0\d*)/.exec(modelName)?.[1]?.length ?? 0);
+  const version = nextVersion(newest, /^\D*(0\d*)/.exec(modelName)?.[1]?.length ?? 0);
   const folder = model ? dirname(model.path) : dir;
   const engine = model?.engine === 'postgres' ? '.postgres' : '';
   const prefix = /^v/i.exec(modelName)?.[0] ?? '';

@@ -1,6 +1,6 @@
 import { basename, dirname } from 'node:path';
 import { invalidMigration, type MigrationError } from '../errors.js';
-import { indexByVersion, versionKey } from '../version.js';
+import { indexByVersion, isRepeatable, versionKey } from '../version.js';
 import { isSqlFile, type MigrationFile, namesOtherEngine, parseFileName, parseStem } from './file-names.js';
 import { findFiles } from './layouts.js';
 import { soundsLikeUndo } from './pairs.js';
@@ -81,7 +81,7 @@ function findPrograms(entries: readonly Entry[]): Program[] {
     const { name, children } = entry;
     const file = children ? children.find((child) => isProgram(child) && /^(migration|up)\./i.test(child.name)) : entry;
     const read = children ? parseStem(name) : parseFileName(name.replace(PROGRAM, '.sql'));
-    return file && isProgram(file) && read
+    return file && isProgram(file) && read && !isRepeatable(read.version) && !/\.down\./i.test(name)
       ? { path: file.path, version: read.version, name: read.name, entry: name }
       : [];
   });
