@@ -5,18 +5,11 @@ import { MigrationError } from '../errors.js';
 import { type History, HistoryTable, hasBegun } from '../history.js';
 import type { Step } from '../plan.js';
 import type { Line } from '../source.js';
-import {
-  createSchemaInUrl,
-  findTakeover,
-  readToolTables,
-  requireHistoryInReach,
-  requireRightSchema,
-  schemaInUrl,
-  type Takeover,
-} from '../takeover/index.js';
+import { findTakeover, readToolTables, requireHistoryInReach, type Takeover } from '../takeover/index.js';
 import type { MigrateOptions, MigrationStep } from '../types.js';
 import { warn } from '../warnings.js';
 import { asSoleRunner, type LockName } from './runner-lock.js';
+import { createSchemaInUrl, requireRightSchema, schemaInUrl } from './search-path.js';
 import { amendHistory, Execution, prepareStep, type ReadyStep, type StepContext } from './step.js';
 
 const DEFAULT_LOCK_TIMEOUT_MS = 5 * 60_000;
