@@ -37,6 +37,11 @@ test('status lists one that the database has gone past, and later runs go on', a
   expect(actions(await migrate(pool, { dir: writeFiles(dir, { '4_d.sql': table('d') }) }))).toEqual(['up 4']);
 });
 
+test('one whose down file is SQL gets the same error', async () => {
+  const dir = folder({ ...AROUND, '2_fill.up.go': '', '2_fill.down.sql': 'SELECT 1' });
+  await expect(migrate(pool, { dir })).rejects.toMatchObject(failure('MIGRATION_INVALID', 'fill.up.go is a program'));
+});
+
 test('the command refuses a folder of programs alone', async () => {
   const outcome = await run(folder({ '20240101000000_users.js': '' }), 'up');
   expect(outcome).toMatchObject({ code: 1, stderr: expect.stringContaining('users.js is a program') });

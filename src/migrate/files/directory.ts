@@ -53,17 +53,13 @@ export async function listMigrationFiles(dir: string): Promise<Listing> {
     if (first.name.toLowerCase() !== file.name.toLowerCase()) throw sameVersion(file.version, first.path, file.path);
     firstOfVersion.set(key, first);
   }
+  const programs = findPrograms(entries);
+  const programOf = indexByVersion(programs);
   for (const file of chosen.values()) {
-    if (file.role === 'down' && !chosen.has(`up ${versionKey(file.version)}`)) {
-      throw invalidMigration(`${file.path} undoes version ${file.version}, but no file applies that version.`);
-    }
+    if (file.role !== 'down' || chosen.has(`up ${versionKey(file.version)}`) || programOf(file.version)) continue;
+    throw invalidMigration(`${file.path} undoes version ${file.version}, but no file applies that version.`);
   }
-  return {
-    files: [...chosen.values()],
-    passedOver: findPassedOver(entries, found),
-    programs: findPrograms(entries),
-    entries,
-  };
+  return { files: [...chosen.values()], passedOver: findPassedOver(entries, found), programs, entries };
 }
 
 /** The error for two migrations, named by path or label, with one version. */
