@@ -84,7 +84,7 @@ async function writeAll(
 ): Promise<void> {
   const { query, output } = job;
   const work = async (session: Session): Promise<void> => {
-    session.requireDirect('exportFile');
+    session.requireProtocol('exportFile');
     await session.requireSetting('client_encoding');
     await withExportSettings(session, async () => {
       await sendRows(session, job);

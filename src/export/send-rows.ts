@@ -50,7 +50,7 @@ async function describe(session: Session, text: string) {
  * a transaction, whose locks keep the query's types from changing, and its signal must abort when the output fails.
  */
 export async function sendRows(session: Session, { query, format, output, findings }: ExportJob): Promise<void> {
-  const client = session.requireDirect('exportFile');
+  const client = session.requireProtocol('exportFile');
   checkSqlText(query.text);
   const { columns, parameters } = await describe(session, query.text);
   const values = query.encode(parameters);
