@@ -49,7 +49,7 @@ test("a download has one customer's rows, and no formula", async (context) => {
   await exec(pool, `INSERT INTO invoices (customer, total, note) VALUES ('o''neil', -1.50, '=1+1'), ('bo', 2, '')`);
   const { get } = await serve(context, pool);
   assert.equal(await (await get("o'neil")).text(), "id,total,note\n1,-1.50,'=1+1\n");
-  assert.equal(await (await get("' OR true --")).text(), 'id,total,note\n');
+  assert.equal((await get("' OR true --")).status, 404);
 });
 
 test('a download stops when the client goes away', async (context) => {
@@ -77,7 +77,7 @@ test('a download that fails is a 500, or is cut off if it has begun', async (con
   );
   await assert.rejects(begun.text());
   await Promise.all(handled);
-  await exec(pool, 'DROP VIEW invoices');
+  await exec(pool, 'ALTER VIEW invoices RENAME total TO sum');
   assert.equal((await get('ann')).status, 500);
   assert.equal(logged.callCount(), 2);
 });
