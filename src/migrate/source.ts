@@ -2,9 +2,17 @@ import { createHash } from 'node:crypto';
 import { fileURLToPath } from 'node:url';
 import { invalidArgument } from '../errors.js';
 import { invalidMigration } from './errors.js';
-import { type FileMigration, readFolder, sameVersion } from './files/index.js';
+import { type FileMigration, type Program, readFolder, sameVersion } from './files/index.js';
 import { checkOptions, MIGRATION_FIELDS, targetsOf } from './options.js';
-import { isBlankByDesign, readSections, type Script, type Sections } from './script/index.js';
+import {
+  fillPlaceholders,
+  holdsTime,
+  isBlankByDesign,
+  readSections,
+  type Script,
+  type Sections,
+  toPlaceholders,
+} from './script/index.js';
 import { normalizeText } from './text-file.js';
 import type { MigrateOptions, Migration, MigrationDb, MigrationSource } from './types.js';
 import { indexByVersion, inVersionOrder, isRepeatable, requireTarget, requireVersion, versionKey } from './version.js';
@@ -35,6 +43,8 @@ export interface Loaded extends Pick<Migration, 'check' | 'repair'> {
   readonly stop: boolean;
   readonly background: boolean;
   readonly snapshot: boolean;
+  /** Whether a repeatable migration runs even if it has not changed. */
+  readonly always?: boolean;
   /** Of the up SQL. A function has none: its text changes with every bundler. */
   readonly checksum: string | null;
   /** What a row holds that was written while the migration's divider passed for a comment. */
@@ -42,6 +52,8 @@ export interface Loaded extends Pick<Migration, 'check' | 'repair'> {
   /** The name of its file or folder, and what a journal calls it: another tool's table may go by either. */
   readonly entry?: string;
   readonly journalId?: string | undefined;
+  /** The version that it keeps in a history which has it under the number in its name, and not the journal's. */
+  readonly formerVersion?: string | undefined;
 }
 
 /** The migrations of one namespace, each list in version order. */
@@ -50,6 +62,8 @@ export interface Line {
   readonly migrations: readonly Loaded[];
   readonly snapshots: readonly Loaded[];
   readonly repeatables: readonly Loaded[];
+  /** The folder's migrations in other languages. They can be recorded, but never run. */
+  readonly programs: readonly Loaded[];
   /** The options that named it, for a command that an error spells out. */
   readonly flags: Readonly<Partial<Record<'dir' | 'namespace' | 'table', string | undefined>>>;
 }
@@ -82,7 +96,7 @@ async function loadLine(source: MigrationSource, options: MigrateOptions): Promi
   const { migrations = [], namespace = DEFAULT_NAMESPACE } = source;
   if (namespace === '') throw invalidArgument('The option namespace cannot be empty.');
   const dir = source.dir === undefined ? undefined : pathOf(source.dir);
-  const folder = dir === undefined ? undefined : await readFolder(dir);
+  const folder = dir === undefined ? undefined : await readFolder(dir, toPlaceholders(options.placeholders));
   const inCode = migrations.map(loadCode);
   const all = [...(folder?.migrations.map(loadFile) ?? []), ...inCode];
   if (dir !== undefined && folder) {
@@ -108,11 +122,16 @@ async function loadLine(source: MigrationSource, options: MigrateOptions): Promi
     }
   }
   const sorted = inVersionOrder(all);
+  // A program that shares its version with a migration is that migration's wrapper or module.
+  const isTaken = indexByVersion(all.filter(({ snapshot }) => !snapshot));
+  const programs = (folder?.programs ?? []).filter(({ version }) => !isTaken(version));
+  const programOf = indexByVersion(programs);
   return {
     namespace,
     migrations: sorted.filter(({ snapshot, version }) => !snapshot && !isRepeatable(version)),
     snapshots: sorted.filter(({ snapshot }) => snapshot),
     repeatables: sorted.filter(({ version }) => isRepeatable(version)),
+    programs: inVersionOrder(programs.filter((each) => programOf(each.version) === each)).map(loadProgram),
     flags: { dir, namespace: source.namespace, table: options.table },
   };
 }
@@ -122,20 +141,43 @@ function pathOf(dir: string | URL): string {
 }
 
 function loadFile({ file, main, second }: FileMigration): Loaded {
-  const { version, name, role, entry, journalId } = file;
+  const { version, name, role, entry, journalId, formerVersion } = file;
   const bodies = combine(main.up, main, second?.down, second);
+  // What does nothing is undone by the same.
+  const blankDown = second?.blankDown ?? main.blankDown ?? (isBlankByDesign(main.up) ? main.up : undefined);
   return {
     ...bodies,
-    // What does nothing is undone by the same.
-    down: bodies.down ?? (role === 'up' && isBlankByDesign(main.up) ? main.up : undefined),
+    // As in Flyway, a new value for a placeholder is a change to a repeatable migration, and to no other.
+    ...(role === 'repeatable' && {
+      checksum: checksumOf(fillPlaceholders(main.up, main.up.content)),
+      always: holdsTime(main.up),
+    }),
+    down: bodies.down ?? (role === 'up' ? blankDown : undefined),
     version,
     name,
     entry,
     journalId,
+    formerVersion,
     inFiles: true,
     stop: main.stop || second?.stop === true,
     background: main.background,
     snapshot: role === 'snapshot',
+  };
+}
+
+function loadProgram({ path, version, name, entry }: Program): Loaded {
+  const run = (): never => {
+    throw invalidMigration(`${path} is a program, which pgstruct cannot run.`);
+  };
+  const flags = { inFiles: true, stop: false, background: false, snapshot: false };
+  return {
+    version,
+    name,
+    entry,
+    up: { label: path, run, transaction: true },
+    down: undefined,
+    checksum: null,
+    ...flags,
   };
 }
 

@@ -46,6 +46,8 @@ export interface MigrationTarget extends MigrationSource {
 export interface HistoryOptions {
   /** The history table, as `name` or `schema.name`. Default: `pgstruct_migrations`, found by the search path. */
   readonly table?: string | undefined;
+  /** The values of placeholders in Flyway's files, by name. Each is put into the SQL as it stands. */
+  readonly placeholders?: Readonly<Record<string, string>> | undefined;
   readonly signal?: AbortSignal | undefined;
 }
 
@@ -135,6 +137,8 @@ export interface MigrateResult extends MigrationResult {
 export interface MigrationEntry {
   readonly version: string;
   readonly name: string;
+  /** The path of a pending migration that is a program, such as `2_fill.js`, which pgstruct cannot run. */
+  readonly program?: string;
 }
 
 /** A migration that has a row in the history. */

@@ -1,7 +1,7 @@
 import { type AppliedMigration, inVersionOrder, migrationStatus, type NamespaceStatus } from '../../migrate/index.js';
 import { type Command, EXIT } from '../command.js';
 import { formatTable } from '../help.js';
-import { noteWarnings, READ_OPTIONS, readSettings, withOptionalFiles } from './settings.js';
+import { noteWarnings, READ_OPTIONS, readPlaceholders, readSettings, withOptionalFiles } from './settings.js';
 
 /** `pgstruct migrate status`. It writes nothing. */
 export const statusCommand: Command = {
@@ -12,7 +12,13 @@ export const statusCommand: Command = {
   async run(context) {
     const { table, sources } = await readSettings(context);
     const namespaces = sources.map((source) => withOptionalFiles(context, source));
-    const options = { table, namespaces, signal: context.signal, ...noteWarnings(context) };
+    const options = {
+      table,
+      namespaces,
+      placeholders: readPlaceholders(context),
+      signal: context.signal,
+      ...noteWarnings(context),
+    };
     const statuses = await migrationStatus(context.pool(), options);
     const absent = sources.find((_, index) => namespaces[index]?.dir === undefined);
     if (absent)
@@ -35,11 +41,11 @@ function formatStatus(status: NamespaceStatus): string {
   // A later list overrides `applied`, of which it is a part.
   for (const state of ['applied', 'pending', 'missing', 'changed', 'dirty', 'running'] as const) {
     for (const entry of status[state]) {
-      const { version, name, appliedAt, durationMs } = entry as Partial<AppliedMigration> & typeof entry;
+      const { version, name, program, appliedAt, durationMs } = entry as Partial<AppliedMigration> & typeof entry;
       const time = appliedAt?.toISOString().replace(/\.\d+Z$/, 'Z') ?? '';
       entries.set(version, {
         version,
-        cells: [version, name, state, time, durationMs === undefined ? '' : `${durationMs} ms`],
+        cells: [version, program ?? name, state, time, durationMs === undefined ? '' : `${durationMs} ms`],
       });
     }
   }
