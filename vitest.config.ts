@@ -13,7 +13,7 @@ const LONG = [
   'test/bulk/{concurrency,errors,fragment-values,meaning,order,plan-cache,snapshots,warm-insert}.test.ts',
   'test/bulk/{cost,model}/*.test.ts',
   'test/bulk/rejects/{order,triggers}.test.ts',
-  'test/check/{cases,nulls}.test.ts',
+  'test/check/{cases,layers,nulls,strict}.test.ts',
   'test/cli/{check-project,generate,load}.test.ts',
   'test/connection/{cancel,environments,faults}.test.ts',
   'test/copy/sharding.test.ts',

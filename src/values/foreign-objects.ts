@@ -1,7 +1,6 @@
 // Objects of other libraries that know their own text, taken as pg takes them.
 import { byteaText } from './codecs/bytea.js';
 import { isDate, timestampText } from './codecs/datetime.js';
-import { refuseSql } from './codecs/json-write.js';
 import { storable } from './codecs/strings.js';
 import { builtinName } from './pg-type.js';
 import type { Encoder, PgType } from './types.js';
@@ -57,9 +56,7 @@ export function takingForeignObjects(encoder: Encoder, type: PgType): Encoder {
     typeof value.toPostgres === 'function' || (isTime && !isDate(value) && typeof value.toJSON === 'function');
 
   const text = (value: unknown): string => {
-    if (typeof value !== 'object') return encoder.text(value);
-    refuseSql(value);
-    if (!isForeign(value as Foreign)) return encoder.text(value);
+    if (typeof value !== 'object' || !isForeign(value as Foreign)) return encoder.text(value);
     if (typeof (value as Foreign).toPostgres !== 'function') {
       const iso = callOwn('toJSON', value as Foreign);
       // Temporal appends the names of the zone and the calendar, which the offset makes needless.

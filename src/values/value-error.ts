@@ -27,8 +27,30 @@ export function kindOf(value: unknown): string {
   return typeof name === 'string' && name !== '' && name !== 'Object' ? `an instance of ${name}` : 'an object';
 }
 
+const FRAGMENT = Symbol.for('pgstruct.fragment');
+
+/** Whether the object is a piece of SQL: a fragment of ours, or an expression of Kysely's, Drizzle's or Knex's. */
+export function isSql(value: object): boolean {
+  const { toOperationNode, getSQL, isRawInstance } = value as Record<string, unknown>;
+  return FRAGMENT in value || typeof (toOperationNode ?? getSQL) === 'function' || isRawInstance === true;
+}
+
+function sqlAsValue(): ValueError {
+  return new ValueError(
+    'INVALID_VALUE',
+    'the value is a piece of SQL',
+    'To compute a column in an update, pass the fragment in the option set. In a query, put it inside sql`…`.',
+  );
+}
+
+/** Throws if the value is a piece of SQL, which JSON would otherwise store as the object that it is. */
+export function refuseSql(value: unknown): void {
+  if (typeof value === 'object' && value !== null && isSql(value)) throw sqlAsValue();
+}
+
 /** The error for a value of a kind that the column does not take. `expected` reads like `a Date or a string`. */
 export function wrongKind(value: unknown, expected: string): ValueError {
+  if (typeof value === 'object' && value !== null && isSql(value)) return sqlAsValue();
   return new ValueError('INVALID_VALUE', `the value is ${kindOf(value)}`, `Pass ${expected}.`);
 }
 

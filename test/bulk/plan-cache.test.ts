@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { bulkInsert, bulkUpsert, copyInsert } from 'pgstruct';
-import { describe, expect, test, vi } from 'vitest';
+import { beforeEach, describe, expect, test, vi } from 'vitest';
 import { useDatabase } from '../support/database.js';
+import { stopClock } from './direct/watch.js';
 import {
   asIfLong,
   contents,
@@ -15,6 +16,13 @@ import {
 } from './routes.js';
 
 const { pool, url } = useDatabase();
+
+// A direct write heeds DDL from elsewhere after a second. test/bulk/direct has what it does until then.
+let passTime;
+beforeEach(() => {
+  passTime = stopClock();
+});
+const changeElsewhere = (ddl) => pool.query(ddl).then(() => passTime(1));
 
 /** Runs `use` on a connection that has written to the table often enough to trust its plan. */
 const warmedUp = (write, table, row, use) =>
@@ -76,7 +84,7 @@ describe.each(Object.entries({ bulkInsert, bulkUpsert, copyInsert: asIfLong(copy
     ])('of %s by %s', async (type, change, row, stored) => {
       const t = await createTable(pool, `id int PRIMARY KEY, v ${type}`);
       await warmedUp(write, t, { id: 0 }, async (client) => {
-        await pool.query(`ALTER TABLE ${t} ${change}`);
+        await changeElsewhere(`ALTER TABLE ${t} ${change}`);
         await write(t, client, [
           { id: 1, ...row },
           { id: 2, v: null },
@@ -90,12 +98,12 @@ describe.each(Object.entries({ bulkInsert, bulkUpsert, copyInsert: asIfLong(copy
       await pool.query(`CREATE DOMAIN ${domain} AS int DEFAULT 1; CREATE TYPE ${composite} AS (a int)`);
       const withDomain = await createTable(pool, `id int PRIMARY KEY, v ${domain}`);
       await warmedUp(write, withDomain, { id: 0 }, async (client) => {
-        await pool.query(`ALTER DOMAIN ${domain} SET DEFAULT 2`);
+        await changeElsewhere(`ALTER DOMAIN ${domain} SET DEFAULT 2`);
         await write(withDomain, client, [{ id: 1 }, { id: 2, v: 9 }]);
       });
       const withComposite = await createTable(pool, `id int PRIMARY KEY, v ${composite}`);
       await warmedUp(write, withComposite, { id: 0 }, async (client) => {
-        await pool.query(`ALTER TYPE ${composite} ADD ATTRIBUTE b int`);
+        await changeElsewhere(`ALTER TYPE ${composite} ADD ATTRIBUTE b int`);
         await write(withComposite, client, [{ id: 1, v: '(1,2)' }]);
       });
       expect([await contents(pool, withDomain), await contents(pool, withComposite)]).toEqual([
@@ -120,7 +128,7 @@ describe.each(Object.entries({ bulkInsert, bulkUpsert, copyInsert: asIfLong(copy
       ];
       for (const change of changes) {
         await warmedUp(write, t, { id: 0 }, async (client) => {
-          await pool.query(`ALTER ${change}`);
+          await changeElsewhere(`ALTER ${change}`);
           await write(
             t,
             client,
@@ -179,6 +187,7 @@ describe.each(Object.entries({ bulkInsert, bulkUpsert, copyInsert: asIfLong(copy
       await warmedUp(write, t, { id: 0 }, (client) =>
         withClient(url, async (migration) => {
           await migration.query(`BEGIN; ALTER TABLE ${t} ALTER v TYPE int`);
+          passTime(1);
           const writing = write(t, client, [{ id: 1, v: 1.5 }]).catch((error) => error);
           await untilBlocked(pool);
           await migration.query('COMMIT');
@@ -191,7 +200,7 @@ describe.each(Object.entries({ bulkInsert, bulkUpsert, copyInsert: asIfLong(copy
       const t = await createTable(pool, 'id int PRIMARY KEY, v int');
       await warmedUp(write, t, { id: 0 }, async (client) => {
         await client.query('BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1');
-        await pool.query(`ALTER TABLE ${t} ALTER v TYPE float4`);
+        await changeElsewhere(`ALTER TABLE ${t} ALTER v TYPE float4`);
         await expect(write(t, client, [{ id: 1, v: 7 }])).rejects.toMatchObject({ code: 'TABLE_CHANGED' });
       });
     });
@@ -206,7 +215,7 @@ describe.each(cached)('$name upsert', ({ upsert }) => {
       '; ALTER TABLE $t ADD CONSTRAINT $t_pk PRIMARY KEY (a)',
     );
     await warmedUp(upsert, t, { a: 0, b: 0, v: 0 }, async (client) => {
-      await pool.query(
+      await changeElsewhere(
         `INSERT INTO ${t} VALUES (1, 1, 1); ALTER TABLE ${t} DROP CONSTRAINT ${t}_pk, ADD PRIMARY KEY (b)`,
       );
       expect(await upsert(t, client, [{ a: 2, b: 1, v: 2 }])).toEqual(counts(0, 1));
@@ -220,7 +229,7 @@ describe.each(cached)('$name upsert', ({ upsert }) => {
     );
     const t = await createTable(pool, 'id int PRIMARY KEY, v int', `; ${trigger('$t')}; DROP TRIGGER x ON $t`);
     await warmedUp(upsert, t, { id: 0, v: 0 }, async (client) => {
-      await pool.query(`INSERT INTO ${t} VALUES (1, 1); ${trigger(t)}`);
+      await changeElsewhere(`INSERT INTO ${t} VALUES (1, 1); ${trigger(t)}`);
       expect(await upsert(t, client, [{ id: 1, v: 2 }])).toEqual(counts(0, 1));
     });
   });
@@ -257,7 +266,7 @@ test('a table is known to be unchanged by whatever plan the catalog is read', as
       'enable_seqscan = off; SET enable_bitmapscan = off',
       'enable_indexscan = off',
     ].entries()) {
-      await client.query(`RESET ALL; SET ${setting}`);
+      await client.query(`RESET enable_seqscan; RESET enable_bitmapscan; SET ${setting}`);
       answers.mockClear();
       await bulkUpsert(t, client, [{ id, v: 0 }]);
       expect(answers).toHaveBeenCalledTimes(1);

@@ -1,6 +1,7 @@
 import { bulkDelete, bulkInsert, bulkUpdate, bulkUpsert, copyUpsert, exec, sql, update, upsert } from 'pgstruct';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { useDatabase } from '../support/database.js';
+import { stopClock } from './direct/watch.js';
 import { contents, counts, createTable, failure, range, valuesOf, withClient } from './routes.js';
 
 const { pool, url } = useDatabase();
@@ -9,16 +10,6 @@ const options = { prepare: true };
 /** How often each of the connection's prepared statements has run. */
 const runs = async (db) =>
   (await valuesOf(db, 'SELECT (generic_plans + custom_plans)::int FROM pg_prepared_statements')).flat();
-
-/** Stops the clock that statements age by, and gives a function that moves it on. */
-function stopClock() {
-  let now = process.uptime();
-  const uptime = vi.spyOn(process, 'uptime').mockImplementation(() => now);
-  onTestFinished(() => uptime.mockRestore());
-  return (seconds) => {
-    now += seconds;
-  };
-}
 
 /** Runs `use` on a connection that has written often enough for the server to keep one plan for any values. */
 const whenPrepared = (table, row, use) =>
@@ -44,12 +35,13 @@ test.each(
   expect(await contents(pool, t)).toEqual([...written, [8, null], [9, null]]);
 });
 
-test('the values of a fragment do not fill the connection with statements', async () => {
+test('the values of a fragment are parameters of one prepared statement', async () => {
+  stopClock();
   const t = await createTable(pool, 'id int PRIMARY KEY, v int', '; INSERT INTO $t VALUES (1, 0)');
   await withClient(url, async (db) => {
     for (const n of [1, 2, 3, 4])
       await bulkUpdate(t, db, [{ id: 1 }], { ...options, set: { v: sql`stored.v + ${n}` } });
-    expect(await runs(db)).toEqual([]);
+    expect(await runs(db)).toEqual([4]);
   });
   expect(await contents(pool, t)).toEqual([[1, 10]]);
 });
@@ -74,16 +66,18 @@ test('a write that fails as it is being prepared is traced to its row, and the n
     ];
     expect(await failure(bulkInsert(t, db, rows(1), options))).toMatchObject({ code: '23505', rowIndex: 1 });
     expect(await bulkInsert(t, db, rows(3), options)).toEqual(counts(2));
-    expect(await runs(db)).toEqual([1, 1]);
+    expect(await runs(db)).toEqual([1]);
   });
 });
 
-test('a new table that hides the old one on the search path gets the rows', async () => {
+test('a new table that hides the old one on the search path gets the rows within a second', async () => {
+  const pass = stopClock();
   const t = await createTable(pool, 'id int PRIMARY KEY, v int', '; CREATE SCHEMA $t');
   await withClient(url, async (db) => {
     await db.query(`SET search_path = ${t}, public`);
     for (let call = 0; call < 8; call++) await bulkUpsert(t, db, [{ id: 1, v: 0 }], options);
     await pool.query(`CREATE TABLE ${t}.${t} (LIKE ${t} INCLUDING ALL)`);
+    pass(1);
     expect(await bulkUpsert(t, db, [{ id: 1, v: 1 }], options)).toEqual(counts(1));
   });
   expect([await contents(pool, t), await contents(pool, `${t}.${t}`)]).toEqual([[[1, 0]], [[1, 1]]]);

@@ -1,5 +1,5 @@
-// A warm `insert` is sent without a look at the table. It must still do what a first call does.
-import { insert, selectValue, Table, transact } from 'pgstruct';
+// A warm `insert` is sent without a check of the table. It must still do what a first call does.
+import { exec, insert, selectValue, Table, transact } from 'pgstruct';
 import { describe, expect, test, vi } from 'vitest';
 import { useDatabase } from '../support/database.js';
 import { connect } from '../support/routes.js';
@@ -10,7 +10,7 @@ const { pool, url } = useDatabase();
 const outcomeOf = (call) => call.catch(({ code, field, rowIndex }) => ({ code, field, rowIndex }));
 const texts = (table) => valuesOf(pool, `SELECT t::text FROM ${table} t`);
 
-/** A client whose next `insert` into the table goes without a guard, and a spy on what it sends. */
+/** A client whose next `insert` into the table goes without a check. */
 async function warmClient(target, table, row, options) {
   const client = await connect(url);
   const sent = vi.spyOn(client.connection.stream, 'write');
@@ -39,7 +39,7 @@ describe.each([
     const t = await createTable(pool, `v ${type}`);
     const how = { ...options, table: t };
     const warm = await warmClient(target ?? t, t, { v: null }, how);
-    if (change) await pool.query(`ALTER TABLE ${t} ${change}`);
+    if (change) await exec(await connect(url), `ALTER TABLE ${t} ${change}`);
     const results = [];
     for (const client of [warm, await connect(url)]) {
       const outcome = await within(client, (db) => outcomeOf(insert(target ?? t, db, { v }, how)));
@@ -100,29 +100,8 @@ describe.each([
   test('a column that is no longer generated gets its value', async () => {
     const t = await createTable(pool, 'v int GENERATED ALWAYS AS (1) STORED');
     const client = await warmClient(t, t, {}, options);
-    await pool.query(`ALTER TABLE ${t} ALTER v DROP EXPRESSION`);
+    await exec(await connect(url), `ALTER TABLE ${t} ALTER v DROP EXPRESSION`);
     expect(await within(client, (db) => insert(t, db, { v: 2 }, options))).toEqual({ v: 2 });
-  });
-
-  test('a guard that is due goes with the row, and stops one that was meant for another type', async () => {
-    const t = await createTable(pool, 'v int');
-    const client = await connect(url);
-    const written = vi.spyOn(client.connection.stream, 'write');
-    const whenDue = (row) =>
-      within(client, async (db) => {
-        await db.query('RESET work_mem');
-        written.mockClear();
-        const outcome = await outcomeOf(insert(t, db, row, options));
-        return { outcome, sent: written.mock.calls.map(([bytes]) => String(bytes)) };
-      });
-    await insert(t, client, { v: 6 }, options);
-    expect(await whenDue({ v: 7 })).toEqual({
-      outcome: { v: 7 },
-      sent: [expect.stringMatching(/pg_attribute.*VALUES \(\$1\)/s)],
-    });
-    await pool.query(`ALTER TABLE ${t} ALTER v TYPE text`);
-    expect((await whenDue({ v: 8 })).outcome).toEqual({ code: 'INVALID_VALUE', field: 'v', rowIndex: 0 });
-    expect(await texts(t)).toEqual([['(6)'], ['(7)']]);
   });
 
   test('a class is given back as an instance', async () => {

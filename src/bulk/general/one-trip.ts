@@ -1,7 +1,7 @@
 // Sends a short write and its schema check in one round trip, using the cached plan. The statements see the input rows
 // only if the check ahead of them has passed, so that an outdated plan writes nothing and raises no error.
 import { CHECK_PASSED_SQL, forgetCheck, isMisfit, lastCheck, type Settings, TableCheck } from '../../catalog/index.js';
-import type { Session } from '../../connection/index.js';
+import { type Session, sqlState } from '../../connection/index.js';
 import type { TextResult } from '../../wire/index.js';
 import { isAbortable, type WriteRequest } from '../options.js';
 import { planFor, unlessRefused } from '../plan/cache.js';
@@ -13,6 +13,7 @@ import { chunkOf } from './chunks.js';
 import { READ_COMMITTED } from './job.js';
 import { refusalFor } from './refusals.js';
 import { RowCounter } from './row-counter.js';
+import { raisedBy } from './sql/raise.js';
 import { rowLimit, stepsFor } from './sql/steps.js';
 
 /** The plan and the encoded rows, if the write can go in one round trip. */
@@ -57,7 +58,9 @@ export async function writeInOneTrip(
       return await session.atomically(async ({ opened }) => conclude(opened), statements);
     return conclude(await session.batchAtomically(statements));
   } catch (error) {
-    if (!isMisfit(error)) throw refusalFor(plan, error);
+    // An outdated statement may name a column, a type or an enum's label that is gone.
+    const mayBeOutdated = isMisfit(error) || (/^(?:22|XX)/.test(sqlState(error) ?? '') && !raisedBy(error));
+    if (!mayBeOutdated) throw refusalFor(plan, error);
     forgetCheck(session.connection, request.tableSql, false);
     return undefined;
   }

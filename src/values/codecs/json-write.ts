@@ -1,5 +1,5 @@
 import type { Encoder } from '../types.js';
-import { kindOf, ValueError } from '../value-error.js';
+import { isSql, kindOf, refuseSql, ValueError } from '../value-error.js';
 import { isDate } from './datetime.js';
 import { loneSurrogate, nulCharacter } from './strings.js';
 import { utf8Encoder } from './text.js';
@@ -14,24 +14,6 @@ const MAX_PLAIN_DEPTH = 64;
 function isRecord(value: object): boolean {
   return (
     Object.getPrototypeOf(value) === Object.prototype || Object.prototype.toString.call(value) === '[object Object]'
-  );
-}
-
-const FRAGMENT = Symbol.for('pgstruct.fragment');
-
-/** Whether the object is a piece of SQL: a fragment of ours, or an expression of Kysely's, Drizzle's or Knex's. */
-function isSql(value: object): boolean {
-  const { toOperationNode, getSQL, isRawInstance } = value as Record<string, unknown>;
-  return FRAGMENT in value || typeof (toOperationNode ?? getSQL) === 'function' || isRawInstance === true;
-}
-
-/** Throws if the value is a piece of SQL, which would otherwise be stored as the object that it is. */
-export function refuseSql(value: unknown): void {
-  if (typeof value !== 'object' || value === null || !isSql(value)) return;
-  throw new ValueError(
-    'INVALID_VALUE',
-    'the value is a piece of SQL',
-    'To compute a column in an update, pass the fragment in the option set. In a query, put it inside sql`…`.',
   );
 }
 

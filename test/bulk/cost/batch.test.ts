@@ -102,8 +102,8 @@ test.each([
   ['jsonb', `'{"a": [9007199254740993]}'`, 'UNSAFE_INTEGER'],
   ['jsonb[]', `'{9007199254740993}'`, 'UNSAFE_INTEGER'],
   ['json', `'[9007199254740993.5]'`, 'UNSAFE_INTEGER'],
-  ['float8', '0.1', 'UNSUPPORTED_SETTING', 'SET extra_float_digits = 0'],
-  ['date', `'2024-01-01'`, 'UNSUPPORTED_SETTING', `SET DateStyle = 'German'`],
+  ['float8[]', `'{0.1}'`, 'UNSUPPORTED_SETTING', 'SET extra_float_digits = 0'],
+  ['date[]', `'{2024-01-01}'`, 'UNSUPPORTED_SETTING', `SET DateStyle = 'German'`],
 ])('a warm insert stores nothing if its %s cannot be read back', async (type, value, code, setting = '') => {
   const t = await createTable(pool, `k int, v ${type} DEFAULT ${value}`);
   await withClient(url, async (db) => {

@@ -1,11 +1,14 @@
 // Random tables, rows and options, against a model that writes one row at a time by plain SQL.
 import fc from 'fast-check';
-import { bulkDelete, bulkUpdate } from 'pgstruct';
+import { bulkDelete, bulkInsert, bulkUpdate, bulkUpsert } from 'pgstruct';
 import { beforeAll, expect, test } from 'vitest';
 import { serverVersion, useDatabase } from '../../support/database.js';
-import { counts, routes, withClient } from '../routes.js';
+import { GENERAL } from '../direct/watch.js';
+import { counts, routes as travelling, withClient } from '../routes.js';
 
 const { pool, url } = useDatabase();
+
+const routes = [...travelling, { name: 'general', insert: bulkInsert, upsert: bulkUpsert, forced: GENERAL }];
 
 beforeAll(() =>
   pool.query(`
@@ -54,7 +57,8 @@ const scenario = fc
     );
     const call = fc.record({
       action: fc.constantFrom('upsert', 'upsert', 'upsert', 'upsert', 'update', 'delete'),
-      rows: fc.array(row, { minLength: 1, maxLength: 8 }),
+      // A single row goes direct, as a rule.
+      rows: fc.oneof(fc.tuple(row), fc.array(row, { minLength: 1, maxLength: 8 })),
       duplicates: fc.constantFrom(undefined, 'first', 'last'),
       skipUnchanged: fc.constantFrom(false, false, true),
       update: fc.option(fc.subarray(names, { minLength: 1 }), { nil: undefined, freq: 2 }),
@@ -68,7 +72,7 @@ const scenario = fc
         columns: [...keys, ...others].map(({ sql }, i) => `${[...key, ...names][i]} ${sql}`),
       }),
       seed: fc.array(row, { maxLength: 5 }),
-      calls: fc.array(call, { minLength: 2, maxLength: 4 }),
+      calls: fc.array(call, { minLength: 3, maxLength: 6 }),
     });
   });
 
@@ -158,8 +162,14 @@ function resultOf(steps, { action, returning }) {
 }
 
 function callOn(route, table, db, key, { action, rows, skipUnchanged, update, ...options }) {
-  if (action === 'delete') return bulkDelete(table, db, rows, { key, ...options });
-  return (action === 'update' ? bulkUpdate : route.upsert)(table, db, rows, { key, skipUnchanged, update, ...options });
+  if (action === 'delete') return bulkDelete(table, db, rows, { key, ...options, ...route.forced });
+  return (action === 'update' ? bulkUpdate : route.upsert)(table, db, rows, {
+    key,
+    skipUnchanged,
+    update,
+    ...options,
+    ...route.forced,
+  });
 }
 
 test('every route gives the table, counts, rows and outcomes of plain SQL', { timeout: 120_000 }, () =>
@@ -175,8 +185,10 @@ test('every route gives the table, counts, rows and outcomes of plain SQL', { ti
         const model = modelOf(db, table);
 
         const seeded = await model.seed(seed);
-        for (const [i, { insert }] of routes.entries()) {
-          expect(await insert(names[i], db, seed, { onConflict: 'ignore', returning: true })).toEqual(seeded);
+        for (const [i, { insert, forced }] of routes.entries()) {
+          expect(await insert(names[i], db, seed, { onConflict: 'ignore', returning: true, ...forced })).toEqual(
+            seeded,
+          );
         }
         for (const drawn of calls) {
           const hasKey = (row) => drawn.action === 'upsert' || table.key.every((name) => row[name] !== undefined);
