@@ -29,7 +29,7 @@ export function readArguments(args: readonly string[], options: Readonly<Record<
       throw usageError(`There is no option ${rawName}.${match ? ` Did you mean --${match}?` : ''}`);
     }
     if (!option.value && value !== undefined) throw usageError(`${rawName} takes no value.`);
-    if (option.value && !(option.optional && !inlineValue) && (!value || (!inlineValue && value.startsWith('--')))) {
+    if (option.value && !(option.optional && !inlineValue) && (!value || (!inlineValue && /^--[a-z]/i.test(value)))) {
       throw usageError(`${rawName} needs a value: --${name} <${option.value}>.`);
     }
     if (option.value && given.has(name) && !option.multiple) throw usageError(`--${name} is given twice.`);

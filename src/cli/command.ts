@@ -28,6 +28,8 @@ export interface Option {
   readonly short?: string;
   /** Whether it may be given several times; read it with `list`. */
   readonly multiple?: boolean;
+  /** The heading under which help lists it. Those without one come first, under "Options". */
+  readonly group?: string;
 }
 
 /** What a command is given to work with. */

@@ -35,11 +35,15 @@ export function commandHelp(command: Command, options: Readonly<Record<string, O
     `${short ? `-${short}, ` : ''}--${name}${value ? (optional ? ` [${value}]` : ` <${value}>`) : ''}`,
     help,
   ]);
+  const lines = formatTable(rows).split('\n');
+  const groups = Object.values(options).map(({ group = 'Options' }) => group);
   const parts = [
     `Usage: pgstruct ${synopsis(command)} [options]`,
     `${command.summary.replace(/\.$/, '')}.`,
     command.details,
-    `Options:\n${formatTable(rows)}`,
+    ...[...new Set(['Options', ...groups])].map((group) =>
+      [`${group}:`, ...lines.filter((_, at) => groups[at] === group)].join('\n'),
+    ),
   ];
   return parts.filter(Boolean).join('\n\n');
 }

@@ -1,12 +1,17 @@
 // What a file is loaded into: the fields, the headers that name them, and the key.
 import type { WriteRequest } from '../bulk/index.js';
-import { columnsIn, type TableColumn } from '../catalog/index.js';
+import { columnsIn, type TableColumn, type UniqueIndex } from '../catalog/index.js';
 import { invalidArgument, WriteError } from '../errors.js';
-import { didYouMean } from '../suggest.js';
+import { didYouMean, nearMatch } from '../suggest.js';
+import { baseType, isSpatialType } from '../values/index.js';
 import type { MoneyFormat } from './cells/conventions.js';
+import type { Names } from './column-names.js';
+import { columnNames, fold, foldLoosely, headerRenamer } from './column-names.js';
 import { lineError, place } from './errors.js';
+import { type Need, needing } from './needs.js';
 import type { Settings } from './options.js';
-import type { TableFacts } from './table-facts.js';
+import { isConstant, refusesNull, type TableFacts } from './table-facts.js';
+import type { FileOptions } from './types.js';
 
 /** A field of the class, or by table name a column. */
 export interface Field {
@@ -18,36 +23,42 @@ export interface Field {
   readonly identifies: boolean;
   /** False for one that a write passes over, such as a generated column. */
   readonly isRead: boolean;
+  /** Whether the server computes its value for a row that does not give it. */
+  readonly isComputed: boolean;
   /** The value of an empty cell. A default that is computed, as a serial's is, is left to the write: `undefined`. */
   readonly empty: string | null | undefined;
 }
 
-/** A name without what does not count: case, spaces, hyphens, underscores, dots and invisible characters. */
-function fold(name: string): string {
-  return name
-    .normalize('NFKC')
-    .toLowerCase()
-    .replace(/[\s_.\p{Pd}\p{Cf}]/gu, '');
-}
+const REMEDY = 'Use the option columns to give a header a field, or to pass it over.';
+/** The most headers that an error names, and that a result lists as passed over. */
+const [MAX_LISTED, MAX_IGNORED] = [200, 10_000];
 
 /** Headers are quoted in messages, and a line that is taken for one may be of any length. */
 const shown = (header: string): string => JSON.stringify(header.length > 80 ? `${header.slice(0, 80)}…` : header);
 
 const isSettled = ({ column }: Field) => column.defaultSql !== undefined && !column.volatileDefault;
 
-export class Destination {
+export class Destination implements Names {
   /** The class's name, or else the table's. */
   readonly owner: string;
   readonly fields: readonly Field[];
+  /** The fields of the key that may be NULL, and then match no stored row. */
+  readonly nullableKey: readonly Field[];
   readonly money: MoneyFormat | undefined;
   readonly ranges: TableFacts['ranges'];
+  /** What `ignoreUnknown` has passed over. */
+  readonly ignored = new Set<string>();
+  readonly #options: FileOptions;
   readonly #keyColumns: readonly string[];
   /** From the most exact way to spell a header to the least: the fields that each spelling could mean. */
   readonly #spellings: readonly (readonly [(header: string) => string, Map<string, (Field | null)[]>])[];
+  /** The same for `foldLoosely`. */
+  readonly #loose: ReadonlyMap<string, (Field | null)[]>;
   readonly #renamed: readonly (readonly [header: string, field: Field | null])[];
 
   constructor({ table, defaults, money, ranges }: TableFacts, { mapping }: WriteRequest, { file, write }: Settings) {
     this.owner = mapping?.name ?? table.name;
+    this.#options = file;
     this.money = money;
     this.ranges = ranges;
     const declared = table.columns.flatMap((column) => {
@@ -69,21 +80,39 @@ export class Destination {
       const isKey = this.#keyColumns.includes(name);
       const empty = generatedSql || defaults.has(field.column) ? defaults.get(field.column) : null;
       const isRead = isKey || (!readOnly && generatedSql === undefined);
-      return { ...field, isKey, identifies: isKey || parts.includes(name), isRead, empty };
+      const isComputed = generatedSql !== undefined || !isConstant(field.column.defaultSql ?? '');
+      return { ...field, isKey, identifies: isKey || parts.includes(name), isRead, isComputed, empty };
     });
     this.fields = fields;
+    const isOnKey = ({ columns }: UniqueIndex) =>
+      columns.length === this.#keyColumns.length && columns.every(({ name }) => this.#keyColumns.includes(name ?? ''));
+    const keyIndexes = key ? table.uniqueIndexes.filter(isOnKey) : index ? [index] : [];
+    // An expression such as `coalesce(size, '')` may give NULL a value.
+    const isBare = ({ name }: TableColumn) => Boolean(key) || index?.columns.some((each) => each.name === name);
+    const mayBeNull = ({ isKey, column }: Field) =>
+      isKey && isBare(column) && !refusesNull(table, column) && !column.generatedSql;
+    const matchesNull = keyIndexes.some(({ nullsNotDistinct }) => nullsNotDistinct);
+    this.nullableKey = matchesNull ? [] : fields.filter(mayBeNull);
 
-    this.#renamed = Object.entries(file.columns ?? {}).map(([header, name]) => [header, this.#named(name)]);
+    this.#renamed = Object.entries(file.columns ?? {}).map(([header, name]) => [
+      header,
+      name === null ? null : (this.#exactly(name) ?? this.#refuseName('columns', name)),
+    ]);
     const byField = fields.map((field) => [field.name, field] as const);
     const byColumn = fields.map((field) => [field.column.name, field] as const);
     const same = (header: string) => header.trim();
     this.#spellings = [
+      spelling((header) => header, this.#renamed),
       spelling(same, this.#renamed),
       spelling(fold, this.#renamed),
       spelling(same, byField),
       spelling(same, byColumn),
       spelling(fold, [...byField, ...byColumn]),
     ];
+    // GeoJSON calls it "geometry", whatever the table does.
+    const spatial = fields.filter(({ column }) => isSpatialType(baseType(column.type)));
+    const aliases = spatial.map((field) => ['geometry', field] as const);
+    this.#loose = spelling(foldLoosely, [...byField, ...byColumn, ...aliases])[1];
   }
 
   /** Whether a header names anything. */
@@ -98,25 +127,86 @@ export class Destination {
     return this.fields.filter(isUnder);
   }
 
-  /** The field that a header on this line names, or `null` if the option `columns` passes it over. */
-  fieldFor(header: string, line: number): Field | null {
-    const [field, other] = this.#candidates(header);
+  embeds(header: string): boolean {
+    return !this.knows(header) && this.embeddedIn(header).length > 0;
+  }
+
+  /** The field that a header names, or `null` if it is passed over. `all` are the headers of its line. */
+  fieldFor(header: string, all: readonly string[], line: number): Field | null {
+    const [field, other] = this.#candidates(header, all);
     if (field !== undefined && other === undefined) return field;
-    const names = this.fields.map(({ name }) => name);
-    const fault =
-      field === undefined
-        ? `names nothing in ${this.owner}.${didYouMean(fold(header.slice(0, 200)), names)}`
-        : `may mean "${field?.name}" or "${other?.name}".`;
-    const remedy = 'Use the option columns to give it a field, or to pass it over.';
-    throw lineError('UNKNOWN_COLUMN', line, `${place(line)}: ${shown(header)} ${fault}\n${remedy}`, { field: header });
+    if (field !== undefined) {
+      const message = `${place(line)}: ${shown(header)} may mean "${field?.name}" or "${other?.name}".\n${REMEDY}`;
+      const error = lineError('UNKNOWN_COLUMN', line, message, { field: header });
+      throw needing(error, { option: 'columns', key: header, choices: [field?.name ?? null, other?.name ?? null] });
+    }
+    if (this.#options.ignoreUnknown) return this.#ignore(header);
+    const isUnknown = (name: string) => name !== '' && name !== header && this.#candidates(name, all).length === 0;
+    throw this.unknown([header, ...all.filter(isUnknown)], all, line);
+  }
+
+  /** The error for `headers`, which name nothing. `all` are the headers of their line. */
+  unknown(headers: readonly string[], all: readonly string[], line: number, remedy = `\n${REMEDY}`): WriteError {
+    const taken = all.flatMap((header) => this.#candidates(header, all));
+    const free = this.fields.filter((field) => field.isRead && !taken.includes(field)).map(({ name }) => name);
+    const listed = [...new Set(headers)].slice(0, MAX_LISTED);
+    const guesses = listed.map((header) => nearMatch(foldLoosely(header.slice(0, 200)), free));
+    const [first = '', ...others] = listed;
+    const nor =
+      others.length === 0 ? '' : ` Nor ${others.length === 1 ? 'does' : 'do'} ${others.map(shown).join(', ')}.`;
+    const hint = guesses[0] === undefined ? '' : ` Did you mean "${guesses[0]}"?`;
+    const message = `${place(line)}: ${shown(first)} names nothing in ${this.owner}.${hint}${nor}${remedy}`;
+    const unfilled = free.filter((name) => !guesses.includes(name));
+    const note = unfilled.length === 0 ? undefined : `the file gives nothing for ${unfilled.slice(0, 10).join(', ')}`;
+    const needs = listed.map((key, at): Need => {
+      const guess = guesses.indexOf(guesses[at]) === at ? guesses[at] : undefined;
+      return { option: 'columns', key, choices: [guess ?? null], note: guess ? 'the names are only alike' : note };
+    });
+    const renames = needs.filter(({ choices }) => choices[0] !== null);
+    const ignoring: Need = { option: 'ignoreUnknown', choices: [true], note };
+    const error = lineError('UNKNOWN_COLUMN', line, message, { field: first });
+    return needing(error, ...(needs.length - renames.length > 3 ? [...renames, ignoring] : needs));
+  }
+
+  /** The fields of a table that `create` made for this header, or `undefined` if it is another table. */
+  fieldsAsCreated(header: readonly string[]): (Field | null | undefined)[] | undefined {
+    const chosen = headerRenamer(header, this.#options);
+    const byName = new Map(this.fields.map((field) => [field.name, field]));
+    const fields = columnNames(header, chosen).map((name) => (name === null ? null : byName.get(name)));
+    const fits = (name: string, at: number) => {
+      if (name === '' || chosen(name, at) !== undefined) return true;
+      return fields[at] !== undefined && (!byName.has(name) || fields.includes(byName.get(name)));
+    };
+    return header.every(fits) ? fields : undefined;
+  }
+
+  /** The field that a name in the option `header` stands for, or `null` if it is passed over. */
+  namedInHeader(name: string): Field | null {
+    const [field, other] = this.#candidates(name);
+    if (field === undefined && this.#options.ignoreUnknown) return this.#ignore(name);
+    return field === null && other === undefined ? null : this.named('header', name);
+  }
+
+  /** The field that an option names, by its own name, its column's or its header. */
+  named(option: string, name: string): Field {
+    const [field, other] = this.#candidates(name);
+    const found = option === 'header' ? undefined : this.#exactly(name);
+    return found ?? (field && other === undefined ? field : this.#refuseName(option, name));
   }
 
   /** Refuses a header in the option `columns` that the file lacks, if its field is then left without a column. */
-  checkRenamed(given: readonly Field[], line: number): void {
-    const [header, field] = this.#renamed.find(([, field]) => field && !given.includes(field)) ?? [];
-    if (header === undefined) return;
-    const message = `${place(line)}: the header has no ${shown(header)}, which the option columns names.`;
-    throw lineError('UNKNOWN_COLUMN', line, message, { field: field?.name });
+  checkRenamed(given: readonly Field[], line?: number): void {
+    for (const [header, field] of this.#renamed) {
+      if (!field?.isRead || given.includes(field)) continue;
+      if (this.#options.ignoreUnknown) this.#ignore(header);
+      else {
+        const lacking = line === undefined ? 'No record has' : `${place(line)}: the header has no`;
+        const error = new WriteError('UNKNOWN_COLUMN', `${lacking} ${shown(header)}, which the option columns names.`, {
+          field: field.name,
+        });
+        throw Object.assign(error, { line });
+      }
+    }
   }
 
   /** How to write rows that give these fields. An upsert of rows without their key is refused. */
@@ -148,24 +238,37 @@ export class Destination {
     this.modeFor(isOneKey ? { ...settings, mode: 'upsert' } : settings, given);
   }
 
-  #candidates(header: string): (Field | null)[] {
-    for (const [spell, fields] of this.#spellings) {
-      const found = header.length > 1000 ? undefined : fields.get(spell(header));
-      if (found) return found;
-    }
-    return [];
+  #ignore(header: string): null {
+    if (this.ignored.size < MAX_IGNORED) this.ignored.add(header);
+    return null;
   }
 
-  #named(name: string | null): Field | null {
-    if (name === null) return null;
-    const { fields } = this;
-    const field = fields.find((each) => each.name === name) ?? fields.find(({ column }) => column.name === name);
-    if (field) return field;
+  /** The fields that a header may mean. Among `all`, one that matches only loosely yields to any other for its field. */
+  #candidates(header: string, all: readonly string[] = []): (Field | null)[] {
+    if (header.length > 1000) return [];
+    const close = (name: string) => {
+      for (const [spell, fields] of this.#spellings) if (fields.has(spell(name))) return fields.get(spell(name));
+      return undefined;
+    };
+    const found = close(header);
+    if (found) return found;
+    const loosely = (name: string) => this.#loose.get(foldLoosely(name)) ?? [];
+    const [field, other] = loosely(header);
+    const isTaken = all.some((name) => name !== header && (close(name) ?? loosely(name)).includes(field as Field));
+    const isRenamed = this.#renamed.some(([, renamed]) => renamed === field);
+    return field && !other && !isTaken && !isRenamed ? [field] : [];
+  }
+
+  #exactly(name: string): Field | undefined {
+    return this.fields.find((each) => each.name === name) ?? this.fields.find(({ column }) => column.name === name);
+  }
+
+  #refuseName(option: string, name: string): never {
     const hint = didYouMean(
       name,
-      fields.map((each) => each.name),
+      this.fields.map((each) => each.name),
     );
-    throw invalidArgument(`The option columns names "${name}", which ${this.owner} does not have.${hint}`);
+    throw invalidArgument(`The option ${option} names "${name}", which ${this.owner} does not have.${hint}`);
   }
 }
 

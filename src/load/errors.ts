@@ -23,3 +23,9 @@ export function invalidFile(message: string, line?: number, cause?: unknown): Wr
   if (line === undefined) return new WriteError('INVALID_FILE', message, { cause });
   return lineError('INVALID_FILE', line, `${place(line)}: ${message}`, { cause });
 }
+
+/** Changes an error's message, also where its stack repeats it. */
+export function setMessage(error: Error, message: string): void {
+  if (error.stack) error.stack = error.stack.replace(error.message, () => message);
+  error.message = message;
+}

@@ -1,4 +1,5 @@
 export { Input } from './bytes/input.js';
 export { PLACE } from './errors.js';
-export { loadInput, throwWithLine } from './load-file.js';
+export { type Need, needsOf } from './needs.js';
+export { type Listener, loadInput, throwWithLine } from './run.js';
 export type { LoadOptions, LoadReject } from './types.js';

@@ -13,8 +13,8 @@ interface Block {
 export class LineIndex {
   length = 0;
   readonly #blocks: Block[] = [];
-  /** For each row of the open block: the lines passed over before it, and the line breaks inside it. */
-  readonly #steps = new Uint32Array(2 * BLOCK_ROWS);
+  /** For each row of the open block: the lines passed over before it (-1 if it shares one), and the breaks inside it. */
+  readonly #steps = new Int32Array(2 * BLOCK_ROWS);
   #isRegular = true;
   #after: number;
   #last: number;
@@ -27,7 +27,7 @@ export class LineIndex {
   }
 
   add(line: number, lastLine: number): void {
-    if (lastLine !== this.#last + 1) {
+    if (lastLine !== this.#last + 1 || line !== lastLine) {
       const at = 2 * (this.length % BLOCK_ROWS);
       this.#steps[at] = line - this.#last - 1;
       this.#steps[at + 1] = lastLine - line;
@@ -50,7 +50,7 @@ export class LineIndex {
     if (closed ? closed.packed === undefined : this.#isRegular) return [after + row + 1, after + row + 1];
     if (this.#unpacked?.block !== block || row >= this.#unpacked.rows) {
       const bytes = closed && new Uint8Array(inflateRawSync(Buffer.from(closed.packed as string, 'latin1')));
-      const lines = Float64Array.from(bytes ? new Uint32Array(bytes.buffer) : this.#steps);
+      const lines = Float64Array.from(bytes ? new Int32Array(bytes.buffer) : this.#steps);
       for (let at = 0, line = after; at < lines.length; at++) {
         line += (lines[at] as number) + (at % 2 === 0 ? 1 : 0);
         lines[at] = line;

@@ -1,31 +1,44 @@
 import { BadRow, type Reject } from '../bulk/index.js';
 import { PgStructError } from '../errors.js';
 import type { Text } from './bytes/text.js';
-import { invalidFile, PLACE, place } from './errors.js';
+import { invalidFile, PLACE, place, setMessage } from './errors.js';
 import { LineIndex } from './line-index.js';
-import { faultError, type Records } from './records/records.js';
+import { CsvFile } from './records/csv-file.js';
+import { faultError } from './records/fault.js';
+import { JsonArrayScanner } from './records/json-array-scanner.js';
+import { type RecordFile, readOn } from './records/record-file.js';
+import type { Records } from './records/records.js';
+import type { Original } from './rejects-file.js';
 
 type Next = IteratorResult<object, undefined>;
 
 interface Rules {
   /** Whether a bad record is passed on to be rejected. Otherwise it is thrown. */
   readonly rejecting: boolean;
+  /** Called with each row, also a bad one, before it is passed on. It may add to the row, or throw to fail the load. */
+  complete(row: object, rowIndex: number): void;
   /** Called after the last row. It may throw to fail the load. */
   atEnd(): void;
 }
 
 /** A file's rows as the source of a COPY call. */
-export class FileRows {
+export class FileRows implements Original {
   readonly lines: LineIndex;
-  readonly #text: Text;
+  readonly items: LineIndex | undefined;
+  readonly text: Text;
+  readonly file: RecordFile;
   readonly #records: Records;
   readonly #rules: Rules;
+  /** The number of records so far, with those that `transform` left out. */
+  #count = 0;
 
-  constructor(text: Text, records: Records, rules: Rules) {
+  constructor(text: Text, file: RecordFile, records: Records, rules: Rules) {
     this.#rules = rules;
-    this.#text = text;
+    this.text = text;
+    this.file = file;
     this.#records = records;
-    this.lines = new LineIndex(records.headerEnd);
+    this.lines = new LineIndex(file.headerEnd);
+    this.items = file.scanner instanceof JsonArrayScanner ? new LineIndex(0) : undefined;
   }
 
   /** Its `next` gives a promise only when it has to read, since one for each row would cost as much as the parsing. */
@@ -46,31 +59,51 @@ export class FileRows {
     const [line] = this.lines.linesOf(found.rowIndex);
     const header = found.field === undefined ? undefined : this.#records.headerOf(found.field);
     const text = error instanceof PgStructError ? this.#inLines(error, line) : found.message;
-    const message = `${place(line, header)}: ${text}`;
-    if (found.stack) found.stack = found.stack.replace(found.message, () => message);
-    return Object.assign(found, { line, message });
+    setMessage(found, `${place(line, header)}: ${text}`);
+    return Object.assign(found, { line });
   }
 
   /** Throws if a refused row is what a CSV file that was cut short ends in. A sync would delete all the rest. */
   refuseCutOff({ rowIndex, error }: Reject): void {
-    const { scanner, headerEnd } = this.#records;
+    const { scanner } = this.file;
     const [line, lastLine] = this.lines.linesOf(rowIndex);
-    if (headerEnd === 0 || !scanner.isUnended || lastLine !== scanner.lastLine) return;
+    if (!(this.file instanceof CsvFile) || !scanner.isUnended || lastLine !== scanner.lastLine) return;
     const fault = 'the last record is refused and has no line break, so the file may be cut short.';
     const remedy = 'If the file is whole, mend the record or end it with a line break.';
     throw invalidFile(`${fault}\n${remedy}\n${error.message}`, line, error);
   }
 
   #next(): Next | Promise<Next> {
+    const step = this.#step();
+    return step === undefined || step instanceof Promise ? this.#awaitNext(step) : step;
+  }
+
+  async #awaitNext(first: Promise<Next | undefined> | undefined): Promise<Next> {
+    let next = await first;
+    while (next === undefined) next = await this.#step();
+    return next;
+  }
+
+  /** Gives `undefined` if it has only read more text, or left a record out. */
+  #step(): Next | undefined | Promise<Next | undefined> {
+    const { file } = this;
+    if (!file.next()) return file.scanner.ended ? this.#end() : readOn(file, this.text).then(() => undefined);
+    this.#count++;
+    const row = this.#records.row();
+    return row instanceof Promise ? row.then((awaited) => this.#pass(awaited)) : this.#pass(row);
+  }
+
+  #pass(row: object | undefined): Next | undefined {
+    if (row === undefined) return undefined;
     const records = this.#records;
-    const { scanner } = records;
-    const row = records.next();
-    if (row === undefined) return scanner.ended ? this.#end() : this.#readOn();
     const { fault } = records;
+    const { line, lastLine } = this.file.current;
     const rowIndex = this.lines.length;
-    this.lines.add(scanner.line, scanner.lastLine);
+    this.lines.add(line, lastLine);
+    this.items?.add(this.#count, this.#count);
+    this.#rules.complete(row, rowIndex);
     if (!fault) return { done: false, value: row };
-    const error = faultError(fault, scanner.line, fault.field && records.headerOf(fault.field.name), rowIndex);
+    const error = faultError(fault, line, fault.field && records.headerOf(fault.field.name), rowIndex);
     if (!this.#rules.rejecting) throw error;
     return { done: false, value: new BadRow(row, error) };
   }
@@ -90,15 +123,8 @@ export class FileRows {
   }
 
   #end(): Next {
+    this.file.end();
     this.#rules.atEnd();
     return { done: true, value: undefined };
-  }
-
-  async #readOn(): Promise<Next> {
-    const text = this.#text;
-    const { scanner } = this.#records;
-    if (text.stuck) throw text.undecodable(scanner.lineAtEnd, this.#records.columnAtEnd());
-    scanner.add(await text.read(scanner.wanted), text.ended);
-    return this.#next();
   }
 }

@@ -23,13 +23,13 @@ export interface TableFacts {
 }
 
 /** Whether a default, as the server prints it, is made of literals and casts alone. */
-function isConstant(sql: string): boolean {
+export function isConstant(sql: string): boolean {
   const bare = sql.replace(/'[^']*'|"[^"]*"/g, '').replace(/::[\w. ]*(?:\(\d+(?:,\d+)?\)[a-z ]*)?/g, '');
   return !/[a-z]|\P{ASCII}/iu.test(bare.replace(/\b(?:true|false|ARRAY|ROW)\b/g, ''));
 }
 
 /** A view's column is never NOT NULL by itself, but the one that it shows may be. */
-function refusesNull({ beneath }: TableInfo, column: TableColumn): boolean {
+export function refusesNull({ beneath }: TableInfo, column: TableColumn): boolean {
   let bottom = beneath;
   while (bottom?.beneath) bottom = bottom.beneath;
   return column.notNull || Boolean(bottom?.columns.some(({ name, notNull }) => notNull && name === column.origin));

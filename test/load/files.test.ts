@@ -124,7 +124,6 @@ describe('a bad file stores nothing', () => {
       undefined,
       /binary/,
     ],
-    ['a JSON array', '[\n {"sku": "A"}\n]', 'INVALID_FILE', undefined, /JSON array/],
     ['JSON Lines cut short', JSONL.slice(0, -3), 'INVALID_ROW', 3, /not a JSON object/],
     ['a key twice', '{"sku": "A", "price": 1, "Price": 2}', 'INVALID_ROW', 1, /"price" twice/],
     ['a key that names nothing', `${JSONL}{"sku": "D", "cost": 1}`, 'UNKNOWN_COLUMN', 4, /"cost"/],
@@ -170,13 +169,7 @@ describe('the file argument', () => {
   test('is refused when it is something else', async () => {
     const name = await table(COLUMNS);
     const mangled = createReadStream(fileOf(Buffer.from('sku\nCaf\xe9\n', 'latin1')), 'utf8');
-    for (const file of [
-      CLEAN,
-      undefined,
-      new URL('https://example.com/a.csv'),
-      Readable.from([{ sku: 'A' }]),
-      mangled,
-    ]) {
+    for (const file of [CLEAN, undefined, new URL('https://example.com/a.csv'), Readable.from([['A']]), mangled]) {
       await expect(loadFile(name, pool, file)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
     }
     await expect(loadFile(name, pool, scratchFolder())).rejects.toMatchObject({ code: 'INVALID_FILE' });

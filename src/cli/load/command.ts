@@ -1,15 +1,16 @@
 import type { Counts } from '../../bulk/index.js';
 import { type Db, sqlState } from '../../connection/index.js';
 import { PgStructError } from '../../errors.js';
-import { Input, loadInput, throwWithLine } from '../../load/index.js';
+import { Input, type Listener, loadInput, needsOf, throwWithLine } from '../../load/index.js';
 import { begin } from '../../transaction/index.js';
 import { type Command, type Context, EXIT, usageError } from '../command.js';
 import { printable, printableLine } from '../printable.js';
+import { adviceInFlags } from './advice.js';
 import { LOAD_FLAGS, loadOptions } from './flags.js';
 import { showProgress } from './progress.js';
 import { inFlags, Reasons, type Report, reasonsText, reportText } from './report.js';
 
-type Result = Counts & { deleted?: number; rejected?: number };
+type Result = Counts & { deleted?: number; rejected?: number; ignored?: string[] };
 
 const MAX_SERVER_TEXT = 1000;
 const UNIQUE_VIOLATION = '23505';
@@ -21,7 +22,7 @@ const KEY_REMEDY = 'To update the rows that are already stored, name the columns
 /** `pgstruct load`: a file into a table. */
 export const loadCommand: Command = {
   name: 'load',
-  summary: 'Load a CSV or JSON Lines file into a table',
+  summary: 'Load a CSV or JSON file into a table',
   arguments: '<file>',
   details: [
     'It upserts, or inserts if the rows have no key, in one transaction. The file may be gzipped; - is standard input.',
@@ -40,9 +41,22 @@ export const loadCommand: Command = {
     const rejecting = context.flag('rejects') || context.flag('max-rejected');
     const dryRun = context.flag('dry-run');
     const lacksKey = (code: unknown) => code === UNIQUE_VIOLATION && !KEY_FLAGS.some(context.flag);
+    const warnings: string[] = [];
+    let createTable: string | undefined;
+    const listener: Listener = {
+      warn(_, message) {
+        const warning = inFlags(message);
+        warnings.push(warning);
+        context.status?.(() => '');
+        context.note(printable(`Warning: ${warning}`));
+      },
+      creating(sql) {
+        createTable = sql;
+      },
+    };
     let result: Result;
     try {
-      result = await load(context, table, file, rejecting ? reasons : undefined);
+      result = await load(context, table, file, rejecting ? reasons : undefined, listener);
     } catch (error) {
       if (reasons.total > 0) context.note(reasonsText(reasons.list(), reasons.total));
       const failure = reworded(error, file);
@@ -50,22 +64,31 @@ export const loadCommand: Command = {
       throw failure;
     }
     const { inserted, updated, skipped, deleted = 0, rejected = 0 } = result;
-    const report: Report = { inserted, updated, skipped, deleted, rejected, reasons: reasons.list(), dryRun };
-    const shown = { deleted: context.flag('delete-missing'), rejected: rejecting, file: context.text('rejects') };
+    const notes = { ignored: result.ignored, createTable, warnings: warnings.length > 0 ? warnings : undefined };
+    const report: Report = { inserted, updated, skipped, deleted, rejected, reasons: reasons.list(), dryRun, ...notes };
+    const deletes = context.flag('delete-missing') || context.flag('replace');
+    const shown = { deleted: deletes, rejected: rejecting, file: context.text('rejects') };
     context.print(context.flag('json') ? printable(JSON.stringify(report, null, 2)) : reportText(report, shown));
     if (report.reasons.some(({ code }) => lacksKey(code))) context.note(KEY_REMEDY);
     return rejected > 0 ? EXIT.rejected : EXIT.ok;
   },
 };
 
-async function load(context: Context, table: string, file: string, reasons: Reasons | undefined): Promise<Result> {
+async function load(
+  context: Context,
+  table: string,
+  file: string,
+  reasons: Reasons | undefined,
+  listener: Listener,
+): Promise<Result> {
   const { signal, status } = context;
   const options = { ...loadOptions(context), signal, onReject: reasons?.add.bind(reasons) };
   const pool = context.pool();
   const input = new Input(file === '-' ? process.stdin : file);
   const share = () => (input.stats?.isFile() ? Math.min(1, input.bytesRead / (input.stats.size || 1)) : undefined);
   const progress = status && showProgress(status, share);
-  const into = (db: Db) => loadInput(table, db, input, { ...options, onProgress: progress?.update }) as Promise<Result>;
+  const into = (db: Db) =>
+    loadInput(table, db, input, { ...options, onProgress: progress?.update }, listener) as Promise<Result>;
   try {
     if (!context.flag('dry-run')) return await into(pool);
     const transaction = await begin(pool, { signal });
@@ -91,12 +114,15 @@ function reworded(error: unknown, file: string): unknown {
   if (!(error instanceof Error)) return error;
   const { code, path } = error as NodeJS.ErrnoException;
   if (code === 'ENOENT' && path === file) return usageError(`There is no file ${file}.`);
+  // With its cause, it would get the exit code of a failure that is safe to try again.
+  if (code === 'COMMIT_UNKNOWN') return new PgStructError(code, error.message);
+  if (code === 'UNKNOWN_TABLE') error.message += '\nTo create it from the file, use --create.';
   const cause = error.cause as Error | undefined;
   const quoted = cause && sqlState(cause) && error.message.endsWith(cause.message) ? cause.message : '';
   if (code === 'ABORTED') error.message = 'Interrupted. Nothing was stored.';
   else if (error instanceof PgStructError) {
     const own = error.message.slice(0, error.message.length - quoted.length);
-    error.message = inFlags(own) + printableLine(quoted, MAX_SERVER_TEXT);
+    error.message = inFlags(own) + printableLine(quoted, MAX_SERVER_TEXT) + adviceInFlags(needsOf(error));
   }
   for (const each of [error, cause].filter((each) => sqlState(each) !== undefined)) {
     const texts = each as Partial<Record<'message' | 'detail' | 'hint' | 'where', string>>;

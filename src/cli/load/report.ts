@@ -1,7 +1,7 @@
 import type { Counts } from '../../bulk/index.js';
 import { sqlState } from '../../connection/index.js';
 import { type LoadReject, PLACE } from '../../load/index.js';
-import { printableLine } from '../printable.js';
+import { printable, printableLine } from '../printable.js';
 import { count } from './progress.js';
 
 const LINES_KEPT = 5;
@@ -19,17 +19,30 @@ interface Reason {
   readonly lines: number[];
 }
 
-const flag = (option: string): string => `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+/** The options whose flag gives one entry at a time. */
+const SINGULAR: Readonly<Record<string, string>> = { dateFormats: 'dateFormat', values: 'value' };
+
+/** The flag for an option of `loadFile`. */
+export function flagOf(option: string): string {
+  const name = Object.hasOwn(SINGULAR, option) ? (SINGULAR[option] as string) : option;
+  return `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+}
 
 /** A message of `loadFile`, with the flags in place of the options. */
 export function inFlags(message: string): string {
   return message
-    .replace(/^(?:loadFile|copyUpsert|copyInsert): (\w+)/, (_, option) => flag(option))
+    .replace(/^(?:loadFile|copyUpsert|copyInsert): (\w+)/, (_, option) => flagOf(option))
     .replace(/^copyInsert\b/, 'An insert')
     .replace(/^copyUpsert\b/, 'An upsert')
-    .replace(/\b[Tt]he option (\w+)/g, (_, option) => flag(option))
-    .replace(/\b(onConflict|index|duplicates|keyWhere): (?=['"])/g, (_, option) => `${flag(option)} `)
-    .replace(/\b(overrideIdentity|deleteMissing)\b(?:: true)?/g, (_, option) => flag(option))
+    .replace(/\bthe where of deleteMissing\b/g, '--delete-where')
+    .replace(/\bgive deleteMissing a max\b/g, 'give --max-deleted')
+    .replace(
+      /\b[Ss]et the option (quote|escape|format|skipLast) to (?:'([a-z]+)'|('.'|\d+))/g,
+      (all, option, word, other) => `${all[0] === 'S' ? 'Use' : 'use'} ${flagOf(option)} ${word ?? other}`,
+    )
+    .replace(/\b[Tt]he option (\w+)/g, (_, option) => flagOf(option))
+    .replace(/\b(onConflict|index|duplicates|keyWhere): (?=['"])/g, (_, option) => `${flagOf(option)} `)
+    .replace(/\b(overrideIdentity|deleteMissing)\b(?:: true)?/g, (_, option) => flagOf(option))
     .replace(/\b(?:its|a|(raise)) max\b/g, (_, verb) => `${verb ? `${verb} ` : ''}--max-deleted`)
     .replace(/(More than \d+ rows were rejected)/, '$1 (--max-rejected)');
 }
@@ -71,6 +84,12 @@ export interface Report extends Counts {
   readonly rejected: number;
   readonly reasons: readonly Reason[];
   readonly dryRun: boolean;
+  /** With `--ignore-unknown`: what was passed over. */
+  readonly ignored?: readonly string[] | undefined;
+  /** The statement, if a table was created. */
+  readonly createTable?: string | undefined;
+  /** Present if there are any. */
+  readonly warnings?: readonly string[] | undefined;
 }
 
 function reasonLines({ field, message, count: rows, lines }: Reason): string[] {
@@ -96,6 +115,12 @@ export function reportText(report: Report, shown: { deleted: boolean; rejected: 
     (name) => (name !== 'deleted' && name !== 'rejected') || shown[name],
   );
   const lines = [`${names.map((name) => `${count(report[name])} ${name}`).join(', ')}.`];
+  if (report.createTable) lines.unshift(printable(`${report.createTable};`));
+  if (report.ignored?.length) {
+    lines.push(
+      printableLine(`Passed over: ${report.ignored.map((name) => JSON.stringify(name)).join(', ')}.`, Infinity),
+    );
+  }
   if (report.rejected > 0) {
     lines.push(reasonsText(report.reasons, report.rejected));
     if (shown.file !== undefined) lines.push(printableLine(`The rejected records are in ${shown.file}.`, Infinity));

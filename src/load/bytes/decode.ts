@@ -12,7 +12,7 @@ const SIGNATURES: readonly (readonly [start: RegExp, what: string, remedy: strin
   [/^504b(0304|0506)/, 'a spreadsheet or a zip archive', 'Save its sheet as CSV, or unpack it.'],
   [/^d0cf11e0/, 'an Excel 97 spreadsheet', SPREADSHEET],
   [/^255044462d/, 'a PDF document', 'Export the data as CSV.'],
-  [/^5041523115/, 'a Parquet file', 'Read it with a Parquet library, and pass the rows to copyUpsert.'],
+  [/^5041523115/, 'a Parquet file', 'Read it with a Parquet library, and pass its records to loadFile.'],
   [/^5047444d50/, 'an archive of pg_dump', 'Use pg_restore.'],
   [/^(28b52ffd|fd377a585a|425a683.314159|377abcaf|1f8b)/, 'a compressed archive', UNPACK],
   [/^.{514}7573746172(00|202000)/, 'a tar archive', UNPACK],
@@ -34,7 +34,7 @@ export function encodingNamed(label: string): string | undefined {
 export function encodingOf(head: Buffer, given: string | undefined): string {
   const hex = head.toString('hex', 0, HEAD_BYTES);
   const known = SIGNATURES.find(([start]) => start.test(hex));
-  if (known) throw invalidFile(`The file is ${known[1]}, and not CSV or JSON Lines.\n${known[2]}`);
+  if (known) throw invalidFile(`The file is ${known[1]}, and not CSV or JSON.\n${known[2]}`);
   const marked = Object.entries(MARKS).find(([mark]) => hex.startsWith(mark))?.[1];
   const encoding = marked ?? (given && encodingNamed(given)) ?? unmarkedUtf16(head) ?? 'utf-8';
   const text = new TextDecoder(encoding).decode(head.subarray(0, HEAD_BYTES), { stream: true });
@@ -42,7 +42,7 @@ export function encodingOf(head: Buffer, given: string | undefined): string {
   // biome-ignore lint/suspicious/noControlCharactersInRegex: they are what is looked for
   const controls = text.match(/[\0-\x08\x0e-\x19]/g)?.length ?? 0;
   if (/^[^\r\n]*\0/.test(text) || controls > Math.max(8, text.length / 20)) {
-    throw invalidFile('The file is binary, and not CSV or JSON Lines.\nExport the data as one of those.');
+    throw invalidFile('The file is binary, and not CSV or JSON.\nExport the data as one of those.');
   }
   return encoding;
 }

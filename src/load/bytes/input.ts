@@ -5,7 +5,9 @@ import { fileURLToPath } from 'node:url';
 import { createGunzip, type Gunzip } from 'node:zlib';
 import { invalidArgument } from '../../errors.js';
 import { fileChanged, invalidFile } from '../errors.js';
+import { isRecord } from '../records/json-values.js';
 import type { FileSource } from '../types.js';
+import { recordLines } from './record-lines.js';
 
 /** Text of this length is still allocated in the young generation, where it costs nothing to drop. */
 export const CHUNK_BYTES = 64 * 1024;
@@ -18,6 +20,14 @@ interface NodeStream {
   on?(event: 'error', listener: () => void): unknown;
   destroy?(): void;
 }
+
+type Source = (AsyncIterable<unknown> | Iterable<unknown>) & NodeStream;
+
+const isSource = (file: unknown): file is Source =>
+  typeof file === 'object' && file !== null && (Symbol.asyncIterator in file || Symbol.iterator in file);
+
+const iteratorOf = (source: Source) =>
+  Symbol.asyncIterator in source ? source[Symbol.asyncIterator]() : source[Symbol.iterator]();
 
 /** Joins the first chunks until they hold `count` bytes. Gives those, and all chunks from the start. */
 export async function peek(chunks: AsyncIterable<Buffer>, count: number): Promise<[Buffer, AsyncIterable<Buffer>]> {
@@ -40,7 +50,7 @@ export async function peek(chunks: AsyncIterable<Buffer>, count: number): Promis
 export const isSameFile = (a: Stats, b: Stats | undefined): boolean => a.dev === b?.dev && a.ino === b.ino;
 
 /** Whether two looks at one file show that it was written to in between. */
-export const wasWritten = (a: Stats, b: Stats): boolean => a.size !== b.size || a.mtimeMs !== b.mtimeMs;
+const wasWritten = (a: Stats, b: Stats): boolean => a.size !== b.size || a.mtimeMs !== b.mtimeMs;
 
 /** The `file` argument. It is read once, and must be closed. */
 export class Input {
@@ -52,14 +62,20 @@ export class Input {
   bytesRead = 0;
   /** Whether a new `Input` of its path gives the same bytes. Known once it is open. */
   isRepeatable = false;
-  #stream: (AsyncIterable<unknown> & NodeStream) | undefined;
-  #iterator: AsyncIterator<unknown> | undefined;
+  /** Whether it gives records, whose content is then JSON Lines. Known once it is open. */
+  isRecords = false;
+  #stream: Source | undefined;
+  #iterator: AsyncIterator<unknown> | Iterator<unknown> | undefined;
   #gunzip: Gunzip | undefined;
   #closed = false;
+  /** Those that `again` has opened. */
+  readonly #others: Input[] = [];
 
   /** Reads nothing yet. */
   constructor(file: FileSource) {
-    if (typeof file === 'object' && file !== null && Symbol.asyncIterator in file) {
+    if (ArrayBuffer.isView(file)) {
+      throw invalidArgument('For bytes that are in memory, pass Readable.from([bytes]) to loadFile.');
+    } else if (isSource(file)) {
       this.#stream = file;
       // A stream that fails before it is read would end the process. It keeps the error, and reading it throws that.
       this.#stream.on?.('error', ignore);
@@ -71,7 +87,10 @@ export class Input {
     }
   }
 
-  /** Opens it, and gives its content in chunks of a moderate size. */
+  /**
+   * Opens it, and gives its content in chunks of a moderate size. A stream is asked for its first chunk before this
+   * awaits anything, since one that is already flowing drops what comes until then.
+   */
   async open(): Promise<AsyncIterable<Buffer>> {
     if (this.#stream === undefined) {
       const handle = await open(this.path as string);
@@ -87,20 +106,43 @@ export class Input {
     return head[0] === 0x1f && head[1] === 0x8b ? this.#unzipped(chunks) : chunks;
   }
 
+  /** The content once more, of an input that `isRepeatable`. Throws if the file is no longer the same. */
+  async *again(): AsyncGenerator<Buffer> {
+    const again = new Input(this.path as string);
+    this.#others.push(again);
+    try {
+      const chunks = await again.open();
+      const now = again.stats as Stats;
+      if (!isSameFile(now, this.stats) || wasWritten(now, this.stats as Stats)) throw fileChanged();
+      for await (const chunk of chunks) {
+        this.bytesRead = again.bytesRead;
+        yield chunk;
+      }
+    } finally {
+      again.close();
+    }
+  }
+
   /** Lets go of the file or the stream without waiting for it, since it may be stuck. Never throws. */
   close(): void {
     this.#closed = true;
     this.#gunzip?.destroy();
+    for (const other of this.#others) other.close();
     const stream = this.#stream;
     if (stream?.destroy) stream.destroy();
-    else (async () => (this.#iterator ?? stream?.[Symbol.asyncIterator]())?.return?.())().catch(ignore);
+    else (async () => (this.#iterator ?? (stream && iteratorOf(stream)))?.return?.())().catch(ignore);
   }
 
-  async *#chunks(stream: AsyncIterable<unknown>): AsyncGenerator<Buffer> {
-    const iterator = stream[Symbol.asyncIterator]();
+  async *#chunks(stream: Source): AsyncGenerator<Buffer> {
+    const iterator = iteratorOf(stream);
     this.#iterator = iterator;
-    for (let next = await iterator.next(); !next.done; next = await iterator.next()) {
-      const bytes = this.isRepeatable ? (next.value as Buffer) : bytesOf(next.value);
+    const first = await iterator.next();
+    this.isRecords = !(Symbol.asyncIterator in stream) || (!first.done && isRecord(first.value));
+    if (this.isRecords) return yield* recordLines(first, iterator, CHUNK_BYTES);
+    // readline gives lines without their ends.
+    const lineEnd = 'question' in stream ? '\n' : '';
+    for (let next = first; !next.done; next = await iterator.next()) {
+      const bytes = this.isRepeatable ? (next.value as Buffer) : bytesOf(lineEnd ? next.value + lineEnd : next.value);
       for (let at = 0; at < bytes.length; at += CHUNK_BYTES) {
         const chunk = bytes.subarray(at, at + CHUNK_BYTES);
         this.bytesRead += chunk.length;
@@ -158,14 +200,14 @@ export function pathOf(file: unknown): string {
   const isUrl = typeof file === 'string' ? file.startsWith('file://') : (file as URL | null)?.protocol === 'file:';
   if (isUrl) return fileURLToPath(String(file));
   if (typeof file === 'string') return file;
-  throw invalidArgument('loadFile takes a path, a file URL or a stream of bytes after db.');
+  throw invalidArgument('loadFile takes a path, a file URL, a stream of bytes or an iterable of records after db.');
 }
 
 /** A copy, since a source may fill its buffer anew. */
 function bytesOf(chunk: unknown): Buffer {
   if (ArrayBuffer.isView(chunk)) return Buffer.from(new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength));
   if (typeof chunk !== 'string') {
-    throw invalidArgument('loadFile takes a stream of bytes. For a stream of rows, use copyUpsert or copyInsert.');
+    throw invalidArgument('loadFile takes a stream of bytes, or of records that are plain objects.');
   }
   // Whoever decoded this has put U+FFFD for the bytes that it could not read, or has cut a character in two.
   if (/[\ufffd\p{Surrogate}]/u.test(chunk)) {

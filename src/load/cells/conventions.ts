@@ -1,5 +1,6 @@
 import { type PgType, ValueError } from '../../values/index.js';
-import type { Zone } from './zone.js';
+import type { FileOptions } from '../types.js';
+import { type Zone, zoneNamed } from './zone.js';
 
 /** Turns a cell's text into a value for the column's encoder that means exactly the same, or throws a `ValueError`. */
 export type CellReader = (text: string) => unknown;
@@ -24,9 +25,16 @@ export interface Conventions {
   readonly pointMayGroup?: boolean | undefined;
   readonly dateOrder?: 'DMY' | 'MDY' | undefined;
   readonly zone?: Zone | undefined;
+  /** The one way in which the column's dates are written. */
+  readonly format?: { toIso(cell: string): string } | undefined;
   readonly money?: MoneyFormat | undefined;
   /** Those that are not built in, by OID. */
   readonly ranges?: ReadonlyMap<number, RangeType> | undefined;
+}
+
+/** What the options say for all columns. */
+export function conventionsOf({ decimal, dateOrder, timeZone }: FileOptions): Conventions {
+  return { decimal, dateOrder, zone: timeZone === undefined ? undefined : zoneNamed(timeZone) };
 }
 
 /** A cell that casts doubt on cells which were taken before it. It fails the load, and is never a reject. */

@@ -16,7 +16,9 @@ export interface Moment {
 }
 
 const [SPACE, DASH, POINT, COLON, T] = [0x20, 0x2d, 0x2e, 0x3a, 0x54];
-const MONTHS = 'january february march april may june july august september october november december'.split(' ');
+export const MONTHS = 'january february march april may june july august september october november december'.split(
+  ' ',
+);
 const MONTH_DAYS = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
 const WEEKDAY = /^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\.?,? +/i;
 
@@ -33,6 +35,7 @@ const TIME =
 /** Longer text is no date, and is kept from the patterns. */
 const MAX_LENGTH = 200;
 const MAX_ZONES = 1000;
+const FORMAT_REMEDY = "or give the column's pattern in the option dateFormats.";
 
 const zones = new Map<string, Zone | undefined>();
 let lastZone: { readonly text: string; readonly zone?: Zone | undefined } = { text: '' };
@@ -147,9 +150,9 @@ export function readMoment(cell: string, order: DateOrder): Moment {
   let match: RegExpExecArray | null = null;
   for (const pattern of DATES) match ??= pattern.exec(text);
   if (!match?.groups || whole.length > MAX_LENGTH)
-    throw unreadable('the cell is not a date', 'Write it as 2024-12-31.');
+    throw unreadable('the cell is not a date', `Write it as 2024-12-31, ${FORMAT_REMEDY}`);
   const { year: digits = '' } = match.groups;
-  if (digits.length < 4) throw ambiguous('the year has no century', 'Write it with four digits.');
+  if (digits.length < 4) throw ambiguous('the year has no century', `Write it with four digits, ${FORMAT_REMEDY}`);
   const year = Number(digits);
   const days = year === 0 ? Number.NaN : daysOf(isBc ? 1 - year : year, ...monthAndDay(match.groups, order));
   if (Number.isNaN(days)) {

@@ -1,6 +1,6 @@
 import { encoderFor, type PgType, ValueError } from '../../values/index.js';
+import { needing } from '../needs.js';
 import { ambiguous, type CellReader, Contradiction, type Conventions, unreadable, wouldRound } from './conventions.js';
-
 import { exactDouble } from './exact-double.js';
 
 const MINUS = 0x2d;
@@ -11,6 +11,10 @@ const ZERO = 0x30;
 const EITHER = /^[1-9]\d{0,2}[.,]\d{3}$/;
 const SPECIAL = /^(?:nan|[+-]?inf(?:inity)?)$/i;
 const REMEDY = "Set the option decimal to '.' or ','.";
+const NEEDS_DECIMAL = { option: 'decimal', choices: ['.', ','] } as const;
+/** A currency's sign before a number or after it, as in `-$5`, `R$ 5` and `5 €`. */
+const CURRENCY = /^([+-]?)([A-Z]{0,2}\p{Sc})\s?(?=[-.\d])|(?<=\d)\s?(\p{Sc})$/u;
+const EXPONENT_REMEDY = 'A spreadsheet writes long numbers so, and drops digits. Export them in full.';
 
 /** Whole digits, plain or in groups of three (in India, of two before those); a fraction; an exponent. */
 const FORMS = {
@@ -42,15 +46,18 @@ function plainPlaces(text: string): number {
 function speller({ decimal, pointMayGroup }: Conventions): (text: string) => string {
   let tookEither = false;
   let sawComma = false;
+  let currency: string | undefined;
   return (text) => {
     const places = plainPlaces(text);
     if (places === 0 || (places > 0 && (decimal === '.' || (decimal === undefined && places !== 3)))) return text;
-    const trimmed = text.trim().replace(/^\u2212/, '-');
+    const written = text.trim().replace(/^\u2212/, '-');
+    const signed = places < 0 ? CURRENCY.exec(written) : null;
+    const trimmed = signed ? written.replace(CURRENCY, '$1') : written;
     const digits = trimmed.replace(/^[+-]/, '');
     if (decimal === undefined && EITHER.test(digits)) {
       if (digits.includes(',') || pointMayGroup || sawComma) {
         const mark = digits.includes(',') ? 'comma' : 'point';
-        throw ambiguous(`the ${mark} may set off the thousands or a fraction`, REMEDY);
+        throw needing(ambiguous(`the ${mark} may set off the thousands or a fraction`, REMEDY), NEEDS_DECIMAL);
       }
       tookEither = true;
     }
@@ -63,7 +70,14 @@ function speller({ decimal, pointMayGroup }: Conventions): (text: string) => str
     if (!withPoint) sawComma = true;
     if (sawComma && tookEither) {
       const reason = 'this number is written with a decimal comma, so a point in an earlier line may set off thousands';
-      throw new Contradiction('AMBIGUOUS_VALUE', reason, REMEDY);
+      throw needing(new Contradiction('AMBIGUOUS_VALUE', reason, REMEDY), { option: 'decimal', choices: [','] });
+    }
+    if (signed) {
+      currency ??= signed[2] ?? signed[3];
+      if (currency !== (signed[2] ?? signed[3])) {
+        const reason = 'this number has the sign of another currency than an earlier one in the column';
+        throw new Contradiction('AMBIGUOUS_VALUE', reason, 'Give the currency a column of its own.');
+      }
     }
     const sign = trimmed.startsWith('-') ? '-' : '';
     return `${sign}${whole.replace(/\D/g, '') || '0'}${fraction && `.${fraction}`}${exponent}`;
@@ -94,10 +108,7 @@ export function integerReader(conventions: Conventions): CellReader {
     }
     if (at === text.length && at > 0) return value;
     const number = spell(text);
-    if (/e/i.test(number)) {
-      const remedy = 'A spreadsheet writes long numbers so, and drops digits. Export them in full.';
-      throw unreadable('the integer has an exponent', remedy);
-    }
+    if (/e/i.test(number)) throw unreadable('the integer has an exponent', EXPONENT_REMEDY);
     const [whole = '', fraction = ''] = number.split('.');
     if (/[1-9]/.test(fraction)) throw wouldRound('the number is not an integer');
     if (whole.length < 16) return Number(whole);
@@ -113,7 +124,12 @@ function scaled(conventions: Conventions, scale: number | undefined): (text: str
     const number = spell(text);
     if (scale === undefined) return number;
     const places = plainPlaces(number);
-    if ((places >= 0 && places <= scale) || significant(number).places <= scale) return number;
+    if (places >= 0 && places <= scale) return number;
+    const last = significant(number);
+    if (scale === 0 && last.places < 0 && last.digits !== '' && /e/i.test(number)) {
+      throw unreadable('the integer has an exponent', EXPONENT_REMEDY);
+    }
+    if (last.places <= scale) return number;
     const isEither = conventions.decimal === undefined && EITHER.test(number.replace('-', ''));
     const { code, reason, remedy } = wouldRound(`the number would be rounded to the column's scale of ${scale}`);
     throw new ValueError(code, reason, isEither ? `${remedy} If its point sets off thousands: ${REMEDY}` : remedy);
@@ -143,7 +159,11 @@ export function moneyReader(conventions: Conventions): CellReader {
     const [before, after] = [text.slice(0, at), text.slice(at + symbol.length)];
     return /\d/.test(before) && /\d/.test(after) ? text : before + after;
   };
-  return (text) => read(withoutSymbol(text)).replace('.', decimal);
+  return (text) => {
+    const number = withoutSymbol(text);
+    if (/\p{Sc}/u.test(number)) throw unreadable(`the cell is not an amount in the server's currency, ${symbol}`);
+    return read(number).replace('.', decimal);
+  };
 }
 
 /** Takes a number if the float nearest to it is written with the same digits, however many those are. */

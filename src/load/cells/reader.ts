@@ -6,11 +6,14 @@ import {
   elementType,
   encoderFor,
   isJsonType,
+  isSpatialType,
   type PgType,
   scanners,
 } from '../../values/index.js';
+import { readBytes } from './bytes.js';
 import { type CellReader, type Conventions, type RangeType, unreadable } from './conventions.js';
 import { dateReader, timeReader, timestampReader } from './datetime.js';
+import { geometryReader } from './geometry.js';
 import { intervalReader } from './interval.js';
 import { arrayReader, compositeReader, type PartReader, rangeReader } from './nested.js';
 import { floatReader, integerReader, moneyReader, numericReader } from './number.js';
@@ -32,6 +35,9 @@ const BOUND_TYPES: Readonly<Record<string, number>> = {
 
 const asItIs: CellReader = (text) => text;
 const trimmed: CellReader = (text) => text.trim();
+
+const inFormat = (read: CellReader, { format }: Conventions): CellReader =>
+  format ? (text) => read(format.toIso(text)) : read;
 
 function readBoolean(text: string): boolean {
   const value =
@@ -78,6 +84,7 @@ export function readerFor(type: PgType, typmod: number, conventions: Conventions
       base.attributes.map((attribute) => partReader(attribute.type, attribute.typmod, conventions)),
     );
   }
+  if (isSpatialType(base)) return geometryReader(typmod, base.name === 'geography');
   const name = builtinName(base);
   switch (name) {
     case 'bool':
@@ -95,15 +102,17 @@ export function readerFor(type: PgType, typmod: number, conventions: Conventions
     case 'money':
       return moneyReader(conventions);
     case 'date':
-      return dateReader(conventions);
+      return inFormat(dateReader(conventions), conventions);
     case 'timestamp':
     case 'timestamptz':
-      return timestampReader(conventions, typmod, name === 'timestamptz');
+      return inFormat(timestampReader(conventions, typmod, name === 'timestamptz'), conventions);
     case 'time':
     case 'timetz':
       return timeReader(conventions, typmod, name === 'timetz');
     case 'interval':
       return intervalReader(conventions, typmod);
+    case 'bytea':
+      return readBytes;
     case 'uuid':
     case 'inet':
     case 'cidr':

@@ -1,67 +1,90 @@
 // Looks at the start of a file's text, and sets up the reader of its format.
 import { invalidArgument } from '../../errors.js';
 import type { Text } from '../bytes/text.js';
-import type { Conventions } from '../cells/conventions.js';
-import { zoneNamed } from '../cells/zone.js';
-import type { Destination } from '../destination.js';
-import { invalidFile } from '../errors.js';
+import type { Names } from '../column-names.js';
 import type { FileOptions } from '../types.js';
-import { CsvRecords } from './csv.js';
-import { layoutOf } from './csv-header.js';
-import { CsvScanner } from './csv-scanner.js';
-import { EscapedScanner } from './escaped-scanner.js';
-import { JsonRecords } from './json-lines.js';
-import type { Records } from './records.js';
+import { CsvFile } from './csv-file.js';
+import { type Head, openCsv } from './csv-header.js';
+import { CsvRows } from './csv-rows.js';
+import { JsonArrayScanner, recordsStart } from './json-array-scanner.js';
+import { JsonFile } from './json-file.js';
+import { KeyedRows, type KeyedSource } from './keyed-rows.js';
+import type { RecordFile, Warn } from './record-file.js';
+import type { Reading, Records } from './records.js';
 import { LineScanner } from './scanner.js';
+import { transformed } from './transform.js';
 
 /** The header must end within this many characters. The widest table's takes 100,000. */
 const HEAD_LENGTH = 256 * 1024;
 
-function formatOf(name: string, head: string): 'csv' | 'jsonl' {
-  if (/^\s*\[\s*[{\]]/.test(head)) {
-    throw invalidFile("The file is a JSON array, and not JSON Lines.\nPut one object on each line: jq -c '.[]'.");
-  }
-  return /\.(?:jsonl|ndjson)$/i.test(name) || /^\s*\{\s*["}]/.test(head) ? 'jsonl' : 'csv';
+const FOR_CELLS = ['delimiter', 'header', 'quote', 'escape', 'ragged'] as const;
+const FOR_LINES = ['skip', 'skipLast', 'comment'] as const;
+
+/** What the `file` argument is known to be before it is read. */
+export interface Origin {
+  readonly path: string | undefined;
+  /** Whether it gave records, which have been written as JSON Lines. */
+  readonly isRecords: boolean;
 }
 
-/** Reads `text` up to the first record. `path` is the file's, where it has one. */
-export async function openRecords(
-  text: Text,
-  path: string | undefined,
-  destination: Destination,
-  options: FileOptions,
-): Promise<Records> {
-  const head = await text.read(HEAD_LENGTH);
-  const name = path?.replace(/\.gz$/i, '') ?? '';
-  const { decimal, dateOrder, timeZone } = options;
-  const zone = timeZone === undefined ? undefined : zoneNamed(timeZone);
-  const conventions: Conventions = { decimal, dateOrder, zone, money: destination.money, ranges: destination.ranges };
-  const nulls = options.nulls?.length ? new Set(options.nulls) : undefined;
+function formatOf(name: string, head: string, names: Names): FileOptions['format'] {
+  if (/^\s*\[\s*[{\]]/.test(head)) return 'json';
+  if (/\.(?:jsonl|ndjson)$/i.test(name)) return 'jsonl';
+  if (!/^\s*\{\s*["}]/.test(head)) return /\.(?:geo)?json$/i.test(name) && /^\s*\[/.test(head) ? 'json' : 'csv';
+  const isCollection = /\.geojson$/i.test(name) || /"type"\s*:\s*"Feature(?:Collection)?"/.test(head);
+  return isCollection && !names.knows('features') && recordsStart(head) >= 0 ? 'json' : 'jsonl';
+}
 
-  if ((options.format ?? formatOf(name, head)) === 'jsonl') {
-    if (options.delimiter) throw invalidArgument('JSON Lines has no use for the option delimiter.');
-    const scanner = new LineScanner();
-    scanner.add(head, text.ended);
-    return new JsonRecords(scanner, destination, conventions, nulls);
+async function headOf(text: Text, { skip = 0, comment }: FileOptions): Promise<Head> {
+  if (skip === 0 && comment === undefined) return { text: await text.read(HEAD_LENGTH), above: 0 };
+  const lines = new LineScanner();
+  for (;;) {
+    while (lines.next()) {
+      const { line, record } = lines;
+      if (line <= skip || (comment !== undefined && record.startsWith(comment))) continue;
+      return { text: record + lines.unfinished + (await text.read(HEAD_LENGTH)), above: line - 1 };
+    }
+    if (text.ended) return { text: '', above: lines.lastLine };
+    if (text.stuck && lines.lastLine >= skip) return { text: lines.unfinished, above: lines.lastLine };
+    if (text.stuck) throw text.undecodable(lines.lineAtEnd);
+    lines.add(await text.read(lines.wanted), text.ended);
   }
+}
 
-  if (options.format === 'text') {
-    const scanner = new EscapedScanner(options.delimiter ?? '\t', { quotes: false, isCopyText: true });
-    scanner.add(head, text.ended);
-    if (scanner.next()) return new CsvRecords(scanner, destination, conventions, nulls);
-    throw invalidFile('The file is empty: it has no header.');
-  }
+/** Reads `text` up to the first record. */
+export async function openFile(text: Text, origin: Origin, names: Names, options: FileOptions, warn: Warn) {
+  const refuse = (what: string, idle: readonly (keyof FileOptions)[]): void => {
+    const name = idle.find((option) => options[option] !== undefined && options[option] !== false);
+    if (name) throw invalidArgument(`${what} has no use for the option ${name}.`);
+  };
+  if (origin.isRecords) refuse('A source of records', [...FOR_CELLS, 'comment', 'format', 'encoding']);
+  const head = await headOf(text, options);
+  const name = origin.path?.replace(/\.gz$/i, '') ?? '';
+  const format = options.format ?? (origin.isRecords ? 'jsonl' : formatOf(name, head.text, names));
+  if (format === 'csv' || format === 'text') return openCsv(text, head, name, names, options, warn);
 
-  const preferred = /\.(?:tsv|tab)$/i.test(name) ? '\t' : decimal === ',' ? ';' : ',';
-  const { delimiter, line } = layoutOf(head, text.ended, destination, { given: options.delimiter, preferred });
-  const scanner = new CsvScanner(delimiter);
-  scanner.add(head, text.ended);
-  while (scanner.line !== line) {
-    if (scanner.next()) continue;
-    if (text.stuck) throw text.undecodable(scanner.lineAtEnd, scanner.count);
-    if (text.ended) throw invalidFile('The file is empty: it has no header.');
-    throw invalidFile('no header ends near the start of the file.\nLook for a quote that is never closed.', 1);
+  if (format === 'json') refuse('A JSON array', [...FOR_CELLS, ...FOR_LINES]);
+  else refuse('JSON Lines', FOR_CELLS);
+  const scanner = format === 'json' ? new JsonArrayScanner() : new LineScanner();
+  scanner.comment = options.comment;
+  scanner.lastLine = head.above;
+  scanner.add(head.text, text.ended);
+  return new JsonFile(scanner, names, options);
+}
+
+/** The records of a file by their keys, or `undefined` for CSV that is read by position. */
+export function keyedSource(file: RecordFile, origin: Origin, { transform }: FileOptions): KeyedSource | undefined {
+  if (file instanceof CsvFile) {
+    if (!transform) return undefined;
+    file.keyByHeader();
+    return { origin: 'csv', conventions: file.conventions, read: () => transformed(file, transform) };
   }
-  // Spreadsheets write semicolons where the comma is taken by the numbers.
-  return new CsvRecords(scanner, destination, { ...conventions, pointMayGroup: delimiter === ';' }, nulls);
+  const read = transform ? () => transformed(file, transform) : () => (file as JsonFile).members();
+  return { origin: origin.isRecords ? 'records' : 'json', read };
+}
+
+/** Matches a file's headers with the fields, to make rows of its records. */
+export function recordsOf(file: RecordFile, origin: Origin, reading: Reading): Records {
+  const source = keyedSource(file, origin, reading.options);
+  return source ? new KeyedRows(file, source, reading) : new CsvRows(file as CsvFile, reading);
 }

@@ -1,49 +1,27 @@
 // What the formats have in common: a record becomes a row, or a row with a fault.
 import { defineKey } from '../../decorators/index.js';
-import { ValueError } from '../../values/index.js';
-import { type CellReader, Contradiction, type Conventions } from '../cells/conventions.js';
+import { invalidArgument } from '../../errors.js';
+import { builtinName, elementType } from '../../values/index.js';
+import { type CellReader, type Conventions, conventionsOf } from '../cells/conventions.js';
+import { type DateFormat, dateFormat } from '../cells/date-format.js';
 import { hasEmptyValue, isText, readerFor } from '../cells/reader.js';
-import type { Field } from '../destination.js';
-import { lineError, place } from '../errors.js';
-import type { Scanner } from './scanner.js';
+import type { Destination, Field } from '../destination.js';
+import type { FileOptions } from '../types.js';
+import type { Fault } from './fault.js';
+import type { Warn } from './record-file.js';
 
-/** Why a record is refused. */
-export class Fault {
-  readonly error: ValueError;
-  /** Absent if the record as a whole is at fault. */
-  readonly field: Field | undefined;
-
-  constructor(error: ValueError, field?: Field) {
-    this.error = error;
-    this.field = field;
-  }
-
-  static ofRecord(reason: string, remedy?: string): Fault {
-    return new Fault(new ValueError('INVALID_ROW', reason, remedy));
-  }
-}
-
-/** Of two faults, the one to report: the first, unless only the second may have left the key unread. A sync goes by it. */
-export function graver(first: Fault | undefined, second: Fault): Fault {
-  const touchesKey = ({ field }: Fault) => field?.identifies ?? true;
-  return first && (touchesKey(first) || !touchesKey(second)) ? first : second;
-}
-
-/** The records of one file, after any header. */
+/** Makes rows of a file's records. */
 export interface Records {
-  readonly scanner: Scanner;
-  /** The line on which the header ends, or 0. */
-  readonly headerEnd: number;
+  /** Whether a header has named all the fields already. */
+  readonly hasHeader: boolean;
   /** The fields that the header names, or else the records so far. */
   readonly given: readonly Field[];
   /** The fault of the row that was last given, which then has only the fields that were read for certain. */
   readonly fault: Fault | undefined;
-  /** The next row, or `undefined` when the scanner has no more for now. Throws if the file cannot be read on. */
-  next(): object | undefined;
+  /** The row of the file's current record, or `undefined` if that is left out. */
+  row(): object | undefined | Promise<object | undefined>;
   /** How the file names a field. */
   headerOf(field: string): string | undefined;
-  /** The column in which the scanner's text ends. */
-  columnAtEnd(): string | number | undefined;
 }
 
 /** Reads the cells of one field. */
@@ -54,34 +32,58 @@ export interface FieldReader {
   readonly readPlain: CellReader;
 }
 
-export function fieldReader(
-  { column, empty }: Field,
-  conventions: Conventions,
-  nulls?: ReadonlySet<string>,
-): FieldReader {
-  const readValue = readerFor(column.type, column.typmod, conventions);
-  if (isText(column.type)) return { read: (cell) => cell ?? empty, readPlain: readValue };
-  const keepsEmpty = hasEmptyValue(column.type);
-  const read = (cell: string | null): unknown => {
-    if (keepsEmpty && cell === '') return cell;
-    const text = cell?.trim();
-    return !text || nulls?.has(text) ? empty : readValue(cell as string);
-  };
-  return { read, readPlain: nulls ? read : readValue };
+/** Whether a field holds dates or timestamps. */
+export function holdsDates({ column }: Field): boolean {
+  return /^(?:date|timestamp|timestamptz)$/.test(builtinName(elementType(column.type)) ?? '');
 }
 
-/** What a reader threw, as a fault of its record. Anything that is more than that is thrown on. */
-export function faultOf(error: unknown, field: Field, header: string, line: number): Fault {
-  if (!(error instanceof ValueError)) throw error;
-  const fault = new Fault(error, field);
-  if (error instanceof Contradiction) throw faultError(fault, line, header);
-  return fault;
-}
+/** How the options say that each field's cells are read. */
+export class Reading {
+  readonly destination: Destination;
+  readonly options: FileOptions;
+  readonly warn: Warn;
+  /** Sees every fault of a cell, and not only the one that its record is refused for. */
+  onFault: ((fault: Fault) => void) | undefined;
+  readonly #nulls = new Map<Field, readonly string[]>();
+  readonly #formats = new Map<Field, DateFormat>();
 
-/** The public error for a fault. */
-export function faultError({ error, field }: Fault, line: number, header: string | undefined, rowIndex?: number) {
-  const message = `${place(line, header)}: ${error.reason}.${error.remedy ? `\n${error.remedy}` : ''}`;
-  return lineError(error.code, line, message, { rowIndex, field: field?.name, column: field?.column.name });
+  constructor(destination: Destination, options: FileOptions, warn: Warn) {
+    this.destination = destination;
+    this.options = options;
+    this.warn = warn;
+    for (const [name, texts] of Object.entries(options.columnNulls ?? {})) {
+      const field = destination.named('columnNulls', name);
+      this.#nulls.set(field, [...(this.#nulls.get(field) ?? []), ...(texts ?? [])]);
+    }
+    for (const [name, pattern] of Object.entries(options.dateFormats ?? {})) {
+      const field = destination.named('dateFormats', name);
+      if (!holdsDates(field)) throw invalidArgument(`The option dateFormats names "${name}", which holds no dates.`);
+      this.#formats.set(field, dateFormat(pattern as string) as DateFormat);
+    }
+  }
+
+  /** The texts that count as an empty cell of this field. `common` are those of all fields. */
+  nullsOf(field: Field, common = this.options.nulls): ReadonlySet<string> | undefined {
+    const texts = [...(common ?? []), ...(this.#nulls.get(field) ?? [])];
+    return texts.length > 0 ? new Set(texts) : undefined;
+  }
+
+  /** `special` overrides what the options say of how values are spelt. */
+  readerOf(field: Field, special?: Conventions): FieldReader {
+    const { column, empty } = field;
+    const { money, ranges } = this.destination;
+    const conventions = { ...conventionsOf(this.options), money, ranges, format: this.#formats.get(field), ...special };
+    const readValue = readerFor(column.type, column.typmod, conventions);
+    if (isText(column.type)) return { read: (cell) => cell ?? empty, readPlain: readValue };
+    const nulls = this.nullsOf(field);
+    const keepsEmpty = hasEmptyValue(column.type);
+    const read = (cell: string | null): unknown => {
+      if (keepsEmpty && cell === '') return cell;
+      const text = cell?.trim();
+      return !text || nulls?.has(text) ? empty : readValue(cell as string);
+    };
+    return { read, readPlain: nulls ? read : readValue };
+  }
 }
 
 /** Sets a field of a row, and makes the embedded objects on the way to it. */
@@ -95,4 +97,12 @@ export function setField(row: object, { path }: Field, value: unknown): void {
     else if (!Object.hasOwn(parent, key)) parent[key] = {};
     parent = parent[key] as Record<string, unknown>;
   }
+}
+
+/** The value that a row has for a field. */
+export function getField(row: object, { path }: Field): unknown {
+  let value: unknown = row;
+  for (const key of path)
+    value = Object.hasOwn(Object(value), key) ? (value as Record<string, unknown>)[key] : undefined;
+  return value;
 }

@@ -34,6 +34,8 @@ export abstract class Scanner implements Place {
   ended = false;
   /** Lines that begin with this are passed over. */
   comment: string | undefined;
+  /** Sees each piece of text that is added. */
+  watch: ((text: string) => void) | undefined;
   protected text = '';
   /** Where the record that was last read starts. */
   protected start = 0;
@@ -75,6 +77,7 @@ export abstract class Scanner implements Place {
     const all = this.unfinished + text;
     const isMarked = ended && all.endsWith(CONTROL_Z) && /^[\r\n]?$/.test(all.slice(-2, -1));
     this.text = isMarked ? all.slice(0, -1) : all;
+    this.watch?.(all);
     this.at = 0;
     this.ended = ended;
     this.#nextLf = -1;
