@@ -163,18 +163,22 @@ async function settle(attempt: Attempt, needs: Map<string, Need>, milliseconds: 
     tryOptions(attempt, withNeeds(attempt.options, [...needs.values(), ...others]), isOver);
   const isOpen = ([id, { option, key }]: [string, Need]) =>
     !needs.has(id) && (key !== undefined || attempt.options[option] === undefined);
+  // One fault may hide another, as a date that cannot be read hides that it has no zone. So each round narrows anew.
+  const narrow = async (): Promise<void> => {
+    for (const [id, need] of needs) {
+      if (need.choices.length < 2) continue;
+      const scores: number[] = [];
+      for (const choice of need.choices) scores.push((await attemptWith({ ...need, choices: [choice] })).score);
+      if (isOver()) return;
+      needs.set(id, { ...need, choices: need.choices.filter((_, at) => scores[at] === Math.min(...scores)) });
+    }
+  };
   for (let round = 0; ; round++) {
+    await narrow();
     const found = await attemptWith();
     const added = [...found.needs].filter(isOpen);
     for (const [id, need] of added) needs.set(id, need);
     if (added.length === 0 || round === MAX_ROUNDS || isOver()) return found;
-    for (const [id, need] of added) {
-      if (need.choices.length < 2) continue;
-      const scores: number[] = [];
-      for (const choice of need.choices) scores.push((await attemptWith({ ...need, choices: [choice] })).score);
-      if (isOver()) return found;
-      needs.set(id, { ...need, choices: need.choices.filter((_, at) => scores[at] === Math.min(...scores)) });
-    }
   }
 }
 

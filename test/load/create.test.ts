@@ -161,6 +161,8 @@ test.for<[string, object, RegExp]>([
   ['id,n\n1,1\n2\n', {}, /^Line 3.*"ragged":true/s],
   ['1,Ann\n2,Bo\n', {}, /looks like a record.*option header/s],
   ['Sales\n\nid,n,m\n1,2,3\n4,5,6\n', {}, /looks like a title.*"skip":2/s],
+  ['3,?,gas\n1,164,gas\n', {}, /looks like a record/],
+  ['red,left,a\nred,left,b\n', {}, /looks like a record/],
   ['[]', {}, /no columns/],
 ])('%j with %j leaves no table', async ([text, options, message]) => {
   expect((await failureOf(loadFile('never', pool, chunked(text), { create: true, ...options }))).message).toMatch(

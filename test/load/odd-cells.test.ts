@@ -98,13 +98,9 @@ describe('geometries', () => {
     for (const [type, cell, ewkt] of [
       ['geography', point([-122.39, 1e-7]), 'SRID=4326;POINT(-122.39 1e-7)'],
       ['geography', await hexOf(`'POINT EMPTY'::geography::text`), 'SRID=4326;POINT EMPTY'],
-      ['geometry', point([1, 2, 3]), 'SRID=4326;POINT(1 2 3)'],
+      ['geometry', point([1, 2, 3]), 'POINT(1 2 3)'],
       ['geometry', 'CIRCULARSTRING(0 0,1 1,2 0)', 'CIRCULARSTRING(0 0,1 1,2 0)'],
-      [
-        'geometry',
-        `{"type":"GeometryCollection","geometries":[${point([])}]}`,
-        'SRID=4326;GEOMETRYCOLLECTION(POINT EMPTY)',
-      ],
+      ['geometry', `{"type":"GeometryCollection","geometries":[${point([])}]}`, 'GEOMETRYCOLLECTION(POINT EMPTY)'],
       ['geometry(Point, 3857)', point([1000, 2000], { crs }), 'SRID=3857;POINT(1000 2000)'],
       ['geometry(MultiPolygon, 4326)', `{"type":"Polygon","coordinates":[${RING}]}`, MULTI],
       ['geography(MultiPolygon)', 'Polygon ((0 0,1 0,1 1,0 0))', MULTI],

@@ -114,8 +114,6 @@ function reworded(error: unknown, file: string): unknown {
   if (!(error instanceof Error)) return error;
   const { code, path } = error as NodeJS.ErrnoException;
   if (code === 'ENOENT' && path === file) return usageError(`There is no file ${file}.`);
-  // With its cause, it would get the exit code of a failure that is safe to try again.
-  if (code === 'COMMIT_UNKNOWN') return new PgStructError(code, error.message);
   if (code === 'UNKNOWN_TABLE') error.message += '\nTo create it from the file, use --create.';
   const cause = error.cause as Error | undefined;
   const quoted = cause && sqlState(cause) && error.message.endsWith(cause.message) ? cause.message : '';

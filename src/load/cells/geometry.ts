@@ -134,7 +134,9 @@ export function geometryReader(typmod: number, isGeography: boolean): CellReader
       throw unreadable('the cell is not valid GeoJSON');
     }
     const [wkt, own] = [wktOf(json, check), sridOf(json.crs)];
-    if (own === 0 || srid === 0 || own === srid) return own === 0 ? wkt : `SRID=${own};${wkt}`;
+    // In a column of no particular SRID, a geometry has one only if it names it, as when the server reads GeoJSON.
+    if (own === 0 || (srid === 0 && json.crs === undefined)) return wkt;
+    if (srid === 0 || own === srid) return `SRID=${own};${wkt}`;
     const remedy = `Load it into a column of SRID ${own}, and use ST_Transform. If its coordinates are in ${srid}, give it a crs.`;
     throw invalid(`the GeoJSON is in SRID ${own}, and the column in ${srid}`, remedy);
   };

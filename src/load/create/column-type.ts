@@ -6,7 +6,6 @@ import { timestampReader } from '../cells/datetime.js';
 import { isMarker } from '../cells/markers.js';
 import { readMoment } from '../cells/moment.js';
 import { numericReader } from '../cells/number.js';
-import { needsOf } from '../needs.js';
 import { isJson, unquote } from '../records/json-text.js';
 
 /** What a cell is. Cells of several kinds make a column of text, unless one type holds them all. */
@@ -199,8 +198,9 @@ export class ColumnType {
     } catch (error) {
       if (!(error instanceof ValueError)) throw error;
       if (error.code !== 'AMBIGUOUS_VALUE') return 'text';
-      const [format] = error.reason.includes('century') && needsOf(error).length === 0 ? likelyFormats(text) : [];
-      this.#doubt ??= format
+      if (this.#doubt) return 'moment';
+      const [format] = error.reason.includes('century') ? likelyFormats(text) : [];
+      this.#doubt = format
         ? `its years have no century. Give its pattern, such as ${format}, in the option dateFormats`
         : "its dates could mean two things. Set the option dateOrder to 'DMY' or 'MDY'";
       return 'moment';

@@ -4,6 +4,7 @@ import { quoteIdentifier, quoteTable, type TableName } from '../../sql/index.js'
 import type { Text } from '../bytes/text.js';
 import { type Conventions, conventionsOf } from '../cells/conventions.js';
 import { type DateFormat, dateFormat } from '../cells/date-format.js';
+import { isMarker } from '../cells/markers.js';
 import type { Names } from '../column-names.js';
 import { columnNames, fold, headerRenamer, renamer } from '../column-names.js';
 import { invalidFile } from '../errors.js';
@@ -41,15 +42,28 @@ function newColumn(header: string, name: string, options: FileOptions, special?:
   return { header, name, type: new ColumnType({ ...conventionsOf(options), ...special }, format, nulls) };
 }
 
+/** Whether what stands in the header's place is like the records below it. */
+function isLikeRecords({ header, layout: { sample } }: CsvFile): boolean {
+  // pandas numbers the columns that have no names.
+  if (
+    header.every((name, at) => name === `${at}`) ||
+    header.every((name, at) => name === `${at - 1}`.replace('-1', ''))
+  )
+    return false;
+  const isLabel = (name: string, at: number) =>
+    name !== '' && !looksLikeData(name) && !isMarker(name) && sample.some((cells) => looksLikeData(cells[at]));
+  if (header.some(isLabel)) return false;
+  const recurring = header.filter((name, at) => sample.some((cells) => cells[at]?.trim() === name)).length;
+  const isNumber = (name: string) => looksLikeData(name) && !/^(?:19|20)\d\d$/.test(name);
+  return header.some(isNumber) || (recurring > 1 && 2 * recurring >= header.length);
+}
+
 /** With no table to compare it with, a title or a first record would pass for the header. */
 function checkHeader(file: CsvFile): void {
   const { header, layout, headerLine } = file;
-  const isNumeric = (at: number) => layout.sample.some((cells) => looksLikeData(cells[at]));
-  const hasLabel = header.some((name, at) => name !== '' && !looksLikeData(name) && isNumeric(at));
-  const isData = !hasLabel && header.some((name) => looksLikeData(name) && !/^(?:19|20)\d\d$/.test(name));
-  const isCounted = header.every((name, at) => name === `${at}`) || header.every((name, at) => name === `${at || ''}`);
+  const isData = isLikeRecords(file);
   const isTitle = header.filter(Boolean).length === 1 && header[0] !== '' && layout.titleNeed() !== undefined;
-  if ((!isData || isCounted) && !isTitle) return;
+  if (!isData && !isTitle) return;
   const error = invalidFile(
     `this line looks like ${isData ? 'a record' : 'a title'}, and not like a header.`,
     headerLine,
