@@ -7,7 +7,7 @@ import { fileOf, useTables } from '../load/setup.js';
 import { eventually } from '../support/harness.js';
 import { pgstructHere } from './run.js';
 
-const { pool, url, table, stored } = useTables();
+const { url, table, stored } = useTables();
 
 const env = { DATABASE_URL: url };
 const load = (name: string, file: string, ...args: string[]) =>

@@ -139,6 +139,10 @@ describe('records in place of a file', () => {
 
   test('may be none', async () => {
     expect(await loadFile(await table(COLUMNS), pool, [])).toMatchObject({ inserted: 0 });
+    for (const records of [[], RECORDS]) {
+      const result = await loadFile(await table(COLUMNS), pool, Readable.from(records), { format: 'jsonl' });
+      expect(result.inserted).toBe(records.length);
+    }
   });
 });
 

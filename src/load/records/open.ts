@@ -57,7 +57,8 @@ export async function openFile(text: Text, origin: Origin, names: Names, options
     const name = idle.find((option) => options[option] !== undefined && options[option] !== false);
     if (name) throw invalidArgument(`${what} has no use for the option ${name}.`);
   };
-  if (origin.isRecords) refuse('A source of records', [...FOR_CELLS, 'comment', 'format', 'encoding']);
+  if (origin.isRecords) refuse('A source of records', [...FOR_CELLS, 'comment', 'encoding']);
+  if (origin.isRecords && options.format !== 'jsonl') refuse('A source of records', ['format']);
   const head = await headOf(text, options);
   const name = origin.path?.replace(/\.gz$/i, '') ?? '';
   const format = options.format ?? (origin.isRecords ? 'jsonl' : formatOf(name, head.text, names));
