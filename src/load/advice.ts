@@ -91,7 +91,7 @@ function isFooterLike(file: CsvFile): boolean {
   const filled = file.current.cells.slice(0, file.current.count).filter((cell) => !isBlank(cell));
   return (
     /^(?:(?:grand )?totals?|sum|source|notes?)\b|^\(\d+ rows?\)/i.test(filled[0] ?? '') ||
-    (filled.length === 1 && file.width > 2 && /\s/.test(filled[0] as string))
+    (filled.length === 1 && file.width > 2 && /\s|^\W+$/.test(filled[0] as string))
   );
 }
 

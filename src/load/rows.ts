@@ -29,7 +29,7 @@ export class FileRows implements Original {
   readonly file: RecordFile;
   readonly #records: Records;
   readonly #rules: Rules;
-  /** The number of records so far, with those that `transform` left out. */
+  /** For `items`: the number of records so far, with those that `transform` left out. */
   #count = 0;
 
   constructor(text: Text, file: RecordFile, records: Records, rules: Rules) {
@@ -74,7 +74,9 @@ export class FileRows implements Original {
   }
 
   #next(): Next | Promise<Next> {
-    const step = this.#step();
+    // Most files are CSV read by position, which leaves no record out and waits for nothing.
+    if (this.#records.hasHeader && this.file.next()) return this.#pass(this.#records.row()) as Next;
+    const step = this.#records.hasHeader ? this.#readOn() : this.#step();
     return step === undefined || step instanceof Promise ? this.#awaitNext(step) : step;
   }
 
@@ -86,11 +88,14 @@ export class FileRows implements Original {
 
   /** Gives `undefined` if it has only read more text, or left a record out. */
   #step(): Next | undefined | Promise<Next | undefined> {
-    const { file } = this;
-    if (!file.next()) return file.scanner.ended ? this.#end() : readOn(file, this.text).then(() => undefined);
+    if (!this.file.next()) return this.#readOn();
     this.#count++;
     const row = this.#records.row();
     return row instanceof Promise ? row.then((awaited) => this.#pass(awaited)) : this.#pass(row);
+  }
+
+  #readOn(): Next | Promise<undefined> {
+    return this.file.scanner.ended ? this.#end() : readOn(this.file, this.text).then(() => undefined);
   }
 
   #pass(row: object | undefined): Next | undefined {

@@ -12,7 +12,7 @@ import { Input, pathOf } from './bytes/input.js';
 import { Sample } from './bytes/sample.js';
 import { Spool } from './bytes/spool.js';
 import { Text } from './bytes/text.js';
-import { designTable } from './create/design.js';
+import { designTable, keyInColumns } from './create/design.js';
 import { Destination } from './destination.js';
 import { needing } from './needs.js';
 import { type Settings, settingsOf } from './options.js';
@@ -63,7 +63,13 @@ class Run {
       const load = { ...this.#load, db };
       if (createSql) await exec(db, createSql, [], limits);
       this.#facts = await ask(load, (session) => readTableFacts(session, request.table));
-      return store(load, text, this.#facts);
+      const { file, write } = load.settings;
+      const key = file.create && write.key ? keyInColumns(write.key, this.#facts.table, file) : undefined;
+      return store(
+        key ? { ...load, settings: { ...load.settings, write: { ...write, key } } } : load,
+        text,
+        this.#facts,
+      );
     };
     if (!createSql && settings.file.mode !== 'replace') return storeIn(db);
     // A stream cannot be read again for a retry.

@@ -58,10 +58,10 @@ export async function store(load: Load, text: Text, facts: TableFacts): Promise<
   const rows = new FileRows(text, file, records, {
     rejecting: write.onReject !== undefined,
     complete(row, rowIndex) {
-      for (const [field, value] of constants) setField(row, field, value);
+      if (constants.length > 0) for (const [field, value] of constants) setField(row, field, value);
       if (records.fault) return;
       readWell++;
-      nullKeys.check(row, file.current.line, rowIndex);
+      if (nullable.length > 0) nullKeys.check(row, file.current.line, rowIndex);
     },
     atEnd() {
       if (mode === 'upsert' && records.given.length > 0) destination.checkKeyGiven(settings, given());

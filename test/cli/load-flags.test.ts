@@ -38,6 +38,8 @@ test.for<[string, string, string | Buffer, string[]]>([
     ',code,pop,at,seen\n0,NA,NA,3/1/20 23:45,---\n1,AQ,..,3/22/20 1:00,2024-03\n',
     ['AQ|NULL|2020-03-22 01:00:00+00|2024-03-01', 'NA|NULL|2020-03-01 23:45:00+00|NULL'],
   ],
+  ['a header in another language', 'id int, name text', 'Nr,Bezeichnung\n1,Ann\n', ['1|Ann']],
+  ['a misspelt header', 'city text, name text', 'namme,citty\nAnn,Oslo\n', ['Oslo|Ann']],
   ['no header', 'id int, name text', '1,Ann\n2,Bo', ['1|Ann', '2|Bo']],
   ['the output of write.table', 'name text, n int', '"name"\t"n"\n"1"\t"a"\t5\n"2"\t"b"\t6\n', ['a|5', 'b|6']],
   ['a stray quote', 'id int, body text', 'id\tbody\n1\t"a\n2\t12"\n', ['1|"a', '2|12"']],

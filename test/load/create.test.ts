@@ -152,6 +152,9 @@ test('key becomes the primary key, and none is guessed', async () => {
       columns: { n: 'Count', junk: null },
     });
     expect([names, await primary(name)]).toEqual([['order_id', 'Count'], [{ def: 'PRIMARY KEY (order_id)' }]]);
+    if (mode) continue;
+    const again = { create: true, key: ['Order ID'], columns: { n: 'Count', junk: null } };
+    expect(await loadFile(name, pool, chunked(text), again)).toMatchObject({ updated: 2 });
   }
 });
 

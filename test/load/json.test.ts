@@ -49,6 +49,7 @@ test('a table with columns for a Feature or a whole collection takes it as it is
   expect(await loaded('type text, id int, properties json, geometry json', feature(1))).toEqual([
     `Feature|1|{"name":"é"}|${POINT}`,
   ]);
+  expect(await loaded('type text, geometry json', '{"type": "Feature", "geometry": 1}')).toEqual(['Feature|1']);
   expect(await loaded('type text, features json, bbox json', collection())).toEqual(['FeatureCollection|[]|[0,0,1,2]']);
 });
 

@@ -104,6 +104,7 @@ test('the result lists what ignoreUnknown passed over', async () => {
 test.for<[string, object, RegExp | undefined]>([
   ['id,body\n1,a\n,\n2,Source\n3,Total\n', {}, /FOOTER: The last 2 records.*line 4.*skipLast to 2/s],
   ['id,body\n1,a\n,\n2,b\n', { skipLast: 0 }, undefined],
+  ['body,id\na,1\nTotal,1\n', {}, /FOOTER: The last record, from line 3/],
   ['id,body\n\n1,a\n2,b\n,\n\n', {}, undefined],
   ['id,body\n1,\\N\n', {}, /BACKSLASHES.*option escape/s],
   ['id\tbody\n1\ta\\tb\\\\\n', {}, /BACKSLASHES.*format to 'text'/s],

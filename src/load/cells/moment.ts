@@ -72,11 +72,21 @@ function two(text: string, at: number): number {
   return tens >= 0 && tens <= 9 && ones >= 0 && ones <= 9 ? tens * 10 + ones : NO_DIGITS;
 }
 
+/** The first day of each month from 1900 to 2099, in days from 1970. Looking one up is quicker than working it out. */
+const MONTH_STARTS = Int32Array.from({ length: 2400 }, (_, at) =>
+  dayNumber(1900 + Math.floor(at / 12), (at % 12) + 1, 1),
+);
+
 /** The days of a text that starts with a real date such as `2024-03-10`, or NaN. */
 export function isoDays(text: string): number {
   if (text.length < 10 || text.charCodeAt(4) !== DASH || text.charCodeAt(7) !== DASH) return Number.NaN;
   const year = two(text, 0) * 100 + two(text, 2);
-  return year > 0 && year < NO_DIGITS ? daysOf(year, two(text, 5), two(text, 8)) : Number.NaN;
+  const month = two(text, 5);
+  const day = two(text, 8);
+  if (year >= 1900 && year < 2100 && month >= 1 && month <= 12 && day >= 1 && day <= 28) {
+    return (MONTH_STARTS[(year - 1900) * 12 + month - 1] as number) + day - 1;
+  }
+  return year > 0 && year < NO_DIGITS ? daysOf(year, month, day) : Number.NaN;
 }
 
 /** What most files have, without a pattern: `2024-03-10 02:30:00[.123456][Z]`. */

@@ -1,17 +1,18 @@
 // The option `create`: reads a whole file, and designs a table that takes it.
+import type { TableInfo } from '../../catalog/index.js';
 import { invalidArgument, WriteError } from '../../errors.js';
 import { quoteIdentifier, quoteTable, type TableName } from '../../sql/index.js';
 import type { Text } from '../bytes/text.js';
 import { type Conventions, conventionsOf } from '../cells/conventions.js';
 import { type DateFormat, dateFormat } from '../cells/date-format.js';
-import { isMarker } from '../cells/markers.js';
 import type { Names } from '../column-names.js';
-import { columnNames, fold, headerRenamer, renamer } from '../column-names.js';
+import { columnNames, fold, foldLoosely, headerRenamer, renamer } from '../column-names.js';
 import { invalidFile } from '../errors.js';
 import type { Settings } from '../options.js';
 import { CsvFile } from '../records/csv-file.js';
-import { looksLikeData, notAHeader } from '../records/csv-header.js';
+import { checkHeaderAlone } from '../records/doubtful-header.js';
 import { Fault, faultError } from '../records/fault.js';
+import { JsonArrayScanner } from '../records/json-array-scanner.js';
 import { toJson } from '../records/json-values.js';
 import type { Keyed, KeyedSource } from '../records/keyed-rows.js';
 import { nestedPicker } from '../records/nested-members.js';
@@ -42,45 +43,12 @@ function newColumn(header: string, name: string, options: FileOptions, special?:
   return { header, name, type: new ColumnType({ ...conventionsOf(options), ...special }, format, nulls) };
 }
 
-/** Whether what stands in the header's place is like the records below it. */
-function isLikeRecords({ header, layout: { sample } }: CsvFile): boolean {
-  // pandas numbers the columns that have no names.
-  if (
-    header.every((name, at) => name === `${at}`) ||
-    header.every((name, at) => name === `${at - 1}`.replace('-1', ''))
-  )
-    return false;
-  const isLabel = (name: string, at: number) =>
-    name !== '' && !looksLikeData(name) && !isMarker(name) && sample.some((cells) => looksLikeData(cells[at]));
-  if (header.some(isLabel)) return false;
-  const recurring = header.filter((name, at) => sample.some((cells) => cells[at]?.trim() === name)).length;
-  const isNumber = (name: string) => looksLikeData(name) && !/^(?:19|20)\d\d$/.test(name);
-  return header.some(isNumber) || (recurring > 1 && 2 * recurring >= header.length);
-}
-
-/** With no table to compare it with, a title or a first record would pass for the header. */
-function checkHeader(file: CsvFile): void {
-  const { header, layout, headerLine } = file;
-  const isData = isLikeRecords(file);
-  const isTitle = header.filter(Boolean).length === 1 && header[0] !== '' && layout.titleNeed() !== undefined;
-  if (!isData && !isTitle) return;
-  const error = invalidFile(
-    `this line looks like ${isData ? 'a record' : 'a title'}, and not like a header.`,
-    headerLine,
-  );
-  throw notAHeader(
-    error,
-    file,
-    header.map((_, at) => `column_${at + 1}`),
-  );
-}
-
 /** What a file is read with while it has no table. */
 export async function openWithoutTable(text: Text, origin: Origin, options: FileOptions) {
   const renamed = renamer(options.columns);
   const names: Names = { knows: (header) => renamed(header) !== undefined, embeds: () => false };
   const file = await openFile(text, origin, names, options, () => {});
-  if (file instanceof CsvFile && !options.header) checkHeader(file);
+  if (file instanceof CsvFile && !options.header) checkHeaderAlone(file);
   // A column with no header gets a name.
   if (file instanceof CsvFile && !options.transform)
     file.unnamed = file.unnamed.filter((at) => at >= file.header.length);
@@ -163,7 +131,20 @@ function keyColumn(name: string, columns: readonly Column[]): string {
   );
 }
 
-/** Reads all of `text`. Gives the statement that creates the table, and the key in its columns' names. */
+/** `key` in the names of the table's columns. It may name them by their headers, as it did when they were created. */
+export function keyInColumns(key: readonly string[], { columns }: TableInfo, options: FileOptions): string[] {
+  const names = columns.map(({ name }) => name);
+  const renamed = renamer(options.columns);
+  return key.map((name) => {
+    const [alike, other] = names.filter((each) => foldLoosely(each) === foldLoosely(name));
+    return names.includes(name) ? name : (renamed(name) ?? (other === undefined ? alike : undefined) ?? name);
+  });
+}
+
+/**
+ * Reads all of `text`. Gives the statement that creates the table, the key in its columns' names, and the options with
+ * which the file is read in the same way again.
+ */
 export async function designTable(table: TableName, text: Text, origin: Origin, settings: Settings, warn: Warn) {
   const options = settings.file;
   if (settings.write.index || settings.write.keyWhere) {
@@ -191,6 +172,7 @@ export async function designTable(table: TableName, text: Text, origin: Origin, 
     ...(source && {
       columns: { ...options.columns, ...Object.fromEntries(read.map(({ header, name }) => [header, name])) },
     }),
+    ...(file.scanner instanceof JsonArrayScanner && { format: 'json' }),
     ...(file instanceof CsvFile && { delimiter: file.scanner.delimiter }),
   };
   return { sql: `CREATE TABLE ${quoteTable(table)} (\n  ${lines.join(',\n  ')}\n)`, key, found };

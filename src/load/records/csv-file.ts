@@ -90,9 +90,11 @@ export class CsvFile implements RecordFile {
     scanner.trims = !options.header && this.width > 1 && scanner.spaced >= this.width - 1;
   }
 
-  /** The records at the end that follow an empty row, if they are few. */
+  /** The records at the end that follow an empty row, if they are few. Or else a last one that is called a total. */
   get footer(): { line: number; length: number } | undefined {
-    return this.#footer.find(this.#records);
+    const { cells, line } = this.scanner;
+    const isTotal = this.#records > 1 && /^\s*(?:grand )?totals?:?\s*$/i.test(cells[0] ?? '');
+    return this.#footer.find(this.#records) ?? (isTotal ? { line, length: 1 } : undefined);
   }
 
   next(): boolean {
@@ -118,7 +120,7 @@ export class CsvFile implements RecordFile {
   /** Whether the current record has the usual number of cells, and nothing is wrong with them. */
   get isRegular(): boolean {
     const { count, broken } = this.current;
-    return count === this.length && broken < 0 && this.#stray() === undefined;
+    return count === this.length && broken < 0 && (this.unnamed.length === 0 || this.#stray() === undefined);
   }
 
   /** The current record's cell, which is `null` past its end. */
@@ -198,10 +200,10 @@ export class CsvFile implements RecordFile {
   end(): void {
     const { footer } = this;
     if (!footer || this.#options.skipLast !== undefined) return;
-    const records = footer.length === 1 ? 'The last record follows' : `The last ${footer.length} records follow`;
+    const records = footer.length === 1 ? 'The last record' : `The last ${footer.length} records`;
     this.#warn(
       'PGSTRUCT_LOAD_FOOTER',
-      `${records} an empty row, from line ${footer.line} on, and may be totals or notes.\n` +
+      `${records}, from line ${footer.line} on, may be totals or notes.\n` +
         `To leave them out, set the option skipLast to ${footer.length}. If they are data, set it to 0.`,
     );
   }

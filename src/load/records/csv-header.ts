@@ -2,7 +2,7 @@
 import type { Text } from '../bytes/text.js';
 import type { Names } from '../column-names.js';
 import { invalidFile } from '../errors.js';
-import { type Need, needing } from '../needs.js';
+import type { Need } from '../needs.js';
 import type { FileOptions } from '../types.js';
 import type { CellScanner } from './cell-scanner.js';
 import { CsvFile, isBlank } from './csv-file.js';
@@ -173,22 +173,4 @@ export function openCsv(text: Text, head: Head, name: string, names: Names, opti
   };
   const layout = { header, headerLine: line ?? head.above + 1, hasClosingDelimiter, sample, titleNeed };
   return new CsvFile(scanner, layout, options, warn);
-}
-
-/** Whether a cell is a number or a date, as a header seldom is. */
-export const looksLikeData = (cell: string | null | undefined): boolean =>
-  /^[-+$]?\.?\d[\d.,:/TZ +-]*$/.test(cell ?? '');
-
-/** Makes an error about a line that was taken for the header, and seems not to be one, say what the file may need. */
-export function notAHeader<E extends Error>(error: E, file: CsvFile, columns: readonly string[]): E {
-  const title = file.layout.titleNeed();
-  const { header } = file;
-  const isData = header.some(looksLikeData);
-  error.message += title
-    ? '\nTo leave out the lines above the header, set the option comment to what they begin with, or the option skip to their number.'
-    : '\nIf the file has no header line, name its columns in the option header.' +
-      (isData ? '' : ' If this is its header, use the option columns to give each name a field.');
-  const choice = header.map((_, at) => columns[at] ?? '');
-  const note = `the columns in the order of the file${isData ? '' : `; also skip line ${file.headerLine} if it is a header`}`;
-  return needing(error, title ?? { option: 'header', choices: [choice], note });
 }

@@ -2,7 +2,7 @@ import { compile } from '../../compile.js';
 import type { Field } from '../destination.js';
 import { invalidFile } from '../errors.js';
 import type { CsvFile } from './csv-file.js';
-import { notAHeader } from './csv-header.js';
+import { doubtHeader } from './doubtful-header.js';
 import { Fault, faultOf, graver } from './fault.js';
 import { type FieldReader, type Reading, type Records, setField } from './records.js';
 
@@ -48,7 +48,7 @@ function fieldsOf(file: CsvFile, { destination, options }: Reading): (Field | nu
     const required = columns.filter(({ column }) => column.defaultSql === undefined);
     const likely = required.length === header.length ? required : columns;
     const error = destination.unknown(header.filter(Boolean), [], headerLine, '');
-    throw notAHeader(
+    throw doubtHeader(
       error,
       file,
       likely.map(({ name }) => name),

@@ -37,7 +37,7 @@ export class JsonFile implements RecordFile {
     this.#skipLast = options.skipLast ?? 0;
     this.#names = names;
     this.#renamed = renamer(options.columns);
-    this.#opensFeatures = !names.knows('properties');
+    this.#opensFeatures = !names.knows('properties') && !names.embeds('properties');
   }
 
   next(): boolean {
@@ -46,8 +46,9 @@ export class JsonFile implements RecordFile {
       const { line, lastLine, isUnended } = scanner;
       const json = scanner.record.trim();
       if (json === '' && !(scanner instanceof JsonArrayScanner)) continue;
-      if (this.held.push({ json, line, lastLine, isUnended }) <= this.#skipLast) continue;
-      this.current = this.held.shift() as JsonRecord;
+      const record = { json, line, lastLine, isUnended };
+      if (this.#skipLast > 0 && this.held.push(record) <= this.#skipLast) continue;
+      this.current = this.held.shift() ?? record;
       return true;
     }
     return false;
@@ -109,7 +110,8 @@ export class JsonFile implements RecordFile {
     if (scanner instanceof JsonArrayScanner) this.#crs ??= { json: this.#crsIn(`${scanner.prefix}]}`) };
     const crs = this.#crs?.json;
     const json = jsonAt(feature, 'properties');
-    const opens = this.#opensFeatures && (json === undefined || /^[{n]/.test(json));
+    const opens =
+      this.#opensFeatures && (json === undefined ? scanner instanceof JsonArrayScanner : /^[{n]/.test(json));
     const properties = opens && json?.startsWith('{') ? membersOf(json) : [];
     const ownId = properties.find(([key]) => fold(key) === 'id')?.[1];
     const isKept = (key: string) =>

@@ -111,7 +111,7 @@ export class KeyedRows implements Records {
   }
 
   #fill(row: object, members: readonly Member[]): void {
-    for (const [header, json] of members) {
+    for (const { 0: header, 1: json } of members) {
       const { field, read } = this.#keys.get(header) ?? this.#newKey(header, members);
       if (field === undefined) this.#fillEmbedded(row, header, json);
       if (!field?.isRead) continue;
