@@ -28,7 +28,7 @@ export async function deleteStored(db: Db, table: TableInfo, { where, max }: Del
   const params = [...values];
   const rows = `${quoteTable(table)} AS stored WHERE (${text}\n)`;
   let base = table;
-  while (base.beneath) base = base.beneath;
+  while (base.baseTable) base = base.baseTable;
   await exec(db, `SELECT pg_advisory_xact_lock(${LOCK_SPACE}, ${base.oid | 0})`, [], limits);
 
   const cascades = await selectRecords(db, CASCADES_SQL, [base.oid], limits);

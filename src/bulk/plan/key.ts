@@ -1,7 +1,7 @@
 import { columnsIn, type TableColumn, type TableInfo, tableLabel, type UniqueIndex } from '../../catalog/index.js';
 import { WriteError } from '../../errors.js';
 import { didYouMean } from '../../suggest.js';
-import type { WriteRequest } from '../request.js';
+import type { WriteRequest } from '../options.js';
 
 interface KeyField {
   readonly name: string;
@@ -27,6 +27,8 @@ export interface Key {
   readonly indexed: boolean;
   /** In a loop, the variable that has the row's key. The server prunes partitions by it before it opens any. */
   readonly variable?: string | undefined;
+  /** Further conditions on the stored row `t`, which let the server open only the partitions that the input names. */
+  readonly within?: readonly string[] | undefined;
   /** Whether the statement that stores a key for the second time fails, here or in a table beneath. */
   readonly enforced: boolean;
   /** The name of its constraint, if that is checked only at the commit. */
@@ -67,7 +69,7 @@ export function chooseKey(
     names.length === fields.length && fields.every(({ column }) => names.includes(column.name));
   const inserts = request.action === 'insert' || request.action === 'upsert';
   // An index does not reach into tables that inherit.
-  const hasHeirs = table.kind === 'table' && table.hasChildren;
+  const isInherited = table.kind === 'table' && table.hasChildren;
   const isIndexed =
     (index !== undefined && !index.temporal && (inserts || keyWhere === undefined)) ||
     table.btrees.some(({ columns, predicateSql }) => !predicateSql && isKey(columns.slice(0, fields.length)));
@@ -82,11 +84,14 @@ export function chooseKey(
     // An insert's conflicts follow the index, even where `keyWhere` is narrower. An update or delete obeys the caller.
     predicateSql: (inserts ? index?.predicateSql : undefined) ?? keyWhere,
     nullsNotDistinct: index?.nullsNotDistinct ?? false,
-    unique: index !== undefined && (inserts || keyWhere === undefined) && !hasHeirs,
+    unique: index !== undefined && (inserts || keyWhere === undefined) && !isInherited,
     arbitrable: index !== undefined && !covering.some((each) => each.deferrable || each.temporal),
     indexed:
-      isIndexed && !hasHeirs && !table.remote && !(table.rowSecurity && fields.some(({ column }) => !column.leakproof)),
-    enforced: index ? !index.deferred : table.remote || (table.uniqueBeneath ?? []).some(isKey),
+      isIndexed &&
+      !isInherited &&
+      !table.remote &&
+      !(table.rowSecurity && fields.some(({ column }) => !column.leakproof)),
+    enforced: index ? !index.deferred : table.remote || (table.baseUniqueKeys ?? []).some(isKey),
     deferred: index?.deferred ? index.name : undefined,
     temporal: index?.temporal ? index.name : undefined,
   };
@@ -200,4 +205,18 @@ function otherKeys(table: TableInfo, all: readonly KeyField[]): string {
     .filter((names) => !names.includes(undefined))
     .map((names) => `[${names.map((name) => `'${name}'`).join(', ')}]`);
   return keys.length === 0 ? '' : ` Did you mean ${[...new Set(keys)].join(' or ')}?`;
+}
+
+/** The error for a new row whose key came from a default, such as a sequence, and is already stored. */
+export function defaultKeyTaken(
+  { table, key }: { table: TableInfo; key: Key | undefined },
+  rowIndex: number,
+): WriteError {
+  const fields = key?.fields ?? [];
+  return new WriteError(
+    'DEFAULT_KEY_TAKEN',
+    `Row ${rowIndex} left its key (${fields.join(', ')}) to the default, which gave one that "${tableLabel(table)}" already has.\n` +
+      'If a sequence has fallen behind the stored keys, move it on with setval.',
+    { rowIndex, field: fields.length === 1 ? fields[0] : undefined },
+  );
 }

@@ -4,12 +4,12 @@ import { WriteError } from '../../errors.js';
 import { quoteIdentifier, quoteTable } from '../../sql/index.js';
 import { didYouMean } from '../../suggest.js';
 import { type Encoder, encoderFor } from '../../values/index.js';
-import { type Action, pickFields, type WriteRequest } from '../request.js';
-import { type CellReader, cellReader } from '../rows/cell-reader.js';
-import type { WriteOptions } from '../types.js';
-import { columnsRead, withParts } from './columns-read.js';
+import { type Action, type PlanOptions, pickFields, planOptions, type WriteRequest } from '../options.js';
+import { type CellReader, cellReader } from './cell-reader.js';
+import { takesParameter } from './column-sql.js';
+import { columnsRead, inputColumnsRead, withParts } from './columns-read.js';
 import { chooseKey, type Key, primaryKeyOf } from './key.js';
-import { keyColumnsOf, mayRewriteKey, tellsOrder } from './order.js';
+import { keyColumnsOf, mayRewriteKey, needsPerRow } from './order.js';
 
 /** A field of the class together with its column. By table name, each column is its own field. */
 export interface Field {
@@ -25,17 +25,13 @@ export interface SentField extends Field {
   readonly columnSql: string;
   readonly path: readonly string[];
   readonly encoder: Encoder;
+  /** Whether a plain parameter of the column's type stores what COPY would. The direct route needs that. */
+  readonly takesParameter: boolean;
   readonly inserted: boolean;
   readonly updated: boolean;
   /** What an update gives it in place of its cell, by the option `set`. */
   readonly setSql: string | undefined;
 }
-
-/** The options that shape a plan. */
-export type PlanOptions = Omit<
-  WriteOptions,
-  'onProgress' | 'onReject' | 'maxRejected' | 'signal' | 'timeout' | 'prepare'
->;
 
 /** How one class is written to one state of one table. It holds nothing of any rows, and serves every route. */
 export interface WritePlan {
@@ -55,32 +51,18 @@ export interface WritePlan {
    * How several rows are written: by one statement, or by one for each. `together if it can` raises `needs order`, before
    * any row has drawn its key, where that would show.
    */
-  readonly pace: 'together' | 'together if it can' | 'row by row';
+  readonly perRow: 'never' | 'when needed' | 'always';
   /** Whether an update also returns the stored row that it has nothing to set in. */
   readonly returnsUnchanged: boolean;
-  /** A condition that each returned row `t` must meet, or its statement fails. */
-  readonly readable?: string | undefined;
+  /** The columns of the input row that the caller's SQL may read. */
+  readonly excluded: readonly TableColumn[];
   readonly read: CellReader;
-}
-
-/** The request's options without those that differ from call to call. */
-export function planOptions(request: WriteRequest): PlanOptions {
-  const {
-    onProgress: _onProgress,
-    onReject: _onReject,
-    maxRejected: _maxRejected,
-    signal: _signal,
-    timeout: _timeout,
-    prepare: _prepare,
-    ...options
-  } = request.options;
-  return options;
 }
 
 /** Works out the plan, or throws a `WriteError` that says why the request does not fit the table. */
 export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
   const { action, mapping } = request;
-  const options = planOptions(request);
+  const options = planOptions(request.options);
   const owner = mapping?.name ?? table.name;
   const all = fieldsOf(request, table);
   const pick = (option: string, names: readonly string[]) => pickFields(owner, option, names, all);
@@ -131,6 +113,7 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
       columnSql: quoteIdentifier(column.name),
       path: mapped?.path ?? [column.name],
       encoder: request.encoderFor?.(column) ?? (mapped ? fieldEncoder(mapped, type, how) : encoderFor(type, how)),
+      takesParameter: takesParameter(column),
       inserted: inserts && isWritable(field),
       updated: updated.includes(field),
       setSql: setSql.get(field),
@@ -159,15 +142,21 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
     key,
     returning: returning === true ? all : returning ? pick('returning', returning) : undefined,
     watched: watchedFields(table, fields),
-    pace: tellsOrder(table, action, key) ? 'row by row' : 'together if it can',
+    excluded: inputColumnsRead(table, userSqlOf({ options })),
+    perRow: needsPerRow(table, action, key) ? 'always' : 'when needed',
     read,
   };
+}
+
+/** All the SQL in `set` and `updateWhere`, to search it. */
+export function userSqlOf({ options }: Pick<WritePlan, 'options'>): string {
+  return [...Object.values(options.set ?? {}), options.updateWhere ?? ''].join('\n').trim();
 }
 
 function watchedFields(table: TableInfo, fields: readonly SentField[]): SentField[][] {
   const updated = fields.filter((field) => field.updated);
   // Another server's triggers are unknown here.
-  if (table.remote || table.beneath?.remote) return updated.map((field) => [field]);
+  if (table.remote || table.baseTable?.remote) return updated.map((field) => [field]);
   return table.watchedColumns
     .map((names) => updated.filter(({ column }) => names.includes(column.name)))
     .filter((group) => group.length > 0);
@@ -194,8 +183,8 @@ export function comparesStoredKeys({ action, options: { duplicates, onConflict }
 }
 
 /** Whether a search for bad rows must write them one by one too. Rows may satisfy a deferred trigger only together. */
-export function rehearsesSingly({ pace, table }: WritePlan): boolean {
-  return pace === 'row by row' && !table.rowTriggers.some(({ timing }) => timing === 'deferred');
+export function dryRunsPerRow({ perRow, table }: WritePlan): boolean {
+  return perRow === 'always' && !table.rowTriggers.some(({ timing }) => timing === 'deferred');
 }
 
 /** Whether the plan can take its rows a part at a time, with the same result as all at once. */
@@ -205,7 +194,7 @@ export function isDivisible(plan: WritePlan): boolean {
 }
 
 /** Whether the plan is an upsert on a key that no immediate index of its own guards, so that writers must take turns. */
-export function takesTurns({ action, key }: WritePlan): boolean {
+export function needsAdvisoryLock({ action, key }: WritePlan): boolean {
   return action === 'upsert' && !key?.arbitrable;
 }
 

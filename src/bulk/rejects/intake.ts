@@ -1,14 +1,15 @@
 // Takes rows into a staging table that refuses none. A cell that the server has yet to parse waits there as text.
 import { valueAt } from '../../decorators/index.js';
 import { WriteError } from '../../errors.js';
+import type { Job } from '../general/job.js';
+import { keyUnreadable } from '../general/refusals.js';
+import { Staging } from '../general/staging.js';
+import type { Unread } from '../plan/cell-reader.js';
 import { keyFieldsOf, type SentField } from '../plan/plan.js';
 import { cellError } from '../rows/cell-error.js';
-import type { Unread } from '../rows/cell-reader.js';
 import { CHUNK_BYTES } from '../rows/parameters.js';
-import type { Job } from '../run/job.js';
-import { keyUnreadable } from '../run/refusals.js';
-import { Staging } from '../run/staging.js';
-import { ORDINAL, SHAPE, textColumn } from '../sql/source.js';
+import { ORDINAL, SHAPE, textColumn } from '../rows/source.js';
+import { withoutBadRows } from './find-bad-rows.js';
 import { Misspelt, type Refused } from './misspelt.js';
 import { parseTexts } from './parse.js';
 import { BadRow, type Rejects } from './rejects.js';
@@ -54,7 +55,7 @@ export class Intake {
     this.#misspelt.end();
     this.staging.to = total;
     await parseTexts(this.#job, this.staging, [...this.unparsed]);
-    await this.staging.merge(total);
+    await this.staging.merge(total, (attempt) => withoutBadRows(this.#job, this.staging, attempt));
     return total;
   }
 
@@ -63,7 +64,7 @@ export class Intake {
   }
 
   #refuse(refused: Refused, put: Put): Promise<void> | undefined {
-    const isKept = this.#job.rejects?.rows !== undefined;
+    const isKept = (this.#job.rejects as Rejects).rows !== undefined;
     return this.#misspelt.holds(refused, isKept) ? undefined : this.#reject(refused, put);
   }
 

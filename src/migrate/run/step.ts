@@ -10,6 +10,8 @@ import type { HistoryTable } from '../history.js';
 import type { Step } from '../plan.js';
 import {
   type Batch,
+  fillPlaceholders,
+  hasPlaceholders,
   isBlankByDesign,
   madeBy,
   prepareScript,
@@ -18,12 +20,15 @@ import {
   wordsOfSql,
 } from '../script/index.js';
 import { type Body, isScript, type Line, type Loaded } from '../source.js';
+import { toolTableIn } from '../tools/table-names.js';
 import type { MigrationDb, MigrationStep } from '../types.js';
+import { readBuiltInPlaceholders } from './built-in-placeholders.js';
 import type { Runner } from './runner-lock.js';
 import { customSettingsIn, readSessionState, restoreSessionState, type SessionState } from './session-state.js';
 
 const NOT_IN_TRANSACTION = '25001';
 const COMMIT_IN_ROUTINE = '2D000';
+const UNDEFINED_TABLE = '42P01';
 
 /** What the steps of one run share. */
 export interface StepContext {
@@ -223,11 +228,17 @@ export class Execution {
   /** One statement at a time, because most of the server's errors come with no position. */
   #send(db: MigrationDb, statements: readonly SqlStatement[]): Promise<void> {
     return this.#use(db, async (session) => {
+      if (statements.length === 0) return;
+      const [script, table] = [this.#body as Script, this.#context.table];
+      const builtIn = hasPlaceholders(script) ? await readBuiltInPlaceholders(session, script, table) : undefined;
       for (const statement of statements) {
+        let { text } = statement;
         try {
-          await session.script(withSchemaPresent(statement.text, this.#context.table.schema));
+          if (builtIn) text = fillPlaceholders(script, text, builtIn);
+          await session.script(withSchemaPresent(text, table.schema));
         } catch (error) {
-          this.#location = locateFailure(this.#body as Script, statement, error);
+          // The server's position is of no use in a statement whose text has changed.
+          this.#location = locateFailure(script, statement, text === statement.text ? error : undefined);
           throw error;
         }
       }
@@ -272,6 +283,7 @@ export class Execution {
     else if (codeOf(cause) === 'COMMIT_UNKNOWN') outcome = `${name} may be run again safely.`;
     else if (sqlState(cause) === NOT_IN_TRANSACTION || sqlState(cause) === COMMIT_IN_ROUTINE)
       outcome += ' To run it outside one, add the line "-- pgstruct: no-transaction".';
+    if (sqlState(cause) === UNDEFINED_TABLE) outcome += toolTableAdvice(reason);
     const message = `${location ? '' : `${this.#body.label}: `}${reason}\n${outcome}`;
     return new MigrationError('MIGRATION_FAILED', message, { cause, namespace, version, location });
   }
@@ -285,6 +297,18 @@ export class Execution {
     this.#context.runner.assertHeld();
     return withSession(db, this.#context.signal, work);
   }
+}
+
+/** Other tools make their own table before the first migration, so their files may grant rights on it, or alter it. */
+function toolTableAdvice(reason: string): string {
+  const table = toolTableIn(reason);
+  if (table === undefined) return '';
+  const example =
+    table === 'schema_migrations' ? ', as in CREATE TABLE schema_migrations (version varchar PRIMARY KEY)' : '';
+  return (
+    `\n${table} is another migration tool's table, which pgstruct does not create. Create it empty before you migrate` +
+    `${example}. Or take the statement out of the file, and accept that edit with "pgstruct migrate resolve" where the file is applied.`
+  );
 }
 
 async function listProblems(db: MigrationDb, { check }: Loaded): Promise<readonly string[]> {

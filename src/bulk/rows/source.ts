@@ -1,0 +1,56 @@
+// The input rows as a relation on the server, always aliased `s`. Its columns have names that no table is likely to
+// share, because `keyWhere` and defaults are written with bare column names.
+import type { WireValue } from '../../wire/index.js';
+import type { SentField } from '../plan/plan.js';
+import { GIVEN, type Marks, type Shapes } from './shapes.js';
+
+/** The column with a row's index in the input. */
+export const ORDINAL = '"#row"';
+
+/** The column with a row's shape, which is NULL where that is the first row's. */
+export const SHAPE = '"#shape"';
+
+/** The column with a field's values, of the column's type without its domains. An `undefined` cell is NULL. */
+export const cellColumn = (field: SentField): string => `"#${field.index}"`;
+
+/** In the staging table of a write with `onReject`, the column with a field's cells that are yet to be parsed. */
+export const textColumn = (field: SentField): string => `"#text${field.index}"`;
+
+/** Input rows that a statement can select from: parameters, or a staging table. */
+export interface Source {
+  /** A SELECT with the columns above. It may lack fields that no row gives, and `SHAPE` if all rows are alike. */
+  readonly sql: string;
+  /** For each field that is sent as a parameter, by its index: that parameter as an array of the column's type. */
+  readonly arrays?: readonly (string | undefined)[] | undefined;
+  readonly values: readonly WireValue[];
+  /** Its rows' indexes in the input are from `from` up to `to`. */
+  readonly from: number;
+  readonly to: number;
+  /** At least the number of its rows. */
+  readonly count: number;
+  readonly shapes: Shapes;
+  /** Whether the rows that lose to a duplicate are gone. */
+  readonly distinct: boolean;
+  /** The staging table, if it reads one. That gives its rows in no certain order. */
+  readonly staging?: string | undefined;
+}
+
+const MARK_TESTS: Record<Marks, string> = { '1': `= '1'`, '2': `= '2'`, '12': `<> '0'` };
+
+/** Whether the row `s` has one of `marks` for the field. */
+export function givenSql(shapes: Shapes, field: SentField, marks = GIVEN): string {
+  if (!shapes.varies(field, marks)) return String(shapes.some(field, marks));
+  return `(substr(coalesce(s.${SHAPE}, '${shapes.first}'), ${field.index + 1}, 1) ${MARK_TESTS[marks]})`;
+}
+
+/** Whether it has for any of the fields. */
+export function anyGivenSql(shapes: Shapes, fields: readonly SentField[], marks = GIVEN): string {
+  return `(${fields.map((field) => givenSql(shapes, field, marks)).join(' OR ') || 'false'})`;
+}
+
+/** The field's cell where the row has one of `marks` for it, and `otherwise` where it has not. */
+export function cellOrSql(shapes: Shapes, field: SentField, otherwise: string, marks = GIVEN): string {
+  const cell = `s.${cellColumn(field)}`;
+  if (!shapes.varies(field, marks)) return shapes.some(field, marks) ? cell : otherwise;
+  return `CASE WHEN ${givenSql(shapes, field, marks)} THEN ${cell} ELSE ${otherwise} END`;
+}
