@@ -1,7 +1,7 @@
 import { type History, type HistoryRow, storedDown } from './history.js';
 import { DEFAULT_NAMESPACE, isScript, type Line, type Loaded } from './source.js';
 import { normalizeText } from './text-file.js';
-import type { AppliedMigration, MigrationEntry, NamespaceStatus } from './types.js';
+import type { AppliedMigration, NamespaceStatus } from './types.js';
 import { compareVersions, indexByVersion, inVersionOrder, isRepeatable } from './version.js';
 
 /** One namespace's migrations held against its history. Rows are in the order of applying. */
@@ -106,10 +106,8 @@ export function toStatus(comparison: Comparison): NamespaceStatus {
     (snapshot) =>
       !migrationOf(snapshot.version) && (version === undefined || compareVersions(snapshot.version, version) > 0),
   );
-  const pending = inVersionOrder<MigrationEntry>([
-    ...[...comparison.pending, ...snapshotsAhead.slice(-1), ...due].map(({ version, name }) => ({ version, name })),
-    ...comparison.pendingPrograms.map(({ version, name, up }) => ({ version, name, program: up.label })),
-  ]);
+  const programs = comparison.pendingPrograms.map(({ version, up }) => ({ version, name: up.label }));
+  const pending = inVersionOrder([...comparison.pending, ...snapshotsAhead.slice(-1), ...due, ...programs]);
   const upToDate = repeatableRows.filter((row) => !row.dirty && migrationOf(row.version)?.checksum === row.checksum);
   const unfinished = pending.length + dirty.length + running.length > 0;
   return {
@@ -117,7 +115,7 @@ export function toStatus(comparison: Comparison): NamespaceStatus {
     state: missing.length > 0 ? 'ahead' : unfinished ? 'behind' : 'equal',
     version,
     applied: toEntries([...applied, ...upToDate]),
-    pending,
+    pending: pending.map((migration) => ({ version: migration.version, name: migration.name })),
     missing: toEntries(missing),
     changed: toEntries(changed),
     dirty: toEntries(dirty),

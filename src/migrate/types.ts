@@ -137,8 +137,6 @@ export interface MigrateResult extends MigrationResult {
 export interface MigrationEntry {
   readonly version: string;
   readonly name: string;
-  /** The path of a pending migration that is a program, such as `2_fill.js`, which pgstruct cannot run. */
-  readonly program?: string;
 }
 
 /** A migration that has a row in the history. */

@@ -6,7 +6,8 @@ import { catchWarnings, failure } from './helpers.js';
 import { actions, folder, table, useEmptyDatabase, writeFiles } from './setup.js';
 
 const { pool, url, tables } = useEmptyDatabase();
-const AROUND = { '1_a.sql': table('a'), '3_c.sql': table('c') };
+const goose = (name: string) => `-- +goose Up\nCREATE TABLE ${name} ();`;
+const AROUND = { '1_a.sql': goose('a'), '3_c.sql': goose('c') };
 const run = (dir: string, ...args: string[]) => pgstructHere(['migrate', ...args, '--dir', dir, '--url', url]);
 
 beforeEach(() => void catchWarnings());
@@ -25,6 +26,24 @@ test.for(['2_fill.js', '2_fill.go', 'V2__fill.java', '2_fill/migration.ts'])(
   },
 );
 
+test.for([
+  { 'V1__a.sql': 'SELECT 1', 'V2__fill.java': '' },
+  { '1_a.sql': '-- Up Migration\nSELECT 1', '2_fill.js': '' },
+  { '001.do.a.sql': 'SELECT 1', '002.do.fill.js': '' },
+])('the command stops in %j, whose tool runs programs', async (files) => {
+  expect(await run(folder(files), 'up')).toMatchObject({ code: 1, stderr: expect.stringContaining('is a program') });
+});
+
+test.for([table('a'), 'CREATE TABLE a ()', '-- migrate:up\nCREATE TABLE a ();\n-- migrate:down\n'])(
+  'scripts beside %j only get a warning, and status lists them',
+  async (sql) => {
+    const dir = folder({ '1_a.sql': sql, '2_fill.js': '', '3_c.sql': table('c'), '99_seed.sh': '' });
+    expect(await run(dir, 'up')).toMatchObject({ code: 0, stderr: expect.stringContaining('2_fill.js') });
+    expect(await tables()).toEqual(['a', 'c']);
+    expect(await migrationStatus(pool, { dir })).toMatchObject([{ pending: [{ version: '2' }, { version: '99' }] }]);
+  },
+);
+
 test('status lists one that the database has gone past, and later runs go on', async () => {
   const dir = folder(AROUND);
   await migrate(pool, { dir });
@@ -32,7 +51,7 @@ test('status lists one that the database has gone past, and later runs go on', a
   const { code, stdout } = await run(dir, 'status', '--json');
   expect([code, JSON.parse(stdout)]).toMatchObject([
     3,
-    [{ state: 'behind', pending: [{ version: '2', name: 'fill', program: join(dir, '2_fill.js') }] }],
+    [{ state: 'behind', pending: [{ version: '2', name: join(dir, '2_fill.js') }] }],
   ]);
   expect(actions(await migrate(pool, { dir: writeFiles(dir, { '4_d.sql': table('d') }) }))).toEqual(['up 4']);
 });

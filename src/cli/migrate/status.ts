@@ -41,11 +41,11 @@ function formatStatus(status: NamespaceStatus): string {
   // A later list overrides `applied`, of which it is a part.
   for (const state of ['applied', 'pending', 'missing', 'changed', 'dirty', 'running'] as const) {
     for (const entry of status[state]) {
-      const { version, name, program, appliedAt, durationMs } = entry as Partial<AppliedMigration> & typeof entry;
+      const { version, name, appliedAt, durationMs } = entry as Partial<AppliedMigration> & typeof entry;
       const time = appliedAt?.toISOString().replace(/\.\d+Z$/, 'Z') ?? '';
       entries.set(version, {
         version,
-        cells: [version, program ?? name, state, time, durationMs === undefined ? '' : `${durationMs} ms`],
+        cells: [version, name, state, time, durationMs === undefined ? '' : `${durationMs} ms`],
       });
     }
   }
