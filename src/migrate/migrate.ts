@@ -58,7 +58,7 @@ export async function migrateWithin(
     return [...downs, ...ups.filter((step) => !putOff.includes(step as UpStep))];
   };
   const lines = targets.map(({ line }) => line);
-  const steps = await runJob(db, options, { lines, heedsOtherTools: true, plan, locks });
+  const steps = await runJob(db, options, { lines, heedsOtherTools: true, isCommand: limits.upOnly, plan, locks });
 
   return { steps, background: runInBackground(db, options, targets, putOff) };
 }

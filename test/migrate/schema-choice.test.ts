@@ -1,5 +1,6 @@
 import { baseline, migrate, migrationStatus, rollback } from 'pgstruct/migrate';
-import { beforeEach, describe, expect, test } from 'vitest';
+import { createTestDatabase } from 'pgstruct/testing';
+import { beforeEach, describe, expect, inject, test } from 'vitest';
 import { pgstructHere } from '../cli/run.js';
 import { catchWarnings, failure } from './helpers.js';
 import { actions, folder, useEmptyDatabase } from './setup.js';
@@ -33,12 +34,71 @@ test.for(['search_path=app', 'search_path=app,%20public', 'schema=app', 'current
   },
 );
 
-test('on a new database it stops too, and the advice creates the schema', async () => {
+test('on a new database the command stops too, and the advice creates the schema', async () => {
   const dir = folder(FILES);
-  const error = await migrate(poolWith('schema=My%20App'), { dir }).catch((thrown) => thrown);
-  expect([error.code, await schemasOf('users')]).toEqual(['WRONG_SCHEMA', []]);
-  await migrate(poolWith(`schema=My%20App&${advised(error.message)}`), { dir });
+  const { code, stderr } = await pgstructHere(['migrate', 'up', '--dir', dir, '--url', withQuery('schema=My%20App')]);
+  expect([code, await schemasOf('users')]).toEqual([4, []]);
+  await migrate(poolWith(`schema=My%20App&${advised(stderr)}`), { dir });
   expect(await schemasOf('users')).toEqual(['My App']);
+});
+
+test("migrate in code stops on a new database if the URL's schema exists", async () => {
+  await pool.query('CREATE SCHEMA app');
+  await expect(migrate(poolWith('schema=app'), { dir: folder(FILES) })).rejects.toMatchObject(failure('WRONG_SCHEMA'));
+});
+
+test("a test database, which lacks the URL's schema, has its tables where its pool finds them", async () => {
+  const warnings = catchWarnings();
+  const options = { url: withQuery('schema=absent'), prefix: inject('server').databasePrefix };
+  await using database = await createTestDatabase({ ...options, migrations: { dir: folder(FILES) } });
+  expect((await database.pool.query('TABLE posts')).rows).toEqual([]);
+  expect(warnings).toEqual([expect.stringContaining('new tables go to public')]);
+});
+
+describe.for(['schema=app', ''])('after a baseline of the schema app, with "?%s"', (query) => {
+  const run = (dir: string, command: string) =>
+    pgstructHere(['migrate', command, '--dir', dir, '--url', withQuery(query)]);
+
+  test.for(['CREATE TABLE IF NOT EXISTS app.posts ()', 'SET search_path = app; CREATE TABLE posts ()'])(
+    '"%s" chooses its own schema, and runs',
+    async (sql) => {
+      await pool.query(IN_APP);
+      const dir = folder({ ...FILES, '2_posts.sql': sql });
+      for (const command of ['baseline', 'up']) expect(await run(dir, command)).toMatchObject({ code: 0 });
+      expect(await schemasOf('posts')).toEqual(['app']);
+    },
+  );
+
+  test.for(['CREATE OR REPLACE VIEW v AS TABLE app.users', 'CREATE TYPE mood AS ENUM ()'])(
+    '"%s" is stopped',
+    async (sql) => {
+      const dir = folder({ ...FILES, '2_posts.sql': sql });
+      await baseline(pool, { dir, to: 1 });
+      await pool.query(IN_APP);
+      expect(await run(dir, 'up')).toMatchObject({ code: 4 });
+    },
+  );
+});
+
+test.for(['ALTER TABLE users RENAME TO accounts', 'DROP TABLE users'])(
+  'after "%s", another schema\'s table of that name means nothing',
+  async (sql) => {
+    await pool.query('CREATE TABLE users (); CREATE SCHEMA app; CREATE TABLE app.users ()');
+    const dir = folder({ ...FILES, '2_posts.sql': sql, '3_tags.sql': dbmate('tags') });
+    await baseline(pool, { dir, to: 1 });
+    await migrate(pool, { dir, to: 2 });
+    expect(actions(await migrate(pool, { dir }))).toEqual(['up 3']);
+  },
+);
+
+test("Flyway's default schema follows the search path, and a placeholder of the user's does not", async () => {
+  await pool.query(IN_APP);
+  const dirWith = (name: string) => folder({ 'V1__users.sql': `CREATE TABLE \${${name}}.users ()` });
+  const stopped = baseline(pool, { dir: dirWith('flyway:defaultSchema'), to: 1 });
+  await expect(stopped).rejects.toMatchObject(failure('WRONG_SCHEMA', 'app.users'));
+  catchWarnings();
+  const options = { dir: dirWith('home'), to: 1, placeholders: { home: 'app' } };
+  expect(actions(await baseline(poolWith('currentSchema=app'), options))).toEqual(['mark 1']);
 });
 
 test.for(['schema=public', 'search_path=public,extensions', 'search_path=%22$user%22,public'])(

@@ -25,6 +25,8 @@ export interface Job {
   readonly lines: readonly Line[];
   /** Whether `plan` is told what other tools have done of the lines that have no history. */
   readonly heedsOtherTools?: boolean;
+  /** Whether this is `pgstruct migrate up`, whose pool is not the one that an application will query with. */
+  readonly isCommand?: boolean | undefined;
   /** Asked before the lock is taken, and if it finds work, again with the lock held. */
   readonly plan: (history: History, takeovers: Takeovers) => readonly Step[];
   readonly locks: readonly LockName[];
@@ -38,7 +40,8 @@ export async function runJob(db: Db, options: MigrateOptions, job: Job): Promise
     survey(session, table, job.lines, job.heedsOtherTools && !options.ignoreOtherHistory);
   const inUrl = schemaInUrl(db);
   const checkSchema = (on: Db, history: History, ready: readonly ReadyStep[]) => {
-    const intent = { table, history, inUrl, lines: job.lines, steps: ready.map(({ step }) => step) };
+    const { lines, isCommand } = job;
+    const intent = { table, history, inUrl, lines, isCommand, steps: ready.map(({ step }) => step) };
     return withSession(on, signal, async (session) => {
       const warning = await requireRightSchema(session, intent);
       if (warning) warn(options, 'PGSTRUCT_MIGRATION_SCHEMA', warning);

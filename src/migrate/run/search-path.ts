@@ -1,7 +1,7 @@
 // Other tools are told their schema in ways that pg knows nothing of. This makes sure that their migrations do not go on
 // in another schema without a word.
 import type { Db, Session } from '../../connection/index.js';
-import { isBlank, outline, quoteIdentifier, splitStatements, tokenize } from '../../sql/index.js';
+import { quoteIdentifier } from '../../sql/index.js';
 import { shellWord } from '../conflicts.js';
 import { queryJson } from '../connection.js';
 import { MigrationError } from '../errors.js';
@@ -10,6 +10,7 @@ import type { Step } from '../plan.js';
 import { nameOf } from '../script/index.js';
 import { isScript, type Line, type Loaded } from '../source.js';
 import { indexByVersion } from '../version.js';
+import { createdBy, lastingTables } from './created-objects.js';
 
 /** A search path that the URL gives in another tool's way. */
 export interface UrlSchema {
@@ -27,6 +28,8 @@ export interface Intent {
   readonly lines: readonly Line[];
   readonly steps: readonly Step[];
   readonly inUrl: UrlSchema | undefined;
+  /** See `Job.isCommand`. */
+  readonly isCommand: boolean | undefined;
 }
 
 interface Place {
@@ -35,6 +38,7 @@ interface Place {
   /** Whether the caller set the search path, and so has said where tables belong. */
   readonly chosen: boolean;
   readonly historySchema: string | null;
+  readonly hasUrlSchema: boolean;
   /** A schema off the search path that has the tables asked about, if the search path finds none of them. */
   readonly elsewhere: { readonly schema: string; readonly table: string } | null;
 }
@@ -47,15 +51,13 @@ const PLACE_SQL = `
       AND relname IN (SELECT pg_catalog.json_array_elements_text($1)))
   SELECT pg_catalog.json_build_object(
     'schema', pg_catalog.current_schema(), 'searchPath', setting, 'chosen', source IN ('client', 'session'),
+    'hasUrlSchema', EXISTS (SELECT FROM pg_catalog.pg_namespace WHERE nspname = $3),
     'historySchema', (SELECT nspname FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
       WHERE c.oid = pg_catalog.to_regclass($2)),
     'elsewhere', (SELECT pg_catalog.json_build_object('schema', schema, 'table', pg_catalog.min("table"::text))
       FROM named WHERE NOT EXISTS (SELECT FROM named WHERE visible)
       GROUP BY schema ORDER BY pg_catalog.count(*) DESC, schema LIMIT 1))
   FROM pg_catalog.pg_settings WHERE name = 'search_path'`;
-
-const CREATE_TABLE = /^create (unlogged )?table (if not exists )?(?=\S+ [^.])/;
-const SETS_PATH = /^(set (session |local )?(search_path|schema)\b|select (pg_catalog \. )?set_config\b)/;
 
 function firstSchemaOf(searchPath: string): string | undefined {
   const first = /^\s*("(?:[^"]|"")+"|[^\s,]+)/.exec(searchPath)?.[1];
@@ -79,77 +81,91 @@ export function schemaInUrl(db: Db): UrlSchema | undefined {
 
 const asPathEntry = (schema: string): string => (/^[a-z_][a-z0-9_]*$/.test(schema) ? schema : quoteIdentifier(schema));
 
-/** The tables that a migration creates in whichever schema comes first on the search path. */
-function unqualifiedTables({ up }: Loaded): string[] {
-  const names: string[] = [];
-  for (const { text } of isScript(up) ? (up.pairs ?? [up]).flatMap(({ sql }) => splitStatements(sql)) : []) {
-    const start = outline(text, 8);
-    if (SETS_PATH.test(start)) break;
-    const words = CREATE_TABLE.exec(start)?.[0].trim().split(' ').length;
-    const name = words && [...tokenize(text)].filter((token) => !isBlank(token))[words];
-    if (name) names.push(nameOf(name));
-  }
-  return names;
-}
+const isBaseline = (step: Step): step is Step & { action: 'mark' } =>
+  step.action === 'mark' && step.method === 'baseline';
 
 /** The migrations that another tool has run, as far as a baseline says so, or is about to. */
-function baselined({ history, lines, steps }: Intent): Loaded[] {
-  const marked = steps.flatMap((step) => (step.action === 'mark' && step.method === 'baseline' ? step.migration : []));
+function baselined({ history, lines, steps }: Intent): Set<Loaded> {
   const recorded = lines.flatMap((line) => {
     const migrationOf = indexByVersion(line.migrations);
     const rows = history.rows.filter((row) => row.namespace === line.namespace && row.method === 'baseline');
     return rows.flatMap((row) => migrationOf(row.version) ?? []);
   });
-  return [...marked, ...recorded];
+  return new Set([...steps.filter(isBaseline).map((step) => step.migration), ...recorded]);
 }
 
 /** Undoing what pgstruct itself ran is always in the right schema, and `resolve` runs nothing. */
 function dependsOnSchema(step: Step): boolean {
   if (step.action === 'down') return step.row.method === 'baseline';
-  return step.action === 'mark' ? step.method === 'baseline' : step.action === 'up' || step.action === 'snapshot';
+  return isBaseline(step) || step.action === 'up' || step.action === 'snapshot';
 }
 
 /**
- * Rejects if the steps would run in another schema than the one that the URL names, or than the one in which another
- * tool has made its tables. A history that pgstruct has run from the start goes on where it is, and gets a warning,
- * which this gives. It sends a query only if there is such a URL, or work to do after a baseline.
+ * Whether the migrations leave it to the search path where their objects go. A step that applies one is judged by
+ * that one. A baseline, or a rollback past it, is judged by the newest object that any migration creates.
+ */
+function followsSearchPath({ lines, steps }: Intent): boolean {
+  const applied = steps.flatMap((step) => (step.action === 'up' || step.action === 'snapshot' ? step.migration : []));
+  const created =
+    applied.length > 0
+      ? applied.flatMap(createdBy)
+      : lines.flatMap(({ migrations }) => migrations.flatMap(createdBy).slice(-1));
+  return created.some(({ bareName }) => bareName !== undefined);
+}
+
+const hasToolFiles = ({ migrations }: Line): boolean =>
+  migrations.some(({ up }) => isScript(up) && up.tools.length > 0);
+
+/** Says how to set the search path, and how to keep the history within reach afterwards. */
+function remedy({ table, history }: Intent, place: Place, searchPath: string): string {
+  const option = encodeURIComponent(`-c search_path=${searchPath.replace(/[\s\\]/g, '\\$&')}`);
+  const advice = `add options=${option} to the URL`;
+  if (!history.exists || table.schema !== undefined) return advice;
+  const name = shellWord(`${place.historySchema}.${table.name}`);
+  return `${advice}, and name the history with the option table (--table ${name})`;
+}
+
+/**
+ * Compares the session's current schema with the one that the URL names, and with the one that has the baselined tables.
+ * If they differ, it rejects when the steps would put new objects apart from the others, and otherwise gives a warning.
+ * It sends a query only if there is such a URL, or work to do after a baseline.
  */
 export async function requireRightSchema(session: Session, intent: Intent): Promise<string | undefined> {
-  const { table, history, inUrl } = intent;
+  const { table, history, lines, inUrl } = intent;
   const hasWork = intent.steps.some(dependsOnSchema);
-  const taken = hasWork ? baselined(intent) : [];
-  const isMoved = intent.lines.some(
-    ({ migrations }) =>
-      taken.length > 0 && migrations.some(({ up }) => isScript(up) && /\bset\s+schema\b/i.test(up.content)),
-  );
-  const tables = isMoved ? [] : taken.flatMap(unqualifiedTables);
+  const taken = hasWork ? baselined(intent) : new Set<Loaded>();
+  const tables = taken.size > 0 ? lines.flatMap(({ migrations }) => lastingTables(migrations, taken)) : [];
   if (tables.length === 0 && (!inUrl || (!hasWork && inUrl.schema === 'public'))) return undefined;
 
-  const place = await queryJson<Place>(session, PLACE_SQL, [JSON.stringify(tables), table.quoted]);
+  const values = [JSON.stringify(tables), table.quoted, inUrl?.schema ?? ''];
+  const place = await queryJson<Place>(session, PLACE_SQL, values);
   if (place.chosen) return undefined;
   const here = place.schema ?? 'no schema';
-  const remedy = (searchPath: string): string => {
-    const option = encodeURIComponent(`-c search_path=${searchPath.replace(/[\s\\]/g, '\\$&')}`);
-    const name = `${place.historySchema}.${table.name}`;
-    const keep = history.exists && table.schema === undefined;
-    return `add options=${option} to the URL${keep ? `, and name the history with the option table (--table ${shellWord(name)})` : ''}`;
+  const report = (problem: string, advice: string, belongsElsewhere: boolean): string => {
+    if (!(hasWork && belongsElsewhere && followsSearchPath(intent))) return `${problem}\n${advice}`;
+    throw new MigrationError('WRONG_SCHEMA', `${problem} Nothing was done.\n${advice}`);
   };
+
   if (inUrl && inUrl.schema !== place.schema && inUrl.schema !== firstSchemaOf(place.searchPath)) {
-    const problem = `The URL has ${inUrl.setting}, which pg takes no notice of, so new tables`;
-    const advice = `To work in ${inUrl.schema}, ${remedy(inUrl.searchPath)}. To work in ${here}, take ${inUrl.setting} out of it.`;
-    if (hasWork && (taken.length > 0 || history.rows.length === 0)) {
-      throw new MigrationError('WRONG_SCHEMA', `${problem} would go to ${here}. Nothing was done.\n${advice}`);
-    }
-    if (history.rows.length === 0) return undefined;
-    return `${problem} go to ${here}, and the history is the one in ${place.historySchema}.\n${advice}`;
+    // If pgstruct ran every migration so far, their tables are in the current schema, and the next ones belong there too.
+    const isOurs = history.rows.length > 0 && taken.size === 0;
+    // An application that passes its own pool looks for its tables on that pool's search path, and so does a test.
+    const isMeant = place.hasUrlSchema || (intent.isCommand === true && lines.some(hasToolFiles));
+    return report(
+      `The URL has ${inUrl.setting}, which pg takes no notice of, so new tables go to ${here}.`,
+      `To work in ${inUrl.schema}, ${remedy(intent, place, inUrl.searchPath)}. ` +
+        `To work in ${here}, take ${inUrl.setting} out of it.`,
+      !isOurs && isMeant,
+    );
   }
   if (!place.elsewhere) return undefined;
   const { schema, table: name } = place.elsewhere;
-  throw new MigrationError(
-    'WRONG_SCHEMA',
+  return report(
     `The earlier migrations made their tables in the schema ${schema}, as ${schema}.${name} shows, but with this ` +
-      `search path (${place.searchPath}) new ones would go to ${here}. Nothing was done.\n` +
-      `To work in ${schema}, ${remedy(asPathEntry(schema))}.`,
+      `search path (${place.searchPath}) new ones go to ${here}.`,
+    `To work in ${schema}, ${remedy(intent, place, asPathEntry(schema))}. ` +
+      `To work in ${here}, set the search path to it in the same way.`,
+    true,
   );
 }
 

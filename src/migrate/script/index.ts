@@ -13,4 +13,4 @@ export { isBlankByDesign, type Script, storedScript } from './script.js';
 export { type Origin, readSections, type Sections } from './sections.js';
 export { prepareScript } from './statements.js';
 export type { Batch } from './transactions.js';
-export { madeBy, wordsOfSql } from './undoing.js';
+export { droppedBy, madeBy, wordsOfSql } from './undoing.js';
