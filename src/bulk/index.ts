@@ -1,5 +1,6 @@
 export { type BuiltStatement, buildInsert, buildUpsert } from './build/statements.js';
 export { bulkDelete, bulkInsert, bulkUpdate, bulkUpsert } from './calls.js';
+export { type InspectedPlan, inspectWrite } from './inspect.js';
 export { insert, update, upsert } from './one-row.js';
 export { isDivisible, type SentField, type WritePlan } from './plan/plan.js';
 export { writeIfClean } from './rejects/clean.js';

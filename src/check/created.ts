@@ -11,6 +11,11 @@ const KINDS = [
   { kind: 'function', made: create('function|procedure'), codes: ['42883', '3F000'] },
   { kind: 'type', made: create('type|domain'), codes: ['42704', '3F000'] },
   { kind: 'column', made: String.raw`add\s+column`, codes: ['42703'] },
+  {
+    kind: 'unique index on',
+    made: String.raw`create\s+unique\s+index\s+(?:[\w"]+\s+){0,5}?on`,
+    codes: ['NO_UNIQUE_INDEX'],
+  },
 ];
 
 export class Created {

@@ -3,8 +3,8 @@ import { PgStructError } from '../errors.js';
 import { BoundSql } from '../scan/index.js';
 import { builtinType, elementType, type PgType, typeLabel } from '../values/index.js';
 import type { Declared, Member, Node } from './compiler/index.js';
-import type { Argument, Query } from './source/index.js';
-import type { Knowledge } from './types.js';
+import type { Setting } from './setting.js';
+import { Argument, excerpt, mayBeUndefined, type Query } from './source/index.js';
 
 const MAX_DEPTH = 6;
 /** Stands for a value of which too little is known. */
@@ -62,19 +62,26 @@ function refusalOf(
 export function parameterFaults(
   { bound, paramsNode }: Query,
   types: readonly PgType[],
-  { enums }: Knowledge,
+  { enums, program, strict }: Setting,
 ): ParameterFault[] {
   if (bound === undefined) return [];
   const miscount = refusalOf(bound, types, -1);
   if (miscount) return [{ node: paramsNode, code: miscount.code, message: miscount.message }];
 
-  return (bound.values as readonly Partial<Argument>[]).flatMap(({ node, type: declared }, index): ParameterFault[] => {
+  return bound.values.flatMap((argument, index): ParameterFault[] => {
+    if (!(argument instanceof Argument)) return [];
+    const { node, type: declared, key } = argument;
     const type = types[index] as PgType;
     const field = bound.named?.fields[index];
-    if (!node || !declared || field?.scanner || field?.json || field?.composite) return [];
+    if (!declared || field?.scanner || field?.json || field?.composite) return [];
     const label = `The parameter ${bound.named ? `@${bound.named.names[index]}` : `$${index + 1}`}`;
     if (declared.members.every(({ kind }) => kind === 'undefined')) {
       return [{ node, code: 'MISSING_PARAMETER', message: `${label} is undefined. Pass null for NULL.` }];
+    }
+    if (mayBeUndefined(program, argument, strict)) {
+      const value = key === undefined ? excerpt(node) : `${excerpt(node)}.${key}`;
+      const message = `${label} may be undefined, which the call refuses. Pass ${value} ?? null for NULL, or test it first.`;
+      return [{ node, code: 'MISSING_PARAMETER', message }];
     }
     const element = elementType(type);
     const samples = samplesOf(declared);

@@ -1,18 +1,39 @@
+import { findTable, type TableInfo } from '../catalog/index.js';
 import { type Db, perform, type Session } from '../connection/index.js';
 import { type Class, tableDeclaredBy } from '../decorators/index.js';
 import { withOwnTable } from '../schema/index.js';
-import { checkCalls, findingOf, type Setting } from './calls.js';
+import { quoteTable, type TableName } from '../sql/index.js';
+import { checkCalls } from './calls.js';
 import { findTsconfig, type Node, openProgram, type Program } from './compiler/index.js';
 import { Created } from './created.js';
 import { readEnums, tablesWithFewerLabels } from './describe.js';
 import { loadParser } from './nulls/index.js';
 import { requirePackages } from './packages.js';
 import { type Position, type Report, Unknowable } from './report.js';
-import { attempt, Classes, find, placeOf, positionOf, Refusal, silenced } from './source/index.js';
+import { type Setting, SILENCED } from './setting.js';
+import {
+  attempt,
+  Callers,
+  Classes,
+  find,
+  follow,
+  placeOf,
+  positionOf,
+  Refusal,
+  silenced,
+  siteOf,
+} from './source/index.js';
 import { type ClassFinding, checkTable, hiddenFields } from './tables.js';
-import type { Finding } from './verdict.js';
+import { type Finding, findingOf } from './verdict.js';
 
-const SILENCED = 'It has a pgstruct-ignore comment.';
+/** Options of `checkProject`. */
+export interface CheckOptions {
+  readonly signal: AbortSignal;
+  /** Also reports what may be NULL without proof, and declared fields that a query leaves out. */
+  readonly strict: boolean;
+}
+
+const isInFunction = ({ parent }: Node): boolean => Boolean(parent && (parent.parameters || isInFunction(parent)));
 
 const byPosition = (a: Position, b: Position): number =>
   a.file === b.file ? a.line - b.line || a.column - b.column : a.file < b.file ? -1 : 1;
@@ -28,16 +49,21 @@ export function findProject(path: string): string {
 class ProjectCheck {
   readonly report: Report = { problems: [], unchecked: [], checked: 0, classes: 0, warnings: [] };
   readonly #session: Session;
+  readonly #strict: boolean;
+  readonly #tables = new Map<string, TableInfo | undefined>();
   readonly #done = new Set<string>();
   readonly #reported = new Set<string>();
 
-  constructor(session: Session) {
+  constructor(session: Session, strict: boolean) {
+    this.#strict = strict;
     this.#session = session;
   }
 
   async run(root: string): Promise<void> {
     const shared = {
       session: this.#session,
+      strict: this.#strict,
+      findTable: (name: TableName) => this.#findTable(name),
       parse: await loadParser(root),
       enums: await readEnums(this.#session),
       fewerLabels: await tablesWithFewerLabels(this.#session),
@@ -54,32 +80,39 @@ class ProjectCheck {
     }
   }
 
+  async #findTable(name: TableName): Promise<TableInfo | undefined> {
+    const key = quoteTable(name);
+    if (!this.#tables.has(key)) this.#tables.set(key, await findTable(this.#session, name));
+    return this.#tables.get(key);
+  }
+
   async #checkProgram(
     program: Program,
     tsconfig: string,
-    shared: Pick<Setting, 'session' | 'parse' | 'enums' | 'fewerLabels'>,
+    shared: Pick<Setting, 'session' | 'strict' | 'findTable' | 'parse' | 'enums' | 'fewerLabels'>,
   ) {
+    const isDone = (node: Node): boolean => this.#done.has(node.getSourceFile().fileName);
     const found = find(program, ({ fileName }) => this.#done.has(fileName));
     const classes = new Classes(program, found.mapClassCalls);
     const { strictNullChecks } = program;
-    const setting = { ...shared, classes, strictNullChecks, created: new Created(program.files) };
-    if (!strictNullChecks && found.calls.length > 0) {
+    const setting = { ...shared, program, classes, strictNullChecks, created: new Created(program.files) };
+    if (!strictNullChecks && !found.calls.every(({ node }) => isDone(node))) {
       this.report.warnings.push(`NULLs are not checked, because strictNullChecks is off in ${tsconfig}.`);
     }
 
-    const quiet = silenced(
-      program,
-      found.calls.map(({ node }) => node),
-    );
-    for (const node of quiet) this.#skip(node, SILENCED);
-    const calls = found.calls.filter(({ node }) => !quiet.has(node));
-    for (const [at, { findings, gap }] of (await checkCalls(calls, setting)).entries()) {
+    // A wrapper in a project that is done may have further callers in this one.
+    const callers = new Callers(program, found.aliases);
+    const calls = found.calls
+      .filter(({ node }) => !isDone(node) || isInFunction(node))
+      .flatMap((call) => follow(call, classes, callers))
+      .filter((call) => !isDone(siteOf(call)));
+    for (const [site, { findings, gap }] of await checkCalls(calls, setting)) {
       this.#add(findings);
-      if (gap) this.#skip(calls[at]?.node as Node, gap);
+      if (gap) this.#skip(site, gap);
       else this.report.checked++;
     }
 
-    const mapped = [...classes.mapped.keys()].filter((node) => !this.#done.has(node.getSourceFile().fileName));
+    const mapped = [...classes.mapped.keys()].filter((node) => !isDone(node));
     await this.#checkClasses(program, [...new Set([...found.classes, ...mapped])], setting);
     for (const { fileName } of program.files) this.#done.add(fileName);
   }
@@ -127,9 +160,9 @@ class ProjectCheck {
 }
 
 /** Checks the calls and classes of a project against a database. It runs neither the program nor its statements. */
-export function checkProject(db: Db, tsconfig: string, signal: AbortSignal): Promise<Report> {
+export function checkProject(db: Db, tsconfig: string, { signal, strict }: CheckOptions): Promise<Report> {
   return perform(db, { kind: 'other', name: 'checkProject' }, { signal }, async (session) => {
-    const check = new ProjectCheck(session);
+    const check = new ProjectCheck(session, strict);
     await check.run(tsconfig);
     check.report.problems.sort(byPosition);
     check.report.unchecked.sort(byPosition);

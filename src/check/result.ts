@@ -4,7 +4,8 @@ import { columnsUnder, type Form, type Match, type ObjectPlan, planInstances, ty
 import type { TypedColumn } from '../statement/index.js';
 import { builtinType, elementType, isJsonType, type PgType, typeLabel } from '../values/index.js';
 import type { Declared } from './compiler/index.js';
-import { bare, cellsIn, type Expr, type Holder, type Model, opaque, whyNull } from './nulls/index.js';
+import { bare, cellsIn, type Expr, type Holder, type Model, opaque, whyMaybeNull, whyNull } from './nulls/index.js';
+import { levelsOf } from './source/index.js';
 import { classMisfit, type Knowledge, misfitOf } from './types.js';
 
 const RECORD = builtinType(2249);
@@ -34,6 +35,8 @@ export interface Surroundings extends Knowledge {
   /** Absent where nothing is known of NULLs. */
   readonly model: Model | undefined;
   readonly strictNullChecks: boolean;
+  /** Whether to report what may be NULL without proof, and fields that have no column. */
+  readonly strict: boolean;
   /** The types of the columns of the tables that the statement reads. */
   readonly types: ReadonlyMap<number, PgType>;
   /** Decides for a field whether every label of its enum can come, where there is no statement. */
@@ -88,7 +91,23 @@ export class Comparison {
     this.#object(level, plan, '', type);
   }
 
+  /** Reports the fields of a class that stay `undefined`, though their type says otherwise. */
+  #leftOut(target: Class, plan: ObjectPlan, prefix: string): void {
+    const source = this.#around.classes.sourceOf(target);
+    const { columns, joins } = mappingOf(target);
+    for (const key of new Set([...columns, ...joins].map(({ path }) => path[0] as string))) {
+      const declared = source?.type.property(key);
+      if (plan.properties.has(key) || !declared || !source?.type.requiredKeys.includes(key)) continue;
+      const fields = levelsOf(source).flatMap((level) => level.fields.get(key) ?? []);
+      const hasValue = fields.some(({ initialized, state }) => initialized || state === 'accessor');
+      if (hasValue || declared.has('undefined') || declared.has('any')) continue;
+      const rest = `is declared as ${declared.text}, but the query has no column for it. Select it, or make the field optional.`;
+      this.#report('MISSING_COLUMN', prefix + key, rest);
+    }
+  }
+
   #object(level: Level, plan: ObjectPlan, prefix: string, record?: Declared): void {
+    if (plan.target && this.#around.strict) this.#leftOut(plan.target, plan, prefix);
     const source = plan.target && this.#around.classes.sourceOf(plan.target);
     for (const [key, inner] of plan.properties) {
       const declared = record
@@ -115,11 +134,12 @@ export class Comparison {
   }
 
   #null(exprs: readonly Expr[], holders: readonly Holder[], declared: Declared, path: string, what: string): void {
-    const { model, strictNullChecks } = this.#around;
-    if (!model || !strictNullChecks || declared.has('null') || declared.has('any')) return;
-    const reason = whyNull(model, exprs, holders);
+    const { model, strictNullChecks, strict } = this.#around;
+    if (!strictNullChecks || declared.has('null') || declared.has('any')) return;
+    const proof = model && whyNull(model, exprs, holders);
+    const reason = proof ?? (strict ? whyMaybeNull(model, exprs, holders) : undefined);
     if (reason === undefined) return;
-    const rest = `is declared as ${declared.text}, but ${what} can be NULL: ${reason}. Add | null, or rule it out in the query.`;
+    const rest = `is declared as ${declared.text}, but ${what} ${proof ? 'can' : 'may'} be NULL: ${reason}. Add | null, or rule it out in the query.`;
     this.#report('NULL_MISMATCH', path, rest);
   }
 

@@ -1,21 +1,19 @@
 // Checks classes by themselves: against their tables, and against the way that the project is compiled.
-import { findTable, type TableInfo } from '../catalog/index.js';
+import type { TableInfo } from '../catalog/index.js';
 import { type Class, type Mapping, mappingOf } from '../decorators/index.js';
 import { instancesOf } from '../scan/index.js';
 import { checkClass } from '../schema/index.js';
-import { type Setting, UNDEFINED_TABLE } from './calls.js';
 import type { Node } from './compiler/index.js';
 import { Unknowable } from './report.js';
 import { Comparison, type Fault } from './result.js';
-import { attempt, type Classes, type ClassSource, placeOf, refusedAt } from './source/index.js';
+import { type Setting, UNDEFINED_TABLE } from './setting.js';
+import { attempt, type Classes, type ClassSource, levelsOf, placeOf, refusedAt } from './source/index.js';
 import type { Finding } from './verdict.js';
 
 /** A finding, with the declaration at which a comment silences it. */
 export interface ClassFinding extends Finding {
   readonly node: Node;
 }
-
-const levelsOf = (source: ClassSource | undefined): ClassSource[] => (source ? [source, ...levelsOf(source.base)] : []);
 
 const findingAt = (node: Node, { code, message }: Fault): ClassFinding => ({
   node,
@@ -55,7 +53,7 @@ function declaredTypes(mapping: Mapping, table: TableInfo, setting: Setting): Fa
     !setting.fewerLabels.has(table.oid) &&
     levelsOf(target && setting.classes.sourceOf(target)).filter(({ fields }) => fields.has(key)).length === 1;
   const form = instancesOf(mapping.target, 'loose');
-  const comparison = new Comparison({ ...setting, model: undefined, types: new Map(), anyLabel }, form);
+  const comparison = new Comparison({ ...setting, model: undefined, strict: false, types: new Map(), anyLabel }, form);
   return comparison.compare(form.plan(columns.map(({ name }) => name)), columns);
 }
 
@@ -63,8 +61,8 @@ function declaredTypes(mapping: Mapping, table: TableInfo, setting: Setting): Fa
 export async function checkTable(target: Class, setting: Setting): Promise<ClassFinding[]> {
   const source = setting.classes.sourceOf(target) as ClassSource;
   let table: TableInfo | undefined;
-  const faults: Fault[] = await checkClass(setting.session, target, async (session, name) => {
-    table = await findTable(session, name);
+  const faults: Fault[] = await checkClass(setting.session, target, async (_, name) => {
+    table = await setting.findTable(name);
     return table;
   });
   if (table === undefined || faults.some(({ code }) => code === 'INVALID_MAPPING')) {

@@ -1,10 +1,18 @@
 // From the faults of each way through a call's conditions to what is reported.
-import type { Choices, Place } from './source/index.js';
+import { type Choices, type Place, placeOf, type Refusal } from './source/index.js';
 
 export interface Finding {
   readonly place: Place;
   readonly code: string;
   readonly message: string;
+}
+
+export const findingOf = ({ node, code, message }: Refusal): Finding => ({ place: placeOf(node), code, message });
+
+/** What is wrong with a call, and why it could not be checked in full. */
+export interface Verdict {
+  readonly findings: readonly Finding[];
+  readonly gap: string | undefined;
 }
 
 /** What came of one way. */
@@ -17,6 +25,8 @@ export interface Outcome {
   readonly gap?: string | undefined;
 }
 
+export type Judged = Omit<Outcome, 'choices'>;
+
 // The number of a parameter depends on the fragments before it.
 const keyOf = ({ place, code, message }: Finding): string =>
   [place.file.fileName, place.offset, code, message.replace(/\$\d+/g, '')].join();
@@ -25,7 +35,7 @@ const keyOf = ({ place, code, message }: Finding): string =>
  * Conditions may depend on each other in ways that the source does not show, so that some ways are never taken. A
  * finding is reported only if it comes on every way, or on every way through one branch.
  */
-export function verdictOn(outcomes: readonly Outcome[]): { findings: Finding[]; gap: string | undefined } {
+export function verdictOn(outcomes: readonly Outcome[]): Verdict {
   const keys = outcomes.map(({ findings }) => new Set(findings.map(keyOf)));
   const reported = new Map<string, Finding>();
   let gap = outcomes.find((outcome) => outcome.gap)?.gap;

@@ -20,15 +20,16 @@ const nearby = <T extends Position>(item: T): T => ({ ...item, file: relative('.
 
 async function reportOn(context: Context, tsconfig: string): Promise<Report> {
   const { signal } = context;
+  const options = { signal, strict: context.flag('strict') };
   const pool = context.pool();
   const dir = context.text('migrations');
-  if (dir === undefined) return checkProject(pool, tsconfig, signal);
+  if (dir === undefined) return checkProject(pool, tsconfig, options);
   // What a URL leaves out, pg takes from the PG* variables.
   const url = context.text('url') ?? (process.env.DATABASE_URL || 'postgres://');
   const scratch = await createTestDatabase({ url, prefix: 'pgstruct_check_' });
   try {
     await (await migrate(scratch.pool, { dir, signal })).background;
-    return await checkProject(scratch.pool, tsconfig, signal);
+    return await checkProject(scratch.pool, tsconfig, options);
   } finally {
     await scratch.drop();
   }
@@ -61,10 +62,18 @@ function projectHere(): string {
   );
 }
 
+function maxUnchecked(context: Context): number {
+  const text = context.text('max-unchecked');
+  if (text === undefined) return Number.POSITIVE_INFINITY;
+  if (!/^\d+$/.test(text)) throw usageError('--max-unchecked takes a whole number, 0 or more.');
+  return Number(text);
+}
+
 /** `pgstruct check` with no module: checks the queries and declared types in a project's source. */
 export async function runProjectCheck(context: Context): Promise<number> {
   const [path = projectHere(), ...more] = [...context.list('project').filter(Boolean), ...context.positionals];
   if (more.length > 0) throw usageError('--project takes one tsconfig, and no modules.');
+  const max = maxUnchecked(context);
   try {
     const report = await reportOn(context, findProject(path));
     if (report.checked + report.classes + report.unchecked.length + report.problems.length === 0) {
@@ -74,7 +83,9 @@ export async function runProjectCheck(context: Context): Promise<number> {
     }
     for (const warning of report.warnings) context.note(printable(warning));
     print(context, report);
-    return report.problems.length === 0 ? EXIT.ok : EXIT.failed;
+    const isTooMany = report.unchecked.length > max;
+    if (isTooMany) context.note(`${report.unchecked.length} could not be checked, and --max-unchecked allows ${max}.`);
+    return report.problems.length === 0 && !isTooMany ? EXIT.ok : EXIT.failed;
   } catch (error) {
     if (error instanceof Error && error.name !== 'AbortError') error.message = printableLines(error.message);
     throw error;

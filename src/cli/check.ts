@@ -14,7 +14,7 @@ export const checkCommand: Command = {
   summary: "Compare a project's queries and classes with the database",
   arguments: '[module...]',
   details: [
-    'Checks every query and declared type in the source, runs none of it, and exits with 1 if it finds a problem.',
+    'Checks every query, write and declared type in the source, runs none of it, and exits with 1 if it finds a problem.',
     'The project needs the packages typescript and libpg-query.',
     '',
     'Given modules, it checks only the classes with @Table that they export, and needs neither package.',
@@ -25,11 +25,13 @@ export const checkCommand: Command = {
     project: { value: 'tsconfig', optional: true, help: 'The project (default: tsconfig.json, or jsconfig.json)' },
     migrations: { value: 'dir', help: 'Check against a scratch database built from these' },
     unchecked: { help: 'List what could not be checked, and why' },
+    'max-unchecked': { value: 'n', help: 'Exit with 1 if more calls than this could not be checked' },
+    strict: { help: 'Also report what may be NULL without proof, and fields that a query leaves out' },
     json: { help: 'Print the result as JSON' },
   },
   async run(context) {
     if (context.flag('project') || context.positionals.length === 0) return runProjectCheck(context);
-    const stray = ['migrations', 'unchecked', 'json'].find(context.flag);
+    const stray = ['migrations', 'unchecked', 'max-unchecked', 'strict', 'json'].find(context.flag);
     if (stray) throw usageError(`--${stray} goes with --project, and not with a module.`);
     const exported: unknown[] = [];
     for (const file of context.positionals) {

@@ -42,6 +42,7 @@ export interface Node {
   readonly asteriskToken?: Node;
   readonly modifiers?: readonly Node[];
   readonly typeArguments?: readonly Node[];
+  readonly typeParameters?: readonly Node[];
   readonly heritageClauses?: readonly Node[];
   getStart(): number;
   getSourceFile(): SourceFile;

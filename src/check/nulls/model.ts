@@ -25,10 +25,20 @@ export interface Part {
   readonly needs: readonly Source[];
   /** The conditions that its rows must meet. */
   readonly conditions: Expr[];
+  /** Whether it has a row in any case, as a subquery with only `count(*)` has. */
+  always?: boolean | undefined;
+  /** Whether a LIMIT or the like may drop rows that meet its conditions. */
+  readonly limited?: boolean | undefined;
   /** The other side of a FULL JOIN. */
   opposite?: Part;
   /** For a branch of a UNION, all its branches. Such a part is present only when it is chosen. */
   branches?: readonly Part[];
+}
+
+/** `$1`, or another parameter. All mentions of it in a statement are the same object. */
+export interface Parameter {
+  readonly kind: 'parameter';
+  readonly number: number;
 }
 
 export interface Column {
@@ -38,6 +48,7 @@ export interface Column {
 
 export type Expr =
   | Cell
+  | Parameter
   | { readonly kind: 'null' | 'false' }
   /** NULL when `part` is absent. */
   | { readonly kind: 'optional'; readonly part: Part; readonly inner: Expr }
@@ -46,10 +57,19 @@ export type Expr =
   | { readonly kind: 'row'; readonly columns: readonly Column[]; readonly many?: Part }
   /** `strict` is NULL if any argument is. Of `opaque`, only what it depends on is known. */
   | {
-      readonly kind: 'strict' | 'opaque' | 'coalesce' | 'and' | 'or' | 'isNull' | 'isNotNull';
+      readonly kind: 'strict' | 'opaque' | 'coalesce' | 'and' | 'or' | 'isNull' | 'isNotNull' | 'distinct';
       readonly args: readonly Expr[];
       /** Whether it is known to be no array. */
       readonly scalar?: boolean;
+      readonly operator?: string;
+      /** It can be NULL only if one of these is. An `opaque` one without this or `cases` may always be. */
+      readonly nullIf?: readonly Expr[] | undefined;
+      /** The branches of a CASE, the last of which is its ELSE. */
+      readonly cases?: readonly { readonly when: Expr | undefined; readonly result: Expr }[];
+      /** For people: why it may be NULL though its arguments are not. */
+      readonly doubt?: string | undefined;
+      /** For a condition such as `x IN (…)`, the `x`, which is not NULL where the condition is true. */
+      readonly tested?: Expr | undefined;
     };
 
 /** A condition that every row meets, unless one of the parts that it is `within` is absent. */
@@ -67,9 +87,21 @@ export interface Model {
   readonly filters: Filter[];
   /** The tables, by OID, and the names of columns that occur in subqueries that were not followed. */
   readonly unseen: { readonly tables: Map<number, CatalogTable>; readonly names: Set<string> };
+  /** The numbers of the parameters for which the call may pass `null`. */
+  readonly nullParameters?: ReadonlySet<number>;
 }
 
-export const opaque = (args: readonly Expr[] = []): Expr => ({ kind: 'opaque', args });
+export const opaque = (args: readonly Expr[] = [], nullIf?: readonly Expr[]): Expr => ({
+  kind: 'opaque',
+  args,
+  nullIf,
+});
+
+/** An expression that is never NULL. */
+export const never = (args: readonly Expr[] = []): Expr => opaque(args, []);
+
+/** An expression that may be NULL, though no witness shows it. */
+export const doubtful = (doubt: string, args: readonly Expr[]): Expr => ({ kind: 'opaque', args, doubt });
 
 export function childrenOf(expr: Expr): readonly Expr[] {
   if (expr.kind === 'optional') return [expr.inner];

@@ -9,6 +9,10 @@ export interface Rows {
   readonly open: boolean;
   /** The tables without whose rows there are none of these. */
   readonly needs: readonly Source[];
+  /** Whether there is at least one row in any case. */
+  readonly always?: boolean | undefined;
+  /** Whether a LIMIT or the like may drop rows that meet the conditions. */
+  readonly limited?: boolean | undefined;
 }
 
 /** A FROM item by its alias. `whole` is its row as one value. */
@@ -25,8 +29,8 @@ export interface From extends Rows {
 export interface Scope {
   readonly from: From;
   readonly outer: Scope | undefined;
-  /** A WITH query with the scope that it is read in. Without `query`, it is one that refers to itself. */
-  readonly ctes: ReadonlyMap<string, { readonly query: Fields | undefined; readonly scope: Scope }>;
+  /** A WITH query with the scope that it is read in. Inside a recursive one, its own name has no `query`. */
+  readonly ctes: ReadonlyMap<string, { readonly query?: Fields; readonly recursive?: Fields; readonly scope: Scope }>;
 }
 
 export const UNKNOWN_ROWS: Rows = { columns: [], open: true, needs: [] };
@@ -38,6 +42,7 @@ export function combine(left: From, right: From): From {
     columns: [...left.columns, ...right.columns],
     open: left.open || right.open,
     needs: [...left.needs, ...right.needs],
+    limited: left.limited || right.limited,
     ranges: [...left.ranges, ...right.ranges],
   };
 }

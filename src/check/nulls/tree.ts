@@ -44,7 +44,21 @@ export interface Fields {
   readonly relation: Fields;
   readonly withClause?: Fields;
   readonly selectStmt?: Tree;
-
+  readonly onConflictClause?: Fields;
+  readonly indirection?: readonly Tree[];
+  readonly number: number;
+  readonly booltesttype?: string;
+  readonly frameOptions?: number;
+  readonly refname?: string;
+  readonly ordinality?: boolean;
+  readonly testexpr?: Tree;
+  readonly limitOffset?: Tree;
+  readonly distinctClause?: readonly Tree[];
+  readonly expr: Tree;
+  readonly result: Tree;
+  readonly defresult?: Tree;
+  readonly items?: readonly Tree[];
+  readonly functions?: readonly Tree[];
   readonly returningClause?: { readonly exprs?: readonly Tree[] };
   readonly returningList?: readonly Tree[];
   readonly fields: readonly Tree[];

@@ -1,10 +1,21 @@
 // A NULL is reported only with a witness: cells that are NULL and parts that are absent, such that the column is NULL
 // and no condition of the statement can object. Whatever is in doubt rules a witness out.
 import { outsideCells, waysToLack } from './absence.js';
-import { type Cell, cellsIn, childrenOf, type Expr, type Filter, type Model, type Part } from './model.js';
+import {
+  type Cell,
+  cellsIn,
+  childrenOf,
+  type Expr,
+  type Filter,
+  type Model,
+  type Parameter,
+  type Part,
+} from './model.js';
 
-/** Cells that are NULL, parts that are absent, and the branches of UNIONs that the row comes from. */
-type Witness = readonly (Cell | Part)[];
+type Cause = Cell | Parameter | Part;
+
+/** Cells and parameters that are NULL, parts that are absent, and the branches of UNIONs that the row comes from. */
+type Witness = readonly Cause[];
 
 /** `free`: the witness has no bearing on it. `untrue`: false or NULL. */
 type Truth = 'null' | 'true' | 'untrue' | 'free' | 'unknown';
@@ -14,7 +25,10 @@ const MAX_WITNESSES = 64;
 const product = (lists: readonly Witness[][]): Witness[] =>
   lists.reduce((all, next) => all.flatMap((a) => next.map((b) => [...a, ...b])).slice(0, MAX_WITNESSES), [[]]);
 
-const isBranch = (cause: Cell | Part): boolean => cause.kind === 'part' && cause.branches !== undefined;
+const withinOf = (cause: Cause): readonly Part[] =>
+  cause.kind === 'parameter' ? [] : (cause.kind === 'cell' ? cause.source : cause).within;
+
+const isBranch = (cause: Cause): boolean => cause.kind === 'part' && cause.branches !== undefined;
 
 /** The witnesses worth trying. */
 function candidates(expr: Expr, model: Model, visiting: readonly Part[] = []): Witness[] {
@@ -24,6 +38,8 @@ function candidates(expr: Expr, model: Model, visiting: readonly Part[] = []): W
       return [[]];
     case 'cell':
       return expr.column.nullable ? [[expr]] : [];
+    case 'parameter':
+      return model.nullParameters?.has(expr.number) ? [[expr]] : [];
     case 'strict':
       return expr.args.flatMap(of).slice(0, MAX_WITNESSES);
     case 'coalesce':
@@ -81,7 +97,7 @@ class Row {
   truthOf(expr: Expr): Truth {
     if (expr.kind === 'null') return 'null';
     if (expr.kind === 'false') return 'untrue';
-    if (expr.kind === 'cell') return this.#witness.includes(expr) ? 'null' : 'free';
+    if (expr.kind === 'cell' || expr.kind === 'parameter') return this.#witness.includes(expr) ? 'null' : 'free';
     if (expr.kind === 'optional') {
       if (this.#absent.has(expr.part)) return 'null';
       return this.#unsure.has(expr.part) ? 'unknown' : this.truthOf(expr.inner);
@@ -103,6 +119,12 @@ class Row {
         return all('null') ? 'true' : 'unknown';
       case 'isNotNull':
         return all('null') ? 'untrue' : 'unknown';
+      case 'distinct': {
+        const other = expr.args[truths.indexOf('free')];
+        const hasValue =
+          other && (other.kind === 'cell' ? other.column.notNull || this.#canHold(other) : cellsIn(other).length === 0);
+        return truths.includes('null') && hasValue ? 'true' : 'unknown';
+      }
       case 'and':
         if (truths.includes('null') || truths.includes('untrue')) return 'untrue';
         return all('true') ? 'true' : 'unknown';
@@ -133,12 +155,18 @@ class Row {
   /** Whether the witness needs a part to be present. */
   #rests(part: Part): boolean {
     if (part.opposite && this.#absent.has(part.opposite)) return true;
-    return this.#witness.some((cause) => (cause.kind === 'cell' ? cause.source : cause).within.includes(part));
+    return this.#witness.some((cause) => withinOf(cause).includes(part));
   }
 
-  #allows(cause: Cell | Part): boolean {
-    const { within } = cause.kind === 'cell' ? cause.source : cause;
-    if (!within.every((part) => (part.branches ? this.#witness.includes(part) : this.isPresent(part)))) return false;
+  /** Whether a condition is in a branch of a UNION other than the one that the row comes from. */
+  #isElsewhere({ within }: Filter): boolean {
+    return within.some((part) => part.branches?.some((other) => other !== part && this.#witness.includes(other)));
+  }
+
+  #allows(cause: Cause): boolean {
+    if (cause.kind === 'parameter') return true;
+    if (!withinOf(cause).every((part) => (part.branches ? this.#witness.includes(part) : this.isPresent(part))))
+      return false;
     if (cause.kind === 'part') {
       if (cause.branches) return cause.branches.every((each) => each === cause || !this.#witness.includes(each));
       return cause.opposite === undefined || this.isPresent(cause.opposite);
@@ -154,9 +182,11 @@ class Row {
       return false;
     }
     const constrained = [
-      ...filters.flatMap(({ expr, within }) =>
-        cellsIn(expr).filter((cell) => within.length === 0 || cell.source.within.length > 0),
-      ),
+      ...filters
+        .filter((filter) => !this.#isElsewhere(filter))
+        .flatMap(({ expr, within }) =>
+          cellsIn(expr).filter((cell) => within.length === 0 || cell.source.within.length > 0),
+        ),
       ...this.#witness.filter((each): each is Cell => each.kind === 'cell' && each.column.name !== column.name),
     ];
     return !constrained.some(
@@ -185,7 +215,8 @@ export function whyNull(model: Model, exprs: readonly Expr[], holders: readonly 
       (anyOf?.some((expr) => row.truthOf(expr) === 'free') ?? true) && (!part || row.isPresent(part));
     if (!holders.every(holds)) continue;
     const cause = witness.find((each) => !isBranch(each));
-    if (cause?.kind !== 'cell') return cause?.reason ?? 'the query says NULL';
+    if (cause?.kind === 'parameter') return `$${cause.number} can be null`;
+    if (cause?.kind !== 'cell') return cause?.reason ?? 'the statement gives it NULL';
     const name = `${cause.source.table.name}.${cause.column.name}`;
     return exprs.some((expr) => cellsIn(expr).includes(cause))
       ? `${name} is nullable`

@@ -5,6 +5,8 @@ export interface Field {
   readonly node: Node;
   /** `absent`: only declared. `hidden`: absent only because of how the project is compiled. */
   state: 'value' | 'function' | 'accessor' | 'absent' | 'hidden';
+  /** Whether the class itself gives it a value. */
+  initialized?: boolean;
 }
 
 export function decoratorsOf(program: Program, node: Node): Node[] {
@@ -44,7 +46,7 @@ export function fieldsOf(program: Program, owner: Node): Map<string, Field> {
       'PrivateKeyword',
       'ReadonlyKeyword',
     );
-    if (isProperty) fields.set(node.name.text, { node, state: 'value' });
+    if (isProperty) fields.set(node.name.text, { node, state: 'value', initialized: node.initializer !== undefined });
   }
   for (const node of owner.members) {
     if (!program.is(node, 'PropertyDeclaration', 'GetAccessor', 'SetAccessor')) continue;
@@ -55,15 +57,16 @@ export function fieldsOf(program: Program, owner: Node): Map<string, Field> {
     const name: string | undefined = literal ?? node.name.text;
     // Of a getter and its setter, either may have the decorator.
     if (name === undefined || (fields.has(name) && decoratorsOf(program, node).length === 0)) continue;
-    fields.set(name, { node, state: stateOf(program, node) });
+    fields.set(name, { node, state: stateOf(program, node), initialized: node.initializer !== undefined });
   }
   if (maker?.body === undefined) return fields;
   walk(maker.body, ({ kind, left, right, operatorToken }) => {
     if (program.kind(kind) !== 'BinaryExpression' || !program.is(operatorToken, 'EqualsToken')) return;
     if (!program.is(left, 'PropertyAccessExpression') || !program.is(left.expression, 'ThisKeyword')) return;
-    const field = fields.get(left.name.text) ?? { node: left, state: 'absent' };
+    const field: Field = fields.get(left.name.text) ?? { node: left, state: 'absent' };
     if (field.state === 'accessor' || !program.is(left.name, 'Identifier')) return;
     field.state = holding(program, right);
+    field.initialized = true;
     fields.set(left.name.text, field);
   });
   return fields;

@@ -19,7 +19,7 @@ import { Evaluator } from './evaluator.js';
 import { dataOf, libraryCalls } from './library-calls.js';
 import { attempt, refusedAt } from './refusal.js';
 import { madeBy } from './traced.js';
-import { type Evaluation, excerpt, type Lazy, ready, unknowable, type Value } from './value.js';
+import { type Evaluation, excerpt, type Lazy, ready, unknowable, type Value, type Wrapper } from './value.js';
 
 const DECORATORS = { Table, Column, Json, Composite, Embedded, Joined, Ignore };
 const MENTIONS_MAPPING = new RegExp(`\\b(?:${Object.keys(DECORATORS).join('|')}|mapClass)\\b`);
@@ -36,6 +36,10 @@ export interface ClassSource {
   readonly base: ClassSource | undefined;
   decoratedOnly: boolean;
 }
+
+/** A class and its bases, the class first. */
+export const levelsOf = (source: ClassSource | undefined): ClassSource[] =>
+  source ? [source, ...levelsOf(source.base)] : [];
 
 /** Whether a declaration names one of pgstruct's decorators, or its file has them for no class of its own. */
 function mentionsMapping(declaration: Node): boolean {
@@ -73,12 +77,13 @@ export class Classes {
     }
   }
 
-  /** Evaluates expressions in which these classes may occur. */
-  evaluation(choices: Choices): Evaluation {
+  /** Evaluates expressions in which these classes may occur. `wrappers` give their parameters values. */
+  evaluation(choices: Choices, wrappers: readonly Wrapper[] = []): Evaluation {
     return new Evaluator(
       this.#program,
       choices,
       libraryCalls((lazy) => this.named(lazy)),
+      wrappers,
     );
   }
 

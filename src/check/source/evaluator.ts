@@ -2,12 +2,23 @@
 import { type Node, type Program, sourceOf } from '../compiler/index.js';
 import { Unknowable } from '../report.js';
 import type { Choices } from './choices.js';
-import { returnedBy } from './function-body.js';
+import { fileCall, ownLocation } from './files.js';
+import { bindArguments, returnedBy } from './function-body.js';
 import { libraryFunction, libraryName } from './library.js';
 import { callMethod } from './methods.js';
 import { changesItself, isMutated, isReassigned } from './mutation.js';
-import { concat, literalText, madeBy, retrace, type Traced } from './traced.js';
-import { type Evaluation, type Lazy, ready, type Scope, UNDEFINED, type Value } from './value.js';
+import { binary, branch, constant, idOf, joinText, primitiveOf } from './operators.js';
+import { literalText, madeBy, retrace } from './traced.js';
+import {
+  type Evaluation,
+  type Lazy,
+  parameterBehind,
+  type Scope,
+  UNDEFINED,
+  unknowable,
+  type Value,
+  type Wrapper,
+} from './value.js';
 
 /** Gives the value of a call or a tagged template of pgstruct, if it has one that matters. */
 export type LibraryCall = (evaluation: Evaluation, name: string, node: Node, args: Lazy[]) => Value | undefined;
@@ -22,32 +33,57 @@ const CONSTANTS: Readonly<Record<string, boolean | null>> = {
   NullKeyword: null,
 };
 
-const COMPARISONS: Readonly<Record<string, (a: number, b: number) => boolean>> = {
-  GreaterThanToken: (a, b) => a > b,
-  GreaterThanEqualsToken: (a, b) => a >= b,
-  LessThanToken: (a, b) => a < b,
-  LessThanEqualsToken: (a, b) => a <= b,
-};
-
-const constant = (value: number | boolean | null): Value => ({ kind: 'constant', value });
-const idOf = (node: Node): string => `${node.getSourceFile().fileName}:${node.getStart()}`;
-const primitiveOf = (value: Value): { value: unknown } | undefined =>
-  value.kind === 'text' ? { value: value.text.text } : value.kind === 'constant' ? value : undefined;
-
 export class Evaluator implements Evaluation {
   readonly program: Program;
   readonly choices: Choices;
   readonly #callLibrary: LibraryCall;
+  readonly #wrappers: readonly Wrapper[];
+  #wrapperScope: Scope | undefined;
   #depth = 0;
   #steps = 0;
 
-  constructor(program: Program, choices: Choices, callLibrary: LibraryCall) {
+  constructor(program: Program, choices: Choices, callLibrary: LibraryCall, wrappers: readonly Wrapper[]) {
     this.program = program;
     this.choices = choices;
     this.#callLibrary = callLibrary;
+    this.#wrappers = wrappers;
   }
 
-  lazy(node: Node, scope = TOP): Lazy {
+  /** The arguments that the wrappers are called with. */
+  get #top(): Scope {
+    this.#wrapperScope ??= this.#wrappers.reduceRight(
+      (scope, { callee, call }) => bindArguments(this, callee, this.argumentsOf(call, scope), scope),
+      TOP,
+    );
+    return this.#wrapperScope;
+  }
+
+  argumentsOf(call: Node, scope = this.#top): Lazy[] {
+    const args = this.#spread(call.arguments, scope);
+    if (args) return args;
+    const spread = call.arguments.findLast((each) => this.program.is(each, 'SpreadElement')) as Node;
+    throw unknowable(spread, this.#evaluate(spread.expression, scope));
+  }
+
+  passed(lazy: Lazy): Lazy {
+    const { node } = lazy;
+    const [parameter] =
+      this.#top.size > 0 && this.program.is(node, 'Identifier') ? this.program.declarationsOf(node) : [];
+    const given = parameter && this.#top.get(parameter);
+    if (!given || given.made || isReassigned(this.program, parameter) || this.#isMutated(parameter, node)) return lazy;
+    return this.passed(given);
+  }
+
+  #isMutated(declaration: Node, use: Node): boolean {
+    return isMutated(
+      this.program,
+      declaration,
+      use,
+      this.#wrappers.map(({ call }) => call),
+    );
+  }
+
+  lazy(node: Node, scope = this.#top): Lazy {
     let value: Value | undefined;
     return { node, value: () => (value ??= this.#evaluate(node, scope)) };
   }
@@ -73,14 +109,7 @@ export class Evaluator implements Evaluation {
     if (callee.kind !== 'function') return undefined;
     const { node } = callee;
     if (!node.body || node.asteriskToken || this.program.hasModifier(node, 'AsyncKeyword')) return undefined;
-    const scope = new Map(callee.scope);
-    for (const [at, parameter] of node.parameters.entries()) {
-      const rest = parameter.dotDotDotToken && ready(parameter, { kind: 'array', items: args.slice(at) });
-      const fallback = parameter.initializer ? this.lazy(parameter.initializer, scope) : ready(parameter, UNDEFINED);
-      const given = args[at];
-      const isLeftOut = !given || (parameter.initializer && given.value() === UNDEFINED);
-      scope.set(parameter, rest ?? (isLeftOut ? fallback : given));
-    }
+    const scope = bindArguments(this, node, args, callee.scope);
     const returned = returnedBy(this.program, node.body, {
       holds: (condition) => this.holds(this.lazy(condition, scope)),
       equals: (left, right) => this.equals(this.lazy(left, scope), this.lazy(right, scope), true),
@@ -116,7 +145,7 @@ export class Evaluator implements Evaluation {
         return constant(Number(node.text));
       case 'TemplateExpression': {
         const spans = node.templateSpans.flatMap((span) => [lazy(span.expression), literalText(span.literal)]);
-        return this.#concat([literalText(node.head), ...spans]);
+        return joinText(this, [literalText(node.head), ...spans]);
       }
       case 'ParenthesizedExpression':
       case 'AsExpression':
@@ -125,13 +154,17 @@ export class Evaluator implements Evaluation {
       case 'TypeAssertionExpression':
       case 'ExpressionWithTypeArguments':
         return lazy(node.expression).value();
+      case 'AwaitExpression':
+        return branch(lazy(node.expression), node);
+      case 'NewExpression':
+        return fileCall(this, node, Array.from(node.arguments ?? [], lazy));
       case 'ConditionalExpression':
-        return this.#branch(lazy(this.holds(lazy(node.condition)) ? node.whenTrue : node.whenFalse));
+        return branch(lazy(this.holds(lazy(node.condition)) ? node.whenTrue : node.whenFalse));
       case 'PrefixUnaryExpression':
         if (this.program.kind(node.operator) !== 'ExclamationToken') return undefined;
         return constant(!this.holds(lazy(node.operand)));
       case 'BinaryExpression':
-        return this.#binary(node, scope);
+        return binary(this, node, scope);
       case 'ArrayLiteralExpression': {
         const items = this.#spread(node.elements, scope);
         return items && { kind: 'array', items };
@@ -145,8 +178,10 @@ export class Evaluator implements Evaluation {
       case 'ClassExpression':
         return { kind: 'class', node };
       case 'Identifier':
+        if (node.text === '__dirname' && !this.program.declarationsOf(node)[0]?.initializer) return ownLocation(node);
         return node.text === 'undefined' ? UNDEFINED : this.#named(node, scope);
       case 'PropertyAccessExpression':
+        if (this.program.is(node.expression, 'MetaProperty')) return ownLocation(node);
         return this.#named(node.name, scope) ?? this.#member(lazy(node.expression).value(), node.name.text, node);
       case 'ElementAccessExpression':
         return this.#element(node, scope);
@@ -156,27 +191,6 @@ export class Evaluator implements Evaluation {
       default:
         return kind in CONSTANTS ? constant(CONSTANTS[kind] as boolean | null) : undefined;
     }
-  }
-
-  /** An unknown value keeps the type that it has in its branch. */
-  #branch(lazy: Lazy, node = lazy.node): Value {
-    const value = lazy.value();
-    return value.kind === 'unknown' ? { ...value, node } : value;
-  }
-
-  #concat(parts: readonly (Lazy | Traced)[]): Value {
-    const texts: Traced[] = [];
-    for (const part of parts) {
-      const value = 'node' in part ? this.settle(part) : ({ kind: 'text', text: part } as const);
-      const { node } = part as Lazy;
-      const isCount = () => this.program.typeOf(node).members.every((member) => member.kind === 'number');
-      if (value.kind === 'text') texts.push(value.text);
-      else if (value.kind === 'constant') texts.push(madeBy(node, `${value.value}`));
-      // Here one number is as good as another.
-      else if (/\b(?:limit|offset)\s+$/i.test(texts.at(-1)?.text ?? '') && isCount()) texts.push(madeBy(node, '1'));
-      else return value.kind === 'unknown' ? value : { kind: 'unknown', node, key: idOf(node) };
-    }
-    return { kind: 'text', text: concat(texts) };
   }
 
   holds(condition: Lazy): boolean {
@@ -191,28 +205,6 @@ export class Evaluator implements Evaluation {
     if (a && b) return strictly ? a.value === b.value : (a.value ?? null) === (b.value ?? null);
     const keys = sides.map((side) => (side.kind === 'unknown' ? side.key : String(primitiveOf(side)?.value)));
     return this.choices.choose(keys.join(' === '), [true, false]);
-  }
-
-  #binary(node: Node, scope: Scope): Value | undefined {
-    const [left, right] = [this.lazy(node.left, scope), this.lazy(node.right, scope)];
-    const operator = this.program.kind(node.operatorToken);
-    const equality = /^(Equals|Exclamation)Equals(Equals)?Token$/.exec(operator);
-    if (equality) return constant(this.equals(left, right, equality[2] !== undefined) === (equality[1] === 'Equals'));
-    const compare = COMPARISONS[operator];
-    if (compare) {
-      const [a, b] = [left.value(), right.value()];
-      return a.kind === 'constant' && b.kind === 'constant'
-        ? constant(compare(Number(a.value), Number(b.value)))
-        : undefined;
-    }
-    if (operator === 'PlusToken') {
-      const isText = this.program.typeOf(node).members.every(({ kind }) => kind === 'string');
-      return isText ? this.#concat([left, right]) : undefined;
-    }
-    if (operator === 'AmpersandAmpersandToken') return this.#branch(this.holds(left) ? right : left);
-    if (operator === 'BarBarToken') return this.holds(left) ? this.#branch(left, node) : this.#branch(right);
-    if (operator !== 'QuestionQuestionToken') return undefined;
-    return this.equals(left, ready(node, UNDEFINED), false) ? this.#branch(right) : this.#branch(left, node);
   }
 
   #spread(nodes: readonly Node[], scope: Scope): Lazy[] | undefined {
@@ -289,12 +281,13 @@ export class Evaluator implements Evaluation {
   #variable(declaration: Node, use: Node, scope: Scope): Value {
     const { program } = this;
     const node = program.is(use.parent, 'PropertyAccessExpression') && use.parent.name === use ? use.parent : use;
-    const unknown: Value = { kind: 'unknown', node, key: idOf(declaration) };
     const value = this.#bound(declaration, scope);
+    let root = declaration;
+    while (program.is(root, 'BindingElement')) root = root.parent.parent;
+    const parameter = program.is(root, 'Parameter') && !scope.has(root) ? root : parameterBehind(value);
+    const unknown: Value = { kind: 'unknown', node, key: idOf(declaration), parameter };
     if (value === undefined || (!program.isConst(declaration) && isReassigned(program, declaration))) return unknown;
-    return (value.kind === 'array' || value.kind === 'object') && isMutated(program, declaration, use)
-      ? unknown
-      : value;
+    return (value.kind === 'array' || value.kind === 'object') && this.#isMutated(declaration, use) ? unknown : value;
   }
 
   /** What a variable, a parameter or a part of one starts out as. */
@@ -313,7 +306,7 @@ export class Evaluator implements Evaluation {
 
   #member(owner: Value, key: string, node: Node): Value | undefined {
     if (owner.kind === 'library') return { kind: 'library', name: `${owner.name}.${key}` };
-    if (owner.kind === 'unknown') return { kind: 'unknown', node, key: `${owner.key}.${key}` };
+    if (owner.kind === 'unknown') return { ...owner, node, key: `${owner.key}.${key}`, inText: false };
     if (owner.kind === 'object') return owner.properties.get(key)?.value() ?? UNDEFINED;
     if (owner.kind === 'fragment' && key === 'text')
       return { kind: 'text', text: retrace(owner.pattern, owner.fragment.text) };
@@ -341,13 +334,30 @@ export class Evaluator implements Evaluation {
     if (args === undefined) return undefined;
     if (sourceOf(target) === 'Object.freeze') return args[0]?.value();
     const callee = this.#evaluate(target, scope);
-    if (callee.kind === 'function') return isTag ? undefined : this.call(callee, args)?.value();
+    const ownValue = () => (isTag ? undefined : (fileCall(this, node, args) ?? this.#madeFromText(node, args, scope)));
+    if (callee.kind === 'function') return isTag ? undefined : (this.call(callee, args)?.value() ?? ownValue());
     const name = callee.kind === 'library' ? callee.name : libraryFunction(program, target);
     if (name) return this.#callLibrary(this, name, node, args);
-    if (isTag || !program.is(target, 'PropertyAccessExpression')) return undefined;
+    if (isTag || !program.is(target, 'PropertyAccessExpression')) return ownValue();
     if (libraryFunction(program, target.expression) === 'sql') {
       return this.#callLibrary(this, `sql.${target.name.text}`, node, args);
     }
-    return callMethod(this, this.lazy(target.expression, scope), node, args);
+    const owner = this.lazy(target.expression, scope);
+    return (
+      callMethod(this, owner, node, args) ??
+      fileCall(this, node, args) ??
+      this.#madeFromText(node, [owner, ...args], scope)
+    );
+  }
+
+  /** A call that cannot be followed, as in `text.replace(…)`, still depends on a string parameter that goes into it. */
+  #madeFromText(node: Node, inputs: readonly Lazy[], scope: Scope): Value | undefined {
+    const isText = (input: Lazy): boolean =>
+      this.program.is(input.node, 'Identifier', 'CallExpression') && this.program.typeOf(input.node).has('string');
+    const parameter = inputs
+      .filter(isText)
+      .map((input) => parameterBehind(input.value()))
+      .find(Boolean);
+    return parameter && { kind: 'unknown', node, key: this.#keyOf(node, scope), parameter };
   }
 }

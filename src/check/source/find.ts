@@ -2,6 +2,7 @@
 import { type Node, type Program, type SourceFile, walk } from '../compiler/index.js';
 import { decoratorsOf } from './class-fields.js';
 import { isLibraryFile, libraryFunction } from './library.js';
+import type { Wrapper } from './value.js';
 
 /** The calls that take SQL, by what they make of the rows. */
 export const FORMS = {
@@ -12,16 +13,47 @@ export const FORMS = {
   selectValue: 'value',
   selectColumn: 'value',
   selectRecords: 'record',
+  streamRecords: 'record',
   exec: 'none',
 } as const;
 
+const WRITES = [
+  'insert',
+  'update',
+  'upsert',
+  'bulkInsert',
+  'bulkUpsert',
+  'bulkUpdate',
+  'bulkDelete',
+  'copyInsert',
+  'copyUpsert',
+] as const;
+
+export type WriteName = (typeof WRITES)[number];
+
+export const isWrite = (name: string): name is WriteName => WRITES.includes(name as WriteName);
+
+/** For each name, the other names that imports, exports and variables give to something of that name. */
+export type Aliases = ReadonlyMap<string, readonly string[]>;
+
+/** Some names with all their aliases, and the aliases of those. */
+export function namesFor(aliases: Aliases, first: readonly string[]): Set<string> {
+  const names = new Set(first);
+  for (const name of names) for (const other of aliases.get(name) ?? []) names.add(other);
+  return names;
+}
+
+/** A call of pgstruct. */
 export interface Call {
   readonly node: Node;
-  readonly name: keyof typeof FORMS;
+  readonly name: keyof typeof FORMS | WriteName;
+  /** The functions through which it gets its arguments, the innermost first. */
+  readonly wrappers: readonly Wrapper[];
 }
 
 export interface Found {
   readonly calls: Call[];
+  readonly aliases: Aliases;
   readonly mapClassCalls: Node[];
   /** Those with a decorator or a base, which may have a table. */
   readonly classes: Node[];
@@ -30,7 +62,7 @@ export interface Found {
 const RENAMING = ['ImportSpecifier', 'ExportSpecifier', 'BindingElement'];
 const HOLDING = ['VariableDeclaration', 'PropertyAssignment', 'PropertyDeclaration', 'Parameter'];
 
-/** Looks through the project's own files. Those in `skip` are searched only for `mapClass`. */
+/** Looks through the project's own files. The classes of those in `skip` are left out. */
 export function find(program: Program, skip: (file: SourceFile) => boolean): Found {
   const lastName = (node: Node | undefined): string | undefined => {
     if (program.is(node, 'ParenthesizedExpression', 'NonNullExpression')) return lastName(node?.expression);
@@ -39,7 +71,7 @@ export function find(program: Program, skip: (file: SourceFile) => boolean): Fou
   };
   const candidates: Node[] = [];
   const classes: Node[] = [];
-  const aliases = new Map<string | undefined, (string | undefined)[]>();
+  const aliases = new Map<string, string[]>();
   const alias = (from: string | undefined, to: string | undefined): void => {
     if (from !== undefined && to !== undefined && !aliases.get(from)?.push(to)) aliases.set(from, [to]);
   };
@@ -60,14 +92,13 @@ export function find(program: Program, skip: (file: SourceFile) => boolean): Fou
   }
 
   // Asking for the type of every callee would cost as much as a type check, so the names narrow them down first.
-  const names = new Set<string | undefined>([...Object.keys(FORMS), 'mapClass']);
-  for (const name of names) for (const other of aliases.get(name) ?? []) names.add(other);
-  const found: Found = { calls: [], mapClassCalls: [], classes };
-  for (const node of candidates.filter(({ expression }) => names.has(lastName(expression)))) {
+  const names = namesFor(aliases, [...Object.keys(FORMS), ...WRITES, 'mapClass']);
+  const found: Found = { calls: [], aliases, mapClassCalls: [], classes };
+  for (const node of candidates.filter(({ expression }) => names.has(lastName(expression) ?? ''))) {
     const name = libraryFunction(program, node.expression) ?? '';
     if (name === 'mapClass') found.mapClassCalls.push(node);
-    if (Object.hasOwn(FORMS, name) && !skip(node.getSourceFile()))
-      found.calls.push({ node, name: name as Call['name'] });
+    if (Object.hasOwn(FORMS, name) || isWrite(name))
+      found.calls.push({ node, name: name as Call['name'], wrappers: [] });
   }
   return found;
 }

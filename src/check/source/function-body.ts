@@ -1,4 +1,20 @@
+// Follows a call into a function of the project: its parameters, and the way to its `return`.
 import type { Node, Program } from '../compiler/index.js';
+import { type Evaluation, type Lazy, ready, type Scope, UNDEFINED } from './value.js';
+
+/** The scope inside a function that is called with `args`. */
+export function bindArguments(evaluation: Evaluation, callee: Node, args: readonly Lazy[], outer: Scope): Scope {
+  const scope = new Map(outer);
+  for (const [at, parameter] of [...callee.parameters].filter(({ name }) => name.text !== 'this').entries()) {
+    const { initializer } = parameter;
+    const rest = parameter.dotDotDotToken && ready(parameter, { kind: 'array', items: args.slice(at) });
+    const fallback = initializer ? evaluation.lazy(initializer, scope) : ready(parameter, UNDEFINED);
+    const given = args[at];
+    const isLeftOut = !given || (initializer && given.value() === UNDEFINED);
+    scope.set(parameter, rest ?? (isLeftOut ? fallback : given));
+  }
+  return scope;
+}
 
 /** Decides the conditions on the way. */
 export interface Conditions {

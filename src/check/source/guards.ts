@@ -66,6 +66,26 @@ function guardsAt(program: Program, node: Node): Guard[] {
 /** The value that a choice is about, whatever is asked of it. */
 const subjectOf = (key: string): string => key.split(/ === | of \[/)[0] as string;
 
+/** Whether a call in a wrapper is reached with the caller's arguments, or `undefined` if those do not tell. */
+export function passesGuards(
+  call: Node,
+  wrapper: Node,
+  choices: Choices,
+  evaluation: (choices: Choices) => Evaluation,
+): boolean | undefined {
+  const { program } = evaluation(choices);
+  const given = new Map([...choices.made].map(([key, { option }]) => [key, option]));
+  let passes: true | undefined = true;
+  for (let node = call; node !== wrapper; node = node.parent) {
+    for (const guard of guardsAt(program, node)) {
+      const truths = explore((further) => attempt(() => guard(evaluation(further))), given);
+      if (truths.every((truth) => truth === false)) return false;
+      if (truths.some((truth) => truth !== true)) passes = undefined;
+    }
+  }
+  return passes;
+}
+
 /**
  * Whether a call can be reached on the way that `choices` have taken. A choice about a value that a guard tests in
  * another manner is no longer certain.

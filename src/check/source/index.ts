@@ -1,8 +1,12 @@
+export { Callers } from './callers.js';
 export type { Choices } from './choices.js';
-export { Classes, type ClassSource } from './classes.js';
+export { Classes, type ClassSource, levelsOf } from './classes.js';
 export { type Call, find } from './find.js';
-export { type Query, type Way, waysOf } from './query.js';
+export { mayBeNull, mayBeUndefined } from './optional.js';
+export type { Query } from './query.js';
 export { attempt, Refusal, refusedAt } from './refusal.js';
 export { silenced } from './silence.js';
-export { type Place, placeOf, positionOf, slice, type Traced } from './traced.js';
-export type { Argument } from './value.js';
+export { concat, madeBy, type Place, placeOf, positionOf, slice, type Traced } from './traced.js';
+export { Argument, excerpt } from './value.js';
+export { chainOf, follow, siteOf, type Way, type WorkedCall } from './ways.js';
+export type { OptionSql, Write } from './write.js';

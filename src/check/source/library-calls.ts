@@ -27,8 +27,8 @@ interface Item {
   readonly pattern: Traced;
 }
 
-function parameter(evaluation: Evaluation, node: Node, type: Declared | undefined): Item {
-  if (type?.members.some(isFragment)) throw unknowable(node);
+function parameter(evaluation: Evaluation, node: Node, type: Declared | undefined, value: Value): Item {
+  if (type?.members.some(isFragment)) throw unknowable(node, value);
   if (!type || type.has('any')) evaluation.choices.guess ??= `${excerpt(node)} may be a value or a fragment`;
   return { given: new Argument(node, type), pattern: madeBy(node, PARAMETER) };
 }
@@ -45,7 +45,7 @@ function itemOf(evaluation: Evaluation, lazy: Lazy): Item {
     return { given: new Argument(lazy.node, undefined), pattern: madeBy(lazy.node, PARAMETER) };
   // A cast to `any` is a way to say that the type is not to be checked.
   const origin = program.typeOf(value.node);
-  return parameter(evaluation, value.node, type.has('any') && !origin.members.some(isFragment) ? type : origin);
+  return parameter(evaluation, value.node, type.has('any') && !origin.members.some(isFragment) ? type : origin, value);
 }
 
 /** `pattern` lacks the white space that the library may have added. */
@@ -75,7 +75,7 @@ function listOf(evaluation: Evaluation, list: Lazy): Item[] {
   if (value.kind === 'array') return value.items.map((item) => itemOf(evaluation, item));
   const [member, ...more] = evaluation.program.typeOf(list.node).values;
   if (member?.kind !== 'array' || more.length > 0) throw unknowable(list.node, value);
-  return [parameter(evaluation, list.node, member.elements.length === 1 ? member.elements[0] : undefined)];
+  return [parameter(evaluation, list.node, member.elements.length === 1 ? member.elements[0] : undefined, value)];
 }
 
 function joined(evaluation: Evaluation, node: Node, [list, separator]: Lazy[]): FragmentValue {

@@ -5,6 +5,7 @@ import { type Evaluation, type Lazy, ready, type Value } from './value.js';
 
 function textMethod(text: Traced, method: string, node: Node): Traced | undefined {
   if (method === 'toLowerCase' || method === 'toUpperCase') return madeBy(node, text.text[method]());
+  if (method === 'toString') return text;
   if (method !== 'trim') return undefined;
   return slice(text, text.text.length - text.text.trimStart().length, text.text.trimEnd().length);
 }

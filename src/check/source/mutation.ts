@@ -11,7 +11,8 @@ const HANDED_ON = ['VariableDeclaration', 'PropertyAssignment', 'ShorthandProper
 
 const namesByFile = new WeakMap<SourceFile, Map<string, Node[]>>();
 
-function usesIn(program: Program, file: SourceFile, name: string): readonly Node[] {
+/** Every identifier in a file that is spelled `name`. */
+export function usesIn(program: Program, file: SourceFile, name: string): readonly Node[] {
   let names = namesByFile.get(file);
   if (names === undefined) {
     const found = new Map<string, Node[]>();
@@ -101,9 +102,12 @@ function someUse(program: Program, declaration: Node, use: Node, test: (node: No
   );
 }
 
-/** Whether the contents of a variable may be changed, in the file that declares it or in the one that has `use`. */
-export function isMutated(program: Program, declaration: Node, use: Node): boolean {
-  return someUse(program, declaration, use, (node) => mayChange(program, node));
+/**
+ * Whether the contents of a variable may be changed, in the file that declares it or in the one that has `use`. Passing
+ * it to one of the `followed` calls does not count, since their functions are looked into.
+ */
+export function isMutated(program: Program, declaration: Node, use: Node, followed: readonly Node[] = []): boolean {
+  return someUse(program, declaration, use, (node) => !followed.includes(node.parent) && mayChange(program, node));
 }
 
 /** Whether the methods of an object literal may change it. */

@@ -4,10 +4,8 @@ import { type BoundSql, bindSql, type Form, instancesOf, type Match, RECORDS, VA
 import { numberParameters } from '../../sql/index.js';
 import type { Declared, Node, Program } from '../compiler/index.js';
 import { Unknowable } from '../report.js';
-import { type Choices, explore } from './choices.js';
 import type { Classes } from './classes.js';
 import { type Call, FORMS } from './find.js';
-import { isReached } from './guards.js';
 import { dataOf, textOfFragment } from './library-calls.js';
 import { isMutated, typeOfSent } from './mutation.js';
 import { attempt, Refusal, refusedAt } from './refusal.js';
@@ -25,26 +23,15 @@ export interface Query {
   readonly form: Form | Unknowable | undefined;
   /** The type argument of a call without a class. */
   readonly declared: Declared | undefined;
+  /** What to advise if the server refuses the SQL. */
+  readonly hint?: string | undefined;
 }
 
-export interface Way {
-  readonly choices: Choices;
-  readonly query: Query | Refusal | Unknowable;
-}
-
-/** Works a call out, once for each way through its conditions. */
-export function waysOf(call: Call, classes: Classes): Way[] {
-  const evaluation = (choices: Choices): Evaluation => classes.evaluation(choices);
-  const ways = explore((choices) => ({ choices, query: attempt(() => queryOf(call, classes, evaluation(choices))) }));
-  const reached = ways.filter(({ choices }) => isReached(call.node, choices, evaluation));
-  return reached.length > 0 ? reached : ways;
-}
-
-function queryOf({ node, name }: Call, classes: Classes, evaluation: Evaluation): Query {
+/** Reads the arguments of a call that takes SQL. Throws a `Refusal` or an `Unknowable` if they cannot be checked further. */
+export function queryOf(call: Call, classes: Classes, evaluation: Evaluation): Query {
   const { program } = evaluation;
-  const spread = node.arguments.find((each) => program.is(each, 'SpreadElement'));
-  if (spread) throw unknowable(spread);
-  const args = [...node.arguments].map((each) => evaluation.lazy(each));
+  const name = call.name as keyof typeof FORMS;
+  const args = evaluation.argumentsOf(call.node).map((each) => evaluation.passed(each));
   const target = FORMS[name] === 'class' ? args.shift() : undefined;
   const [, sqlArg, paramsArg, options] = args;
   if (sqlArg === undefined) throw new Unknowable('It is given no SQL.');
@@ -70,8 +57,19 @@ function queryOf({ node, name }: Call, classes: Classes, evaluation: Evaluation)
     bound,
     paramsNode,
     form,
-    declared: target || name === 'exec' ? undefined : rowTypeOf(program, node, name),
+    declared: target || name === 'exec' ? undefined : rowTypeAtCaller(program, call),
   };
+}
+
+/** A wrapper's type parameter stands for the type argument that its caller has written. */
+function rowTypeAtCaller(program: Program, { node, name, wrappers }: Call): Declared | undefined {
+  let type = rowTypeOf(program, node, name);
+  for (const { callee, call } of wrappers) {
+    const [declaration] = program.declarationsOfSymbol(type?.symbol);
+    const written = call.typeArguments?.[[...(callee.typeParameters ?? [])].indexOf(declaration as Node)];
+    if (written) type = program.typeNamedBy(written);
+  }
+  return type;
 }
 
 /** The type argument as it is written, or as the compiler takes it from the declared type that the result goes to. */
@@ -117,7 +115,9 @@ function paramsOf(evaluation: Evaluation, classes: Classes, lazy: Lazy): Params 
   const node = program.declarationsOfSymbol(type.symbol).find((each) => program.is(each, 'ClassDeclaration'));
   if (node === undefined) {
     if (mayHoldMore(program, type)) return undefined;
-    return { given: Object.fromEntries(type.keys.map((key) => [key, new Argument(lazy.node, type.property(key))])) };
+    return {
+      given: Object.fromEntries(type.keys.map((key) => [key, new Argument(lazy.node, type.property(key), key)])),
+    };
   }
   const instance = attempt(() => refusedAt(lazy.node, () => instanceOf(classes.forParameters(node), type, lazy.node)));
   return instance instanceof Error ? undefined : { given: instance };
@@ -177,7 +177,7 @@ function formOf(evaluation: Evaluation, target: Class, node: Node, options: Lazy
   if (value?.kind === 'object') match = dataOf(evaluation, value.properties.get('match'));
   else if (options && value?.kind !== 'constant') {
     const type = evaluation.program.typeOf(options.node).object;
-    if (type === undefined) throw unknowable(options.node);
+    if (type === undefined) throw unknowable(options.node, value);
     const members = type.property('match')?.members ?? [];
     const matches = members.map((member) => ('literal' in member ? member.literal : undefined));
     if (matches.length > 0) match = evaluation.choices.choose(`match ${options.node.getStart()}`, matches, false);

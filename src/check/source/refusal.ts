@@ -7,7 +7,7 @@ export class Refusal extends Error {
   readonly code: string;
   readonly node: Node;
 
-  constructor({ code, message }: PgStructError, node: Node) {
+  constructor({ code, message }: { readonly code: string; readonly message: string }, node: Node) {
     super(message);
     this.code = code;
     this.node = node;

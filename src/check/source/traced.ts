@@ -5,7 +5,8 @@ import type { Node, SourceFile } from '../compiler/index.js';
 import type { Position } from '../report.js';
 
 export interface Place {
-  readonly file: SourceFile;
+  /** A module, or a file of SQL. */
+  readonly file: Pick<SourceFile, 'fileName' | 'text'>;
   readonly offset: number;
 }
 
@@ -19,7 +20,7 @@ const CHARACTER = /\\(?:u\{([\da-f]+)\}|u[\da-f]{4}|x[\da-f]{2}|(\r\n|[\r\n\u202
 
 export const placeOf = (node: Node): Place => ({ file: node.getSourceFile(), offset: node.getStart() });
 
-const lineStarts = new WeakMap<SourceFile, number[]>();
+const lineStarts = new WeakMap<Place['file'], number[]>();
 
 export function positionOf({ file, offset }: Place): Position {
   const starts = lineStarts.get(file) ?? [0, ...[...file.text.matchAll(/\r\n?|\n/g)].map((m) => m.index + m[0].length)];

@@ -18,8 +18,22 @@ export type Value =
   | { readonly kind: 'decorator'; readonly name: string; readonly args: readonly Lazy[] }
   /** The library's own fragment, with an `Argument` for each value. */
   | { readonly kind: 'fragment'; readonly fragment: Fragment; readonly pattern: Traced }
-  /** Two with the same `key` are the same value. */
-  | { readonly kind: 'unknown'; readonly node: Node; readonly key: string };
+  | {
+      readonly kind: 'unknown';
+      readonly node: Node;
+      /** Two with the same `key` are the same value. */
+      readonly key: string;
+      /** The parameter that it comes from, if the callers of a function may tell what it is. */
+      readonly parameter?: Node | undefined;
+      /** Set for a string of which `node` is only one piece. */
+      readonly inText?: boolean;
+    };
+
+/** A function of the project that passes its arguments on to pgstruct, with one call of it. */
+export interface Wrapper {
+  readonly callee: Node;
+  readonly call: Node;
+}
 
 /** An expression that is worked out only if it matters. */
 export interface Lazy {
@@ -37,6 +51,10 @@ export interface Evaluation {
   readonly program: Program;
   readonly choices: Choices;
   lazy(node: Node, scope?: Scope): Lazy;
+  /** The arguments of a call, with spreads taken apart. Throws an `Unknowable` if their number is not known. */
+  argumentsOf(call: Node): Lazy[];
+  /** For a wrapper's parameter, the caller's argument, whose type says more. Any other expression stays as it is. */
+  passed(lazy: Lazy): Lazy;
   /** Like `value()`, but an unknown value whose type is a union of literals becomes one of them. */
   settle(lazy: Lazy, certain?: boolean): Value;
   /** Whether it is truthy on this way. */
@@ -51,8 +69,11 @@ export interface Evaluation {
 export class Argument {
   readonly node: Node;
   readonly type: Declared | undefined;
+  /** Set where `node` is a plain object, and the value is its property of this name. */
+  readonly key: string | undefined;
 
-  constructor(node: Node, type: Declared | undefined) {
+  constructor(node: Node, type: Declared | undefined, key?: string) {
+    this.key = key;
     this.node = node;
     this.type = type;
   }
@@ -71,6 +92,21 @@ export function excerpt(node: Node): string {
   return text.length > 60 ? `${text.slice(0, 57)}...` : text;
 }
 
+/** Thrown where a value depends on a parameter, so that the callers of its function may tell. */
+export class Unbound extends Unknowable {
+  readonly parameter: Node;
+
+  constructor(message: string, parameter: Node) {
+    super(message);
+    this.parameter = parameter;
+  }
+}
+
+export const parameterBehind = (value: Value | undefined): Node | undefined =>
+  value?.kind === 'unknown' ? value.parameter : undefined;
+
 export function unknowable(node: Node, value?: Value): Unknowable {
-  return new Unknowable(`${excerpt(value?.kind === 'unknown' ? value.node : node)} is known only at run time.`);
+  const message = `${excerpt(value?.kind === 'unknown' ? value.node : node)} is known only at run time.`;
+  const parameter = parameterBehind(value);
+  return parameter ? new Unbound(message, parameter) : new Unknowable(message);
 }
