@@ -1,0 +1,65 @@
+import { beforeAll, expect, test } from 'vitest';
+import { useDatabase } from '../support/database.js';
+import { COMPILERS, readCase, useProjects } from './project.js';
+
+const db = useDatabase();
+const { create } = useProjects(db);
+const files: Record<string, string> = {
+  'sql/typo.sql': '-- Every user\r\nSELECT id,\r\n  «42703»emial FROM users;\r\n',
+  'sql/email.sql': 'SELECT email FROM users WHERE id = $1',
+};
+
+beforeAll(async () => {
+  for (const name of ['schema.sql', 'more-schema.sql']) await db.pool.query(await readCase(name));
+  for (const name of ['layer', 'wrappers', 'files', 'values', 'writes']) files[`${name}.ts`] = await readCase(`${name}.txt`);
+  // The mistakes that are marked in it show only in other cases.
+  files['shared.ts'] = (await readCase('shared.txt')).replace(/«\w+»/g, '');
+});
+
+const compilers = Object.keys(COMPILERS) as (keyof typeof COMPILERS)[];
+
+test.each(compilers)('TypeScript %s: checks wrappers, files of SQL, values and writes as marked', async (compiler) => {
+  const { problems } = await (await create(files, { compiler })).expectMarks();
+  const messages = problems.map(({ message }) => message).join('\n');
+  expect(messages).toMatch(/motto may be any string. To store it as a value, write motto: sql`\$\{motto\}`/);
+  expect(messages).toMatch(/column "hello" does not exist. A string in set is run as SQL/);
+  expect(messages).toContain('Pass dto.email ?? null for NULL');
+  expect(messages).toContain('The table "tems" does not exist. Did you mean "teams"?');
+});
+
+test('counts each caller of a wrapper once, and not the wrapper', async () => {
+  const project = await create({
+    'a.ts': `import { exec, insert } from 'pgstruct';
+      const twice = async (query: string) => [await exec(null!, query), await exec(null!, query)];
+      twice('TABLE users'); twice('TABLE teams'); twice(process.argv[2]); twice(process.argv[3]);
+      insert('teams', null!, { id: 1, name: 'a' });`,
+  });
+  const summary = 'Checked 3 calls and 0 classes: no problems. 2 not checked (see --unchecked).\n';
+  expect(await project.run()).toEqual({ code: 0, stdout: summary, stderr: '' });
+  expect(await project.run('--max-unchecked', '2')).toEqual({ code: 0, stdout: summary, stderr: '' });
+  expect(await project.run('--max-unchecked', '1')).toEqual({
+    code: 1,
+    stdout: summary,
+    stderr: '2 could not be checked, and --max-unchecked allows 1.\n',
+  });
+  for (const args of [['--max-unchecked', 'few'], ['--max-unchecked=-1'], ['a.ts', '--strict']]) {
+    expect(await project.run(...args)).toMatchObject({ code: 2, stdout: '', stderr: expect.stringMatching(/^--/) });
+  }
+});
+
+test.each(['6', '7'] as const)('TypeScript %s: follows a wrapper into a project that refers to it', async (compiler) => {
+  const compilerOptions = { composite: true, strict: true, module: 'NodeNext', outDir: 'out', types: [] };
+  const project = await create(
+    {
+      'tsconfig.json': JSON.stringify({ files: [], references: [{ path: 'db' }, { path: 'app' }] }),
+      'db/tsconfig.json': JSON.stringify({ compilerOptions }),
+      'db/run.ts': `import { exec } from 'pgstruct';
+        export const run = (query: string) => exec(null!, query);
+        run('TABLE users');`,
+      'app/tsconfig.json': JSON.stringify({ compilerOptions, references: [{ path: '../db' }] }),
+      'app/a.ts': `import { run } from '../db/run.js'; run('TABLE «42P01»nope');`,
+    },
+    { compiler },
+  );
+  expect((await project.expectMarks()).checked).toBe(2);
+});
