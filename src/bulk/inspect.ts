@@ -2,8 +2,8 @@
 import type { TableColumn, TableInfo } from '../catalog/index.js';
 import type { WriteOperation } from '../connection/index.js';
 import type { TableName } from '../sql/index.js';
+import { requestFor } from './options.js';
 import { makePlan } from './plan/plan.js';
-import { requestFor } from './request.js';
 
 /** A write whose target and options are valid by themselves. */
 export interface InspectedWrite {
