@@ -21,10 +21,12 @@ type Cell<V> = unknown extends V
         ? readonly Cell<Element>[]
         : V | Part<V>;
 
+// The compiler's messages show these names, as in "not assignable to type 'ValueFor<number>'".
+type ValueFor<V> = Cell<V> | Alternative<V> | typeof JSON_NULL | undefined;
+type InnerValueFor<V> = Cell<V> | typeof JSON_NULL | undefined;
+
 /** An object inside a row. It may be JSON, which stores a value as the kind that it is. */
-type Part<T> = string extends keyof T
-  ? object
-  : { readonly [K in FieldName<T>]?: Cell<T[K]> | typeof JSON_NULL | undefined };
+type Part<T> = string extends keyof T ? object : { readonly [K in FieldName<T>]?: InnerValueFor<T[K]> };
 
 /** What else a column takes: a field of type `string` may be a `numeric`, and the server reads a timestamp's text. */
 type Alternative<V> = string extends V
@@ -36,7 +38,7 @@ type Alternative<V> = string extends V
       : never;
 
 // A name of its own keeps the compiler's messages short.
-type RowOf<T> = { readonly [K in FieldName<T>]?: Cell<T[K]> | Alternative<T[K]> | typeof JSON_NULL | undefined };
+type RowOf<T> = { readonly [K in FieldName<T>]?: ValueFor<T[K]> };
 
 /** An instance of `T`, or a plain object with any of its fields. A field left out is `undefined`. */
 export type Row<T> = string extends keyof T ? object : RowOf<T>;

@@ -1,5 +1,4 @@
 // What a program's own SQL creates may be missing from the database that it is checked against.
-import type { SourceFile } from './compiler/index.js';
 
 const NAME = String.raw`(?:\s+if\s+not\s+exists)?\s+(?:"?\w+"?\.)?"?(\w+)`;
 const create = (kinds: string): string => String.raw`create\s+(?:\w+\s+){0,3}?(?:${kinds})`;
@@ -21,7 +20,7 @@ const KINDS = [
 export class Created {
   readonly #names = new Set<string>();
 
-  constructor(files: readonly SourceFile[]) {
+  constructor(files: readonly { readonly text: string }[]) {
     for (const { kind, made } of KINDS) {
       const pattern = new RegExp(String.raw`\b(?:${made})${NAME}`, 'gi');
       for (const [, name] of files.flatMap(({ text }) => [...text.matchAll(pattern)])) {

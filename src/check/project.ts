@@ -22,6 +22,7 @@ import {
   Refusal,
   silenced,
   siteOf,
+  sqlFilesOf,
 } from './source/index.js';
 import { type ClassFinding, checkTable, hiddenFields } from './tables.js';
 import { type Finding, findingOf } from './verdict.js';
@@ -95,7 +96,6 @@ class ProjectCheck {
     const found = find(program, ({ fileName }) => this.#done.has(fileName));
     const classes = new Classes(program, found.mapClassCalls);
     const { strictNullChecks } = program;
-    const setting = { ...shared, program, classes, strictNullChecks, created: new Created(program.files) };
     if (!strictNullChecks && !found.calls.every(({ node }) => isDone(node))) {
       this.report.warnings.push(`NULLs are not checked, because strictNullChecks is off in ${tsconfig}.`);
     }
@@ -106,6 +106,8 @@ class ProjectCheck {
       .filter(({ node }) => !isDone(node) || isInFunction(node))
       .flatMap((call) => follow(call, classes, callers))
       .filter((call) => !isDone(siteOf(call)));
+    const created = new Created([...program.files, ...sqlFilesOf(program)]);
+    const setting = { ...shared, program, classes, strictNullChecks, created };
     for (const [site, { findings, gap }] of await checkCalls(calls, setting)) {
       this.#add(findings);
       if (gap) this.#skip(site, gap);

@@ -69,7 +69,7 @@ function rowRefusals({ rows, options }: Write, plan: InspectedPlan, required: re
     if (cells instanceof Refusal) return other instanceof Refusal && other.code === cells.code ? cells : [];
     return required.flatMap((column) => {
       const at = plan.fields.findIndex((field) => field.column === column);
-      if ((cells as unknown[])[at] !== undefined) return [];
+      if ((cells as unknown[])[at]) return [];
       const field = plan.fields[at]?.name ?? `"${column.name}"`;
       const message = `The row gives no value for ${field}, and the column "${column.name}" is NOT NULL without a default.`;
       return new Refusal({ code: NOT_NULL_VIOLATION, message }, node);

@@ -6,12 +6,14 @@ const db = useDatabase();
 const { create } = useProjects(db);
 const files: Record<string, string> = {
   'sql/typo.sql': '-- Every user\r\nSELECT id,\r\n  «42703»emial FROM users;\r\n',
+  'sql/scratch.sql': 'CREATE TEMP TABLE from_file (id int)',
   'sql/email.sql': 'SELECT email FROM users WHERE id = $1',
 };
 
 beforeAll(async () => {
   for (const name of ['schema.sql', 'more-schema.sql']) await db.pool.query(await readCase(name));
-  for (const name of ['layer', 'wrappers', 'files', 'values', 'writes']) files[`${name}.ts`] = await readCase(`${name}.txt`);
+  for (const name of ['layer', 'wrappers', 'files', 'values', 'writes'])
+    files[`${name}.ts`] = await readCase(`${name}.txt`);
   // The mistakes that are marked in it show only in other cases.
   files['shared.ts'] = (await readCase('shared.txt')).replace(/«\w+»/g, '');
 });
@@ -43,23 +45,30 @@ test('counts each caller of a wrapper once, and not the wrapper', async () => {
     stderr: '2 could not be checked, and --max-unchecked allows 1.\n',
   });
   for (const args of [['--max-unchecked', 'few'], ['--max-unchecked=-1'], ['a.ts', '--strict']]) {
-    expect(await project.run(...args)).toMatchObject({ code: 2, stdout: '', stderr: expect.stringMatching(/^--/) });
+    expect(await project.run(...args)).toMatchObject({
+      code: 2,
+      stdout: '',
+      stderr: expect.stringMatching(/^pgstruct: --/),
+    });
   }
 });
 
-test.each(['6', '7'] as const)('TypeScript %s: follows a wrapper into a project that refers to it', async (compiler) => {
-  const compilerOptions = { composite: true, strict: true, module: 'NodeNext', outDir: 'out', types: [] };
-  const project = await create(
-    {
-      'tsconfig.json': JSON.stringify({ files: [], references: [{ path: 'db' }, { path: 'app' }] }),
-      'db/tsconfig.json': JSON.stringify({ compilerOptions }),
-      'db/run.ts': `import { exec } from 'pgstruct';
+test.each(['6', '7'] as const)(
+  'TypeScript %s: follows a wrapper into a project that refers to it',
+  async (compiler) => {
+    const compilerOptions = { composite: true, strict: true, module: 'NodeNext', outDir: 'out', types: [] };
+    const project = await create(
+      {
+        'tsconfig.json': JSON.stringify({ files: [], references: [{ path: 'db' }, { path: 'app' }] }),
+        'db/tsconfig.json': JSON.stringify({ compilerOptions }),
+        'db/run.ts': `import { exec } from 'pgstruct';
         export const run = (query: string) => exec(null!, query);
         run('TABLE users');`,
-      'app/tsconfig.json': JSON.stringify({ compilerOptions, references: [{ path: '../db' }] }),
-      'app/a.ts': `import { run } from '../db/run.js'; run('TABLE «42P01»nope');`,
-    },
-    { compiler },
-  );
-  expect((await project.expectMarks()).checked).toBe(2);
-});
+        'app/tsconfig.json': JSON.stringify({ compilerOptions, references: [{ path: '../db' }] }),
+        'app/a.ts': `import { run } from '../db/run.js'; run('TABLE «42P01»nope');`,
+      },
+      { compiler },
+    );
+    expect((await project.expectMarks()).checked).toBe(2);
+  },
+);

@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import type { QueryResult } from 'pg';
 import { beforeAll, expect, test } from 'vitest';
 import { SEED, useDatabase } from '../support/database.js';
 import { GENERATED_SCHEMA, generatedData, generatedQuery } from './generated.js';
@@ -114,7 +115,10 @@ const NEVER_NULL = [
 ];
 
 test('reports a NULL that can be shown, and under --strict one that cannot be ruled out', async () => {
-  expect(await reported([...SHOWN, ...DOUBTED, ...NEVER_NULL])).toEqual({ plain: SHOWN, strict: [...SHOWN, ...DOUBTED] });
+  expect(await reported([...SHOWN, ...DOUBTED, ...NEVER_NULL])).toEqual({
+    plain: SHOWN,
+    strict: [...SHOWN, ...DOUBTED],
+  });
 });
 
 test('--strict reports fields that a query leaves out, and values that may be undefined', async () => {
@@ -143,38 +147,46 @@ test('--strict reports fields that a query leaves out, and values that may be un
   expect(code).toBe(1);
 });
 
-/** The queries that give a NULL on some generated data. After the first rounds, only the `claimed` ones are tried. */
-async function givingNull(queries: readonly string[], claimed: readonly string[], rounds: number): Promise<Set<string>> {
-  const shown = new Set<string>();
+/**
+ * For each query that gives a row on some generated data, whether it gives a NULL. After the first rounds, only the
+ * `claimed` ones are tried further.
+ */
+async function nullsOf(queries: readonly string[], claimed: readonly string[]): Promise<Map<string, boolean>> {
+  const found = new Map<string, boolean>();
   const client = await db.pool.connect();
   try {
     // Without statistics these tiny tables look large enough to compile each query for.
     await client.query('SET jit = off');
-    const names = new Map(queries.map((query, at) => [query, `q${at}`]));
-    for (const [query, name] of names) await client.query(`PREPARE ${name} AS SELECT FROM (${query}) q (v) WHERE v IS NULL LIMIT 1`);
+    const prepare = (query: string, at: number) =>
+      `PREPARE q${at} AS SELECT bool_or(v IS NULL) AS found FROM (${query}) q (v)`;
+    await client.query(queries.map(prepare).join(';'));
     for (const [round, data] of fc.sample(generatedData, { seed: SEED, numRuns: 3000 }).entries()) {
-      const open = (round < rounds ? queries : claimed).filter((query) => !shown.has(query));
+      const open = (round < 100 ? queries : claimed).filter((query) => !found.get(query));
       if (open.length === 0) break;
-      const executions = open.map((query) => `EXECUTE ${names.get(query)}`).join(';');
-      const results = (await client.query(`BEGIN; ${data}; ${executions}; ROLLBACK`)) as unknown as { rowCount: number }[];
-      for (const [at, query] of open.entries()) if (results.at(at - open.length - 1)?.rowCount) shown.add(query);
+      const executions = open.map((query) => `EXECUTE q${queries.indexOf(query)}`).join(';');
+      const results = (await client.query(`BEGIN; ${data}; ${executions}; ROLLBACK`)) as unknown as QueryResult[];
+      for (const [at, query] of open.entries()) {
+        const answer = results.at(at - open.length - 1)?.rows[0].found;
+        if (answer !== null) found.set(query, answer);
+      }
     }
   } finally {
     client.release(true);
   }
-  return shown;
+  return found;
 }
 
 test.each([
   ['joins and subqueries', generatedQuery],
   ['expressions and set operations', wideQuery],
 ])('on generated %s, the server gives every NULL that is shown, and --strict misses none', async (_, arbitrary) => {
-  const queries = [...new Set(fc.sample(arbitrary, { seed: SEED, numRuns: Number(process.env.N ?? 300) }))];
+  const queries = [...new Set(fc.sample(arbitrary, { seed: SEED, numRuns: 300 }))];
   const { plain, strict } = await reported(queries);
-  const shown = await givingNull(queries, plain, Number(process.env.R ?? 100));
-  console.log('STATS', queries.length, 'null', shown.size, 'plain', plain.length, 'strict', strict.length, 'strictTrue', strict.filter((q) => shown.has(q)).length, process.env.V ? strict.filter((q) => !shown.has(q)).slice(0,25) : '');
-  expect.soft(plain.filter((query) => !shown.has(query))).toEqual([]);
-  expect([...shown].filter((query) => !strict.includes(query))).toEqual([]);
+  const found = await nullsOf(queries, plain);
+  const nullable = queries.filter((query) => found.get(query));
+  // A query whose conditions contradict each other gives no row, and so says nothing either way.
+  expect(plain.filter((query) => found.get(query) === false)).toEqual([]);
+  expect(nullable.filter((query) => !strict.includes(query))).toEqual([]);
   // Reporting every column would miss none either.
-  expect(shown.size / strict.length).toBeGreaterThan(0.8);
+  expect(nullable.length / strict.length).toBeGreaterThan(0.8);
 });

@@ -13,6 +13,7 @@ import {
   type Evaluation,
   type Lazy,
   parameterBehind,
+  ready,
   type Scope,
   UNDEFINED,
   unknowable,
@@ -27,6 +28,7 @@ const MAX_DEPTH = 200;
 const MAX_STEPS = 50_000;
 const MAX_LITERALS = 100;
 const TOP: Scope = new Map();
+const REFERENCES = ['Identifier', 'PropertyAccessExpression', 'CallExpression'];
 const CONSTANTS: Readonly<Record<string, boolean | null>> = {
   TrueKeyword: true,
   FalseKeyword: false,
@@ -284,7 +286,12 @@ export class Evaluator implements Evaluation {
     const value = this.#bound(declaration, scope);
     let root = declaration;
     while (program.is(root, 'BindingElement')) root = root.parent.parent;
-    const parameter = program.is(root, 'Parameter') && !scope.has(root) ? root : parameterBehind(value);
+    const loop = program.is(root, 'VariableDeclaration') ? root.parent.parent : undefined;
+    const origin =
+      loop && program.is(loop, 'ForOfStatement')
+        ? this.#dependingOn(node, [this.lazy(loop.expression, scope)], scope)
+        : value;
+    const parameter = program.is(root, 'Parameter') && !scope.has(root) ? root : parameterBehind(origin);
     const unknown: Value = { kind: 'unknown', node, key: idOf(declaration), parameter };
     if (value === undefined || (!program.isConst(declaration) && isReassigned(program, declaration))) return unknown;
     return (value.kind === 'array' || value.kind === 'object') && this.#isMutated(declaration, use) ? unknown : value;
@@ -316,7 +323,9 @@ export class Evaluator implements Evaluation {
 
   #element(node: Node, scope: Scope): Value | undefined {
     const owner = this.#evaluate(node.expression, scope);
-    if (owner.kind === 'unknown') return undefined;
+    if (owner.kind === 'unknown') {
+      return this.#dependingOn(node, [ready(node.expression, owner), this.lazy(node.argumentExpression, scope)], scope);
+    }
     const key = this.settle(this.lazy(node.argumentExpression, scope));
     if (key.kind !== 'unknown') return this.#member(owner, `${primitiveOf(key)?.value}`, node);
     if (owner.kind !== 'object' || owner.properties.size === 0) return undefined;
@@ -331,33 +340,34 @@ export class Evaluator implements Evaluation {
     const args = isTag
       ? (node.template.templateSpans ?? []).map((span) => this.lazy(span.expression, scope))
       : this.#spread(node.arguments, scope);
-    if (args === undefined) return undefined;
+    if (args === undefined) {
+      const spreads = node.arguments.filter((each) => program.is(each, 'SpreadElement'));
+      return this.#dependingOn(
+        node,
+        spreads.map(({ expression }) => this.lazy(expression, scope)),
+        scope,
+      );
+    }
     if (sourceOf(target) === 'Object.freeze') return args[0]?.value();
     const callee = this.#evaluate(target, scope);
-    const ownValue = () => (isTag ? undefined : (fileCall(this, node, args) ?? this.#madeFromText(node, args, scope)));
-    if (callee.kind === 'function') return isTag ? undefined : (this.call(callee, args)?.value() ?? ownValue());
-    const name = callee.kind === 'library' ? callee.name : libraryFunction(program, target);
+    const name =
+      callee.kind === 'library' ? callee.name : callee.kind !== 'function' && libraryFunction(program, target);
     if (name) return this.#callLibrary(this, name, node, args);
-    if (isTag || !program.is(target, 'PropertyAccessExpression')) return ownValue();
-    if (libraryFunction(program, target.expression) === 'sql') {
+    if (isTag) return undefined;
+    const isMethod = callee.kind !== 'function' && program.is(target, 'PropertyAccessExpression');
+    if (isMethod && libraryFunction(program, target.expression) === 'sql') {
       return this.#callLibrary(this, `sql.${target.name.text}`, node, args);
     }
-    const owner = this.lazy(target.expression, scope);
-    return (
-      callMethod(this, owner, node, args) ??
-      fileCall(this, node, args) ??
-      this.#madeFromText(node, [owner, ...args], scope)
-    );
+    const owner = isMethod ? this.lazy(target.expression, scope) : undefined;
+    const value = owner ? callMethod(this, owner, node, args) : this.call(callee, args)?.value();
+    const texts = () => args.filter((arg) => program.typeOf(arg.node).has('string'));
+    return value ?? fileCall(this, node, args) ?? this.#dependingOn(node, [owner ?? [], texts()].flat(), scope);
   }
 
-  /** A call that cannot be followed, as in `text.replace(…)`, still depends on a string parameter that goes into it. */
-  #madeFromText(node: Node, inputs: readonly Lazy[], scope: Scope): Value | undefined {
-    const isText = (input: Lazy): boolean =>
-      this.program.is(input.node, 'Identifier', 'CallExpression') && this.program.typeOf(input.node).has('string');
-    const parameter = inputs
-      .filter(isText)
-      .map((input) => parameterBehind(input.value()))
-      .find(Boolean);
+  /** An expression that cannot be followed, such as `text.replace(…)`, still depends on a parameter that goes into it. */
+  #dependingOn(node: Node, inputs: readonly Lazy[], scope: Scope): Value | undefined {
+    const names = inputs.filter((input) => this.program.is(input.node, ...REFERENCES));
+    const parameter = names.map((input) => parameterBehind(input.value())).find(Boolean);
     return parameter && { kind: 'unknown', node, key: this.#keyOf(node, scope), parameter };
   }
 }

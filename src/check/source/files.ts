@@ -25,6 +25,9 @@ const LOCATORS = new Map<string, (first: string, ...rest: string[]) => string | 
 
 const contents = new WeakMap<Program, Map<string, Traced>>();
 
+/** The files of SQL that the program has been found to read so far. */
+export const sqlFilesOf = (program: Program): Traced[] => [...(contents.get(program)?.values() ?? [])];
+
 function read(program: Program, fileName: string): Traced {
   const files = contents.get(program) ?? new Map<string, Traced>();
   contents.set(program, files);

@@ -1,6 +1,7 @@
 export { Callers } from './callers.js';
 export type { Choices } from './choices.js';
 export { Classes, type ClassSource, levelsOf } from './classes.js';
+export { sqlFilesOf } from './files.js';
 export { type Call, find } from './find.js';
 export { mayBeNull, mayBeUndefined } from './optional.js';
 export type { Query } from './query.js';

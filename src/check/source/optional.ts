@@ -25,40 +25,49 @@ function isInTest(program: Program, node: Node): boolean {
   }
 }
 
+const outermostFunction = ({ parent }: Node): Node | undefined =>
+  parent && (outermostFunction(parent) ?? (parent.parameters ? parent : undefined));
+
+/** The statement at the top of the file that a node is in. */
+const statementOf = (node: Node): Node => (node.parent?.parent ? statementOf(node.parent) : node);
+
 /**
  * Whether the function around a value tests anything of its name. The compiler forgets such a test inside a callback,
  * and does not see one that picks the SQL, so the value's type may then be wider than the truth.
  */
 function isTested(program: Program, { node, key }: Argument): boolean {
   const name = key ?? (node.name ?? node).text;
-  let scope = node;
-  for (let outer = node; outer.parent; outer = outer.parent) if (outer.parameters || scope === node) scope = outer;
   let tested = false;
-  const root = scope.parameters ? scope : statementOf(node);
-  walk(root, (each) => {
+  walk(outermostFunction(node) ?? statementOf(node), (each) => {
     tested ||=
       each !== node && program.is(each, 'Identifier', 'StringLiteral') && each.text === name && isInTest(program, each);
   });
   return tested;
 }
 
-const statementOf = (node: Node): Node => (node.parent?.parent ? statementOf(node.parent) : node);
+/** Whether an object's type declares a property as optional. An index signature declares none. */
+function isOptionalIn(program: Program, object: Node, key: string): boolean {
+  const type = program.typeOf(object).object;
+  // An `id?` of a table's class is missing only until the row is stored, and an object sets up its own fields.
+  const isStored = program
+    .declarationsOfSymbol(type?.symbol)
+    .some((each) => decoratorsOf(program, each).some((decorator) => /\bTable\(/.test(sourceOf(decorator))));
+  return !isStored && !program.is(object, 'ThisKeyword') && (type?.property(key)?.has('undefined') ?? false);
+}
 
 /** Whether an expression is a parameter or a property that is declared as optional, or a constant that holds one. */
 function isOptional(program: Program, node: Node): boolean {
+  if (!program.typeOf(node).has('undefined')) return false;
   if (program.is(node, 'PropertyAccessExpression')) {
-    const owner = program.typeOf(node.expression).object;
-    // An `id?` of a table's class is missing only until the row is stored, and an object sets up its own fields.
-    const isStored = program
-      .declarationsOfSymbol(owner?.symbol)
-      .some((each) => decoratorsOf(program, each).some((decorator) => /\bTable\(/.test(sourceOf(decorator))));
-    if (isStored || program.is(node.expression, 'ThisKeyword')) return false;
-    return owner?.property(node.name.text)?.has('undefined') || isOptional(program, node.expression);
+    return isOptionalIn(program, node.expression, node.name.text) || isOptional(program, node.expression);
   }
   const [declaration] = program.is(node, 'Identifier') ? program.declarationsOf(node) : [];
-  if (declaration === undefined || !program.typeOf(node).has('undefined')) return false;
-  if (program.is(declaration, 'Parameter') || program.is(declaration.parent, 'ObjectBindingPattern')) return true;
-  const { initializer } = declaration;
+  if (declaration === undefined) return false;
+  if (program.is(declaration, 'Parameter')) return true;
+  const { parent, propertyName, name, initializer } = declaration;
+  if (program.is(parent, 'ObjectBindingPattern')) {
+    return isOptionalIn(program, parent.parent.initializer ?? parent, (propertyName ?? name).text);
+  }
   return initializer !== undefined && program.isConst(declaration) && isOptional(program, initializer);
 }
 

@@ -57,31 +57,34 @@ export function queryOf(call: Call, classes: Classes, evaluation: Evaluation): Q
     bound,
     paramsNode,
     form,
-    declared: target || name === 'exec' ? undefined : rowTypeAtCaller(program, call),
+    declared: target || name === 'exec' ? undefined : rowTypeOf(program, call),
   };
 }
 
-/** A wrapper's type parameter stands for the type argument that its caller has written. */
-function rowTypeAtCaller(program: Program, { node, name, wrappers }: Call): Declared | undefined {
-  let type = rowTypeOf(program, node, name);
+/** The type of a row or value. A wrapper's type parameter stands for the type that its caller gives it. */
+function rowTypeOf(program: Program, { node, name, wrappers }: Call): Declared | undefined {
+  const written = node.typeArguments?.[0];
+  let type = written ? program.typeNamedBy(written) : inferredFor(program, node, name !== 'selectValue');
   for (const { callee, call } of wrappers) {
     const [declaration] = program.declarationsOfSymbol(type?.symbol);
-    const written = call.typeArguments?.[[...(callee.typeParameters ?? [])].indexOf(declaration as Node)];
-    if (written) type = program.typeNamedBy(written);
+    const at = [...(callee.typeParameters ?? [])].indexOf(declaration as Node);
+    if (at < 0) continue;
+    const given = call.typeArguments?.[at];
+    const result = program.typeOf(callee).result?.typeArgument;
+    if (given) type = program.typeNamedBy(given);
+    else if (type === result || type === result?.typeArgument) type = inferredFor(program, call, type !== result);
   }
   return type;
 }
 
-/** The type argument as it is written, or as the compiler takes it from the declared type that the result goes to. */
-function rowTypeOf(program: Program, call: Node, name: Call['name']): Declared | undefined {
-  const written = call.typeArguments?.[0];
-  if (written) return program.typeNamedBy(written);
+/** The `T` of a call that gives `Promise<T>` or `Promise<T[]>`, as the compiler takes it from where the result goes. */
+function inferredFor(program: Program, call: Node, isList: boolean): Declared | undefined {
   let { parent } = call;
   while (program.is(parent, 'AwaitExpression', 'ParenthesizedExpression')) parent = parent.parent;
   // As an argument, it would take its type from whichever overload comes first.
   if (!program.is(parent, 'ReturnStatement', 'ArrowFunction', 'VariableDeclaration', 'AsExpression')) return undefined;
   const result = program.typeOf(call).typeArgument;
-  return name === 'selectValue' ? result : result?.typeArgument;
+  return isList ? result?.typeArgument : result;
 }
 
 /** Absent where it is not known. */
