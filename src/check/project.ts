@@ -101,7 +101,7 @@ class ProjectCheck {
     }
 
     // A wrapper in a project that is done may have further callers in this one.
-    const callers = new Callers(program, found.aliases);
+    const callers = new Callers(program, found.defaultImports);
     const calls = found.calls
       .filter(({ node }) => !isDone(node) || isInFunction(node))
       .flatMap((call) => follow(call, classes, callers))

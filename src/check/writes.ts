@@ -78,7 +78,12 @@ function rowRefusals({ rows, options }: Write, plan: InspectedPlan, required: re
 }
 
 /** Why a table, column or index that is missing from the database may be there when the program runs. */
-function excuseFor({ code, message }: Refusal, { target }: Write, table: string, setting: Setting): string | undefined {
+function excuseFor(
+  { code, message }: Pick<Refusal, 'code' | 'message'>,
+  { target }: Write,
+  table: string,
+  setting: Setting,
+): string | undefined {
   const { created, classes, program } = setting;
   if (code === 'NO_UNIQUE_INDEX') return created.explain(code, table);
   if (code !== 'UNKNOWN_TABLE' && code !== 'UNKNOWN_COLUMN') return undefined;
@@ -102,6 +107,8 @@ export async function checkWrite(write: Write, setting: Setting): Promise<Checke
 
   const table = await setting.findTable(inspected.table);
   if (table === undefined) {
+    const excuse = excuseFor({ code: 'UNKNOWN_TABLE', message: '' }, write, inspected.table.name, setting);
+    if (excuse) return { findings: [], gap: excuse, queries: [] };
     const message = await missingTableMessage(setting.session, inspected.table);
     return refused([new Refusal({ code: 'UNKNOWN_TABLE', message }, write.targetNode)]);
   }

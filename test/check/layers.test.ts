@@ -29,6 +29,41 @@ test.each(compilers)('TypeScript %s: checks wrappers, files of SQL, values and w
   expect(messages).toContain('The table "tems" does not exist. Did you mean "teams"?');
 });
 
+test.each(['5', '7'] as const)(
+  'TypeScript %s: follows a wrapper under each name that it is given',
+  async (compiler) => {
+    const files = {
+      'a.ts': `import { exec } from 'pgstruct';
+      function hidden(query: string) { return exec(null!, query); }
+      export { hidden as shown };
+      export default hidden;
+      export const api = { hidden, other: hidden };
+      export abstract class Base { abstract send(query: string): unknown; }
+      export class Sender extends Base {
+        send(query: string) { return this.#send(query); }
+        #send(query: string) { return exec(null!, query); }
+        static once(query: string) { return new Sender().send(query); }
+      }
+      export type Runner = { go: (query: string) => unknown };
+      export const runner: Runner = { go: (query) => exec(null!, query) };`,
+      'b.ts': `export { shown as passed, default as plain } from './a.js'; export * from './a.js';`,
+      'c.ts': `import first from './a.js';
+      import { api, type Base, passed, plain, type Runner, Sender, shown } from './b.js';
+      first('TABLE «42P01»n1'); passed('TABLE «42P01»n2'); plain('TABLE «42P01»n3'); shown('TABLE «42P01»n4');
+      api.hidden('TABLE «42P01»n5'); api.other('TABLE «42P01»n6'); Sender.once('TABLE «42P01»n7');
+      const { other: unpacked } = api; const copy = unpacked; copy('TABLE «42P01»n8');
+      export const injected = (base: Base, { go }: Runner) => [base.send('TABLE «42P01»n9'), go('TABLE «42P01»n10')];
+      const { shown: late } = await import('./a.js'); late('TABLE «42P01»n11');
+      «?»shown.call(null, 'TABLE users');`,
+      'd.cjs': `const { exec } = require('pgstruct');
+      exports.run = (db, query) => exec(db, query);`,
+      'e.cjs': `const { run } = require('./d.cjs'); const all = require('./d.cjs');
+      run(null, 'TABLE «42P01»n12'); all.run(null, 'TABLE «42P01»n13');`,
+    };
+    await (await create(files, { compiler, compilerOptions: { allowJs: true } })).expectMarks();
+  },
+);
+
 test('counts each caller of a wrapper once, and not the wrapper', async () => {
   const project = await create({
     'a.ts': `import { exec, insert } from 'pgstruct';

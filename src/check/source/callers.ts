@@ -1,6 +1,6 @@
 // Finds the places where the project uses one of its own functions or methods.
-import type { Node, Program } from '../compiler/index.js';
-import { type Aliases, namesFor } from './find.js';
+import { type Node, type Program, sourceOf } from '../compiler/index.js';
+import { RENAMING } from './find.js';
 import { usesIn } from './mutation.js';
 
 /** One use of a function. */
@@ -11,20 +11,25 @@ export interface Use {
   readonly obstacle?: string | undefined;
 }
 
+const PASSED_ON = 'A function that runs SQL is used here in a way that does not show its arguments.';
+const SHARED = 'This method has several implementations, and its SQL may be meant for another database.';
+
 const TRANSPARENT = ['ParenthesizedExpression', 'AsExpression', 'SatisfiesExpression', 'NonNullExpression'];
 const HOLDERS = ['VariableDeclaration', 'PropertyAssignment', 'PropertyDeclaration'];
 const MEMBERS = ['MethodDeclaration', 'PropertyAssignment', 'PropertyDeclaration', 'ShorthandPropertyAssignment'];
-/** A name directly under one of these is declared, imported, exported or part of a type. Its value is not used. */
-const NOT_A_USE = /Specifier$|Signature$|^(?:ImportClause|BindingElement|ExportAssignment|TypeQuery|QualifiedName)$/;
+const SIGNATURES = ['MethodSignature', 'PropertySignature', 'MethodDeclaration', 'PropertyDeclaration'];
+/** A name directly under one of these is imported, unpacked or part of a type. Its value is not used. */
+const NOT_A_USE = /^(?:ImportSpecifier|BindingElement|TypeQuery|QualifiedName)$/;
 
 function outermost(program: Program, node: Node): Node {
   return program.is(node.parent, ...TRANSPARENT) ? outermost(program, node.parent) : node;
 }
 
-/** The variable or property whose initial value an expression is. */
+/** The variable or property whose initial value an expression is, or the CommonJS export that it is assigned to. */
 function holderOf(program: Program, expression: Node): Node | undefined {
   const node = outermost(program, expression);
   const { parent } = node;
+  if (parent.right === node && /^(?:module\.)?exports\.\w+$/.test(sourceOf(parent.left))) return parent.left;
   const isHeld = program.is(parent, ...HOLDERS) && parent.initializer === node && program.is(parent.name, 'Identifier');
   return isHeld ? parent : undefined;
 }
@@ -42,21 +47,50 @@ function implementsSignature(program: Program, member: Node, signature: Node): b
   return program.typeOf(owner).isAssignableTo(wanted);
 }
 
-export class Callers {
-  readonly #program: Program;
-  readonly #aliases: Aliases;
-  readonly #uses = new Map<Node, Use[]>();
+/** Whether a name is sure to stand for the function, or may stand for it or for another. */
+type Link = 'sure' | 'shared' | undefined;
 
-  constructor(program: Program, aliases: Aliases) {
+/**
+ * The search for one function. It starts at the function's own name, and goes on to each name that it is exported,
+ * imported or stored under. Asking the compiler is slow, so a name is looked for only where it can be seen.
+ */
+class Search {
+  readonly uses: Use[] = [];
+  readonly #program: Program;
+  readonly #defaultImports: readonly Node[];
+  /** The function, and the variables and properties that hold it. */
+  readonly #own = new Set<Node>();
+  readonly #searched = new Set<string>();
+  readonly #used = new Set<Node>();
+  readonly #signatures = new Map<Node, Link>();
+
+  constructor(program: Program, defaultImports: readonly Node[], callee: Node) {
     this.#program = program;
-    this.#aliases = aliases;
+    this.#defaultImports = defaultImports;
+    this.#hold(callee);
+    const holder = holderOf(program, callee);
+    if (holder) this.#hold(holder);
+    if (program.is(callee.parent, 'ExportAssignment')) this.#asProperty('default');
   }
 
-  /** The uses of a function under any name, also by way of an interface. A function without a name has none. */
-  of(callee: Node): Use[] {
-    const uses = this.#uses.get(callee) ?? this.#search(callee);
-    this.#uses.set(callee, uses);
-    return uses;
+  #hold(declaration: Node): void {
+    const program = this.#program;
+    if (this.#own.has(declaration)) return;
+    this.#own.add(declaration);
+    // What was not known to refer to the function before may do so now.
+    this.#searched.clear();
+    this.#signatures.clear();
+    const statement = program.is(declaration, 'VariableDeclaration') ? declaration.parent.parent : declaration;
+    const isVariable = program.is(declaration, 'VariableDeclaration', 'FunctionDeclaration', 'FunctionExpression');
+    const { name } = declaration;
+    if (program.hasModifier(statement, 'DefaultKeyword')) this.#asProperty('default');
+    else if (name?.text && (!isVariable || program.hasModifier(statement, 'ExportKeyword')))
+      this.#asProperty(name.text);
+    if (name && isVariable) this.#asVariable(name);
+  }
+
+  #isNew(key: string): boolean {
+    return !this.#searched.has(key) && Boolean(this.#searched.add(key));
   }
 
   #mentions(name: string): Node[] {
@@ -64,67 +98,97 @@ export class Callers {
     return program.files.flatMap((file) => (file.text.includes(name) ? usesIn(program, file, name) : []));
   }
 
-  #search(callee: Node): Use[] {
+  /** Looks through all files for an export or a property. */
+  #asProperty(text: string): void {
     const program = this.#program;
-    const declaration = holderOf(program, callee) ?? callee;
-    const isDefault = program.hasModifier(callee, 'DefaultKeyword') || program.is(callee.parent, 'ExportAssignment');
-    const names = namesFor(this.#aliases, [declaration.name?.text ?? [], isDefault ? 'default' : []].flat());
-    const own = new Set([callee, declaration]);
-    const mentions = [...names].flatMap((name) => this.#mentions(name));
-    const uses = new Map<Node, Use | undefined>();
-    // Each variable or property that turns out to hold the function may make further names refer to it.
-    for (let size = 0; size < own.size; ) {
-      size = own.size;
-      for (const name of mentions.filter((each) => !uses.has(each))) {
-        const { parent } = name;
-        const isShorthand = program.is(parent, 'ShorthandPropertyAssignment');
-        const isMember = program.is(parent, 'PropertyAccessExpression') && parent.name === name;
-        if (NOT_A_USE.test(program.kind(parent)) || (parent.name === name && !isMember && !isShorthand)) continue;
-        const expression = isMember ? parent : name;
-        const link = this.#link(name, expression, own);
-        if (link === undefined) continue;
-        const holder = isShorthand ? parent : holderOf(program, expression);
-        if (holder) own.add(holder);
-        uses.set(name, holder ? undefined : this.#use(expression, link));
-      }
+    if (!this.#isNew(text)) return;
+    const imported = text === 'default' ? [...this.#defaultImports] : [];
+    for (const name of this.#mentions(text)) {
+      const { parent } = name;
+      if (program.is(parent, 'PropertyAccessExpression') && parent.name === name) this.#visit(name, parent);
+      if (!program.is(parent, ...RENAMING) || (parent.propertyName ?? parent.name) !== name) continue;
+      if (program.is(parent, 'ExportSpecifier')) this.#asProperty(parent.name.text);
+      else if (program.is(parent.name, 'Identifier')) imported.push(parent.name);
     }
-    return [...uses.values()].flatMap((use) => use ?? []);
+    for (const name of imported) if (this.#link(name)) this.#asVariable(name);
   }
 
-  /** Whether a name is sure to stand for the function, or may stand for it or for another. */
-  #link(name: Node, expression: Node, own: ReadonlySet<Node>): 'sure' | 'shared' | undefined {
+  /** Looks for a variable through the file that declares it. */
+  #asVariable(declared: Node): void {
     const program = this.#program;
-    const declarations = [
-      ...program.declarationsOf(name),
-      ...program.declarationsOfSymbol(program.typeOf(expression).symbol),
-    ];
-    if (declarations.some((each) => own.has(each))) return 'sure';
-    const members = [...own].filter((each) => program.is(each, ...MEMBERS));
-    const signature = declarations
-      .map((each) => (program.is(each, 'FunctionType') ? each.parent : each))
-      .find((each) =>
-        members.some((member) => member.name.text === each.name?.text && implementsSignature(program, member, each)),
-      );
-    if (signature === undefined) return undefined;
-    const isOther = ({ parent }: Node): boolean =>
-      !own.has(parent) &&
-      program.is(parent, ...MEMBERS) &&
-      parent.name.text === signature.name.text &&
-      Boolean(parent.body ?? parent.initializer ?? program.is(parent, 'ShorthandPropertyAssignment')) &&
-      (parent === signature || implementsSignature(program, parent, signature));
-    return this.#mentions(signature.name.text).some(isOther) ? 'shared' : 'sure';
+    const file = declared.getSourceFile();
+    if (!this.#isNew(`${file.fileName} ${declared.text}`)) return;
+    for (const name of usesIn(program, file, declared.text)) {
+      const { parent } = name;
+      if (program.is(parent, 'ExportSpecifier')) this.#asProperty(parent.name.text);
+      else if (program.is(parent, 'ExportAssignment')) this.#asProperty('default');
+      else if (program.is(parent, 'ShorthandPropertyAssignment')) {
+        if (this.#link(name)) this.#hold(parent);
+      } else if (parent.name !== name && !NOT_A_USE.test(program.kind(parent))) this.#visit(name, name);
+    }
   }
 
-  #use(expression: Node, link: 'sure' | 'shared'): Use {
-    const callee = outermost(this.#program, expression);
+  #visit(name: Node, expression: Node): void {
+    const program = this.#program;
+    const link = !this.#used.has(name) && !this.#own.has(expression) && this.#link(name);
+    if (!link) return;
+    this.#used.add(name);
+    const holder = holderOf(program, expression);
+    const callee = outermost(program, expression);
     const { parent } = callee;
-    if (!this.#program.is(parent, 'CallExpression') || parent.expression !== callee) {
-      return {
-        node: expression,
-        obstacle: 'A function that runs SQL is passed on here, so its arguments are unknown.',
-      };
+    if (holder && link === 'sure') this.#hold(holder);
+    else if (!program.is(parent, 'CallExpression') || parent.expression !== callee)
+      this.uses.push({ node: expression, obstacle: PASSED_ON });
+    else this.uses.push({ node: parent, obstacle: link === 'shared' ? SHARED : undefined });
+  }
+
+  #link(name: Node): Link {
+    const program = this.#program;
+    let declarations = program.declarationsOf(name);
+    const [first] = declarations;
+    if (first && program.is(first, 'BindingElement')) {
+      const owner = program.typeOf(first.parent.parent.initializer ?? first.parent).object;
+      const properties = owner?.declarationsOf((first.propertyName ?? first.name).text) ?? [];
+      declarations = [...properties, ...program.declarationsOfSymbol(program.typeOf(name).symbol)];
     }
-    const obstacle = 'This method has several implementations, and its SQL may be meant for another database.';
-    return { node: parent, obstacle: link === 'shared' ? obstacle : undefined };
+    const isOwn = (each: Node): boolean => this.#own.has(each) || this.#own.has(each.expression ?? each.left);
+    return declarations.some(isOwn) ? 'sure' : declarations.map((each) => this.#linkBySignature(each)).find(Boolean);
+  }
+
+  /** What a use of a member of an interface or a base class has to do with the function. */
+  #linkBySignature(signature: Node): Link {
+    const program = this.#program;
+    if (!program.is(signature, ...SIGNATURES) || this.#signatures.has(signature))
+      return this.#signatures.get(signature);
+    const { text } = signature.name;
+    const isImplementation = (member: Node): boolean =>
+      program.is(member, ...MEMBERS) &&
+      member.name.text === text &&
+      Boolean(member.body ?? member.initializer ?? program.is(member, 'ShorthandPropertyAssignment')) &&
+      (member === signature || implementsSignature(program, member, signature));
+    const isShared = (): boolean =>
+      this.#mentions(text).some(({ parent }) => !this.#own.has(parent) && isImplementation(parent));
+    const link = [...this.#own].some(isImplementation) ? (isShared() ? 'shared' : 'sure') : undefined;
+    this.#signatures.set(signature, link);
+    return link;
+  }
+}
+
+export class Callers {
+  readonly #program: Program;
+  readonly #defaultImports: readonly Node[];
+  readonly #uses = new Map<Node, Use[]>();
+
+  /** `defaultImports` are the names that the project gives to default exports. */
+  constructor(program: Program, defaultImports: readonly Node[]) {
+    this.#program = program;
+    this.#defaultImports = defaultImports;
+  }
+
+  /** The uses of a function under any name, also by way of an interface. A function without a name has none. */
+  of(callee: Node): Use[] {
+    const uses = this.#uses.get(callee) ?? new Search(this.#program, this.#defaultImports, callee).uses;
+    this.#uses.set(callee, uses);
+    return uses;
   }
 }

@@ -33,16 +33,6 @@ export type WriteName = (typeof WRITES)[number];
 
 export const isWrite = (name: string): name is WriteName => WRITES.includes(name as WriteName);
 
-/** For each name, the other names that imports, exports and variables give to something of that name. */
-export type Aliases = ReadonlyMap<string, readonly string[]>;
-
-/** Some names with all their aliases, and the aliases of those. */
-export function namesFor(aliases: Aliases, first: readonly string[]): Set<string> {
-  const names = new Set(first);
-  for (const name of names) for (const other of aliases.get(name) ?? []) names.add(other);
-  return names;
-}
-
 /** A call of pgstruct. */
 export interface Call {
   readonly node: Node;
@@ -53,13 +43,14 @@ export interface Call {
 
 export interface Found {
   readonly calls: Call[];
-  readonly aliases: Aliases;
+  /** The names that are given to default exports, as in `import name from …`. */
+  readonly defaultImports: Node[];
   readonly mapClassCalls: Node[];
   /** Those with a decorator or a base, which may have a table. */
   readonly classes: Node[];
 }
 
-const RENAMING = ['ImportSpecifier', 'ExportSpecifier', 'BindingElement'];
+export const RENAMING = ['ImportSpecifier', 'ExportSpecifier', 'BindingElement'];
 const HOLDING = ['VariableDeclaration', 'PropertyAssignment', 'PropertyDeclaration', 'Parameter'];
 
 /** Looks through the project's own files. The classes of those in `skip` are left out. */
@@ -71,6 +62,7 @@ export function find(program: Program, skip: (file: SourceFile) => boolean): Fou
   };
   const candidates: Node[] = [];
   const classes: Node[] = [];
+  const defaultImports: Node[] = [];
   const aliases = new Map<string, string[]>();
   const alias = (from: string | undefined, to: string | undefined): void => {
     if (from !== undefined && to !== undefined && !aliases.get(from)?.push(to)) aliases.set(from, [to]);
@@ -82,8 +74,10 @@ export function find(program: Program, skip: (file: SourceFile) => boolean): Fou
       else if (RENAMING.includes(kind)) alias(node.propertyName?.text, node.name?.text);
       else if (HOLDING.includes(kind)) alias(lastName(node.initializer), node.name.text);
       else if (kind === 'ExportAssignment') alias(lastName(node.expression), 'default');
-      else if (kind === 'ImportClause') alias('default', node.name?.text);
-      else if (kind === 'TypeQuery')
+      else if (kind === 'ImportClause' && node.name) {
+        alias('default', node.name.text);
+        defaultImports.push(node.name);
+      } else if (kind === 'TypeQuery')
         alias(/\w+$/.exec(file.text.slice(node.getStart(), node.end))?.[0], node.parent.name?.text);
       else if (kind === 'ClassDeclaration' && !skip(file)) {
         if (node.heritageClauses?.length || decoratorsOf(program, node).length > 0) classes.push(node);
@@ -92,8 +86,9 @@ export function find(program: Program, skip: (file: SourceFile) => boolean): Fou
   }
 
   // Asking for the type of every callee would cost as much as a type check, so the names narrow them down first.
-  const names = namesFor(aliases, [...Object.keys(FORMS), ...WRITES, 'mapClass']);
-  const found: Found = { calls: [], aliases, mapClassCalls: [], classes };
+  const names = new Set([...Object.keys(FORMS), ...WRITES, 'mapClass']);
+  for (const name of names) for (const other of aliases.get(name) ?? []) names.add(other);
+  const found: Found = { calls: [], defaultImports, mapClassCalls: [], classes };
   for (const node of candidates.filter(({ expression }) => names.has(lastName(expression) ?? ''))) {
     const name = libraryFunction(program, node.expression) ?? '';
     if (name === 'mapClass') found.mapClassCalls.push(node);

@@ -103,7 +103,14 @@ function sqlOf(evaluation: Evaluation, classes: Classes, lazy: Lazy): { text: Tr
 
 function paramsOf(evaluation: Evaluation, classes: Classes, lazy: Lazy): Params {
   const { program } = evaluation;
-  const argument = ({ node, made }: Lazy): Argument => new Argument(node, made ? undefined : typeOfSent(program, node));
+  const argument = (item: Lazy): Argument => {
+    const passed = evaluation.passed(item);
+    // A wrapper may have ruled out the `null` or `undefined` of its caller's type.
+    const isSure =
+      passed !== item && !(['null', 'undefined'] as const).some((kind) => program.typeOf(passed.node).has(kind));
+    const { node, made } = isSure ? passed : item;
+    return new Argument(node, made ? undefined : typeOfSent(program, node));
+  };
   const value = lazy.value();
   if (value.kind === 'constant' && value.value === undefined) return { given: undefined };
   if (value.kind === 'array') return value.sample ? undefined : { given: value.items.map(argument) };
