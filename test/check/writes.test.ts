@@ -89,6 +89,6 @@ test("the compiler names the field's own type for a wrong value in a row", async
   expect(output.match(/Type '.*/g)).toEqual([
     "Type 'string' is not assignable to type 'ValueFor<number>'.",
     "Type 'number' is not assignable to type 'ValueFor<Date | null>'.",
-    "Type 'number' is not assignable to type 'InnerValueFor<string>'.",
+    "Type 'number' is not assignable to type 'string'.",
   ]);
 });
