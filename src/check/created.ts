@@ -1,5 +1,4 @@
 // What a program's own SQL creates may be missing from the database that it is checked against.
-import type { SourceFile } from './compiler/index.js';
 
 const NAME = String.raw`(?:\s+if\s+not\s+exists)?\s+(?:"?\w+"?\.)?"?(\w+)`;
 const create = (kinds: string): string => String.raw`create\s+(?:\w+\s+){0,3}?(?:${kinds})`;
@@ -11,12 +10,17 @@ const KINDS = [
   { kind: 'function', made: create('function|procedure'), codes: ['42883', '3F000'] },
   { kind: 'type', made: create('type|domain'), codes: ['42704', '3F000'] },
   { kind: 'column', made: String.raw`add\s+column`, codes: ['42703'] },
+  {
+    kind: 'unique index on',
+    made: String.raw`create\s+unique\s+index\s+(?:[\w"]+\s+){0,5}?on`,
+    codes: ['NO_UNIQUE_INDEX'],
+  },
 ];
 
 export class Created {
   readonly #names = new Set<string>();
 
-  constructor(files: readonly SourceFile[]) {
+  constructor(files: readonly { readonly text: string }[]) {
     for (const { kind, made } of KINDS) {
       const pattern = new RegExp(String.raw`\b(?:${made})${NAME}`, 'gi');
       for (const [, name] of files.flatMap(({ text }) => [...text.matchAll(pattern)])) {
