@@ -8,6 +8,7 @@ export { type InspectedPlan, inspectWrite } from './inspect.js';
 export { insert, update, upsert } from './one-row.js';
 export {
   callOf,
+  type Details,
   type Extras,
   isCollection,
   iterableRows,

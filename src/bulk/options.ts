@@ -20,6 +20,15 @@ export interface Extras {
   readonly encoderFor?: ((column: TableColumn) => Encoder) | undefined;
   /** With `onReject`: awaited when all rows are written, before the commit. A throw undoes the write. */
   readonly beforeCommit?: (() => Promise<void>) | undefined;
+  /** Hears what the result does not say, just before the commit. */
+  readonly onDetails?: ((details: Details) => void) | undefined;
+}
+
+export interface Details {
+  /** How many of the skipped rows were dropped for another with the same key. */
+  readonly duplicates: number;
+  /** What foreign keys and triggers did when a sync deleted its rows, by table. */
+  readonly cascaded: readonly { readonly table: string; readonly deleted: number; readonly updated: number }[];
 }
 
 /** A call's arguments, checked as far as that is possible without the database. */

@@ -4,7 +4,7 @@
 //   copy     COPY straight into the table, for a long insert
 //   general  everything else: several statements in a transaction, behind a schema check
 import { mayRewriteKey, triggersFiredBy } from './plan/order.js';
-import { isDivisible, needsOverride, type SentField, type WritePlan } from './plan/plan.js';
+import { isDivisible, needsOverride, type SentField, sequencesInConflict, type WritePlan } from './plan/plan.js';
 import { canUseOnConflict, showsOutcome } from './plan/upsert.js';
 import type { Summary } from './rows/summary.js';
 
@@ -34,6 +34,7 @@ function isOrdinary(plan: WritePlan, given: readonly SentField[]): boolean {
   if (options.deleteMissing || options.advanceSequences || given.some((field) => !field.takesParameter)) return false;
   // If a trigger can skip a row, an empty result does not say that the row is missing.
   if (action !== 'delete' && triggersFiredBy(table, action).some(({ maySkip }) => maySkip)) return false;
+  if (sequencesInConflict(plan, (field) => given.includes(field)).length > 0) return false;
   if (key === undefined) return true;
   if (key.predicateSql || key.expressions.length > 0 || key.columns.some(({ column }) => column.generatedSql))
     return false;

@@ -28,7 +28,13 @@ export async function write(
   check?: Check,
 ): Promise<AnyResult> {
   const isShort = !('load' in input) && input.length > 0 && input.length <= SHORT.rows;
-  if (isShort && session.speaksProtocol && !request.options.onProgress && !request.forcesGeneral) {
+  if (
+    isShort &&
+    session.speaksProtocol &&
+    !request.options.onProgress &&
+    !request.onDetails &&
+    !request.forcesGeneral
+  ) {
     const result = await tryDirect(session, request, input, check);
     if (result) return result;
   }

@@ -36,9 +36,12 @@ export async function copy(
     const short = SHORT.rows;
     // A copy stays as it is while the call waits for its connection.
     const list = isCollection(source) ? [...source] : undefined;
-    return await perform(db, callOf(request, list ?? feed), request.options, (session) =>
+    const writing = perform(db, callOf(request, list ?? feed), request.options, (session) =>
       list ? loadArray(session, request, list, short) : loadStream(session, request, feed, short),
     );
+    // Only now, so that the write is in line for its connection ahead of a source that reads from the same pool.
+    if (!request.options.signal?.aborted) feed.start();
+    return await writing;
   } finally {
     await feed.close();
   }

@@ -43,6 +43,7 @@ export class Feed {
   done = false;
   readonly #source: object;
   #iterator: Iterator<unknown> | AsyncIterator<unknown> | undefined;
+  #first: Promise<void> | undefined;
   #waiting = false;
   #failure: { readonly error: unknown } | undefined;
 
@@ -66,8 +67,21 @@ export class Feed {
     if (isNodeStream(source)) source.on('error', ignore);
   }
 
+  /**
+   * Asks an asynchronous source for its first row, which the first `advance` then takes. A source that is already
+   * flowing, as readline is, drops its rows until somebody iterates it, so this must come before the first `await`.
+   */
+  start(): void {
+    if (this.#iterator || !(Symbol.asyncIterator in this.#source)) return;
+    this.#first = (async () => this.advance())();
+    this.#first.catch(ignore);
+  }
+
   /** Moves on to the next row. Gives a promise only if the source is asynchronous. */
   advance(): Promise<void> | undefined {
+    const first = this.#first;
+    this.#first = undefined;
+    if (first) return first;
     const source = this.#source as CopySource<unknown>;
     this.#iterator ??= Symbol.asyncIterator in source ? source[Symbol.asyncIterator]() : source[Symbol.iterator]();
     const next = this.#iterator.next();

@@ -33,8 +33,8 @@ export interface Job {
 export function snapshotTooOld({ table }: WritePlan, cause?: unknown): PgStructError {
   return new PgStructError(
     '40001',
-    `Another transaction may have stored one of these keys in "${tableLabel(table)}" since this one's snapshot was taken.\n` +
-      'Run the transaction again, or use READ COMMITTED, or give the key a unique index that is not deferrable.',
+    `Another transaction may have stored rows in "${tableLabel(table)}" that this one's snapshot hides.\n` +
+      'Run the transaction again, or use READ COMMITTED.',
     { cause },
   );
 }

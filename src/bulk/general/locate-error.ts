@@ -23,10 +23,11 @@ export interface ServerError extends Error, Violation {
 }
 
 /**
- * Bad data, a constraint, a view's check option, or a value too large for an index. A type's parser may also call bad
- * input a syntax error or, as PostGIS does, an internal one.
+ * Bad data, a constraint, a view's check option, a value that is too large or too deeply nested, or a trigger's
+ * `SELECT … INTO STRICT`. A type's parser may also call bad input
+ * a syntax error or, as PostGIS does, an internal one.
  */
-const ROW_STATES = /^(22|23|44|54000|42601|XX000)/;
+const ROW_STATES = /^(22|23|44|5400[01]|P000[23]|42601|XX000)/;
 
 /** By the server function that raised it: a trigger can choose any code, and a policy shares its code with GRANT. */
 export const isRaised = (error: ServerError): boolean => error.routine === 'exec_stmt_raise';

@@ -1,7 +1,9 @@
 // The errors for rows that a statement has found must not be written.
 import { tableLabel } from '../../catalog/index.js';
+import { sqlState } from '../../connection/index.js';
 import { WriteError } from '../../errors.js';
 import { identityGiven } from '../plan/cell-reader.js';
+import { sequenceOf } from '../plan/column-sql.js';
 import { defaultKeyTaken } from '../plan/key.js';
 import { needsOverride, type SentField, type WritePlan } from '../plan/plan.js';
 import type { WriteOptions } from '../types.js';
@@ -53,10 +55,29 @@ export function unalignable(plan: WritePlan, rowIndex?: number): WriteError {
   );
 }
 
+/** The server names a sequence that the role may not use, but not the privilege that it lacks. */
+function withSequenceHint({ options, table }: WritePlan, error: unknown): unknown {
+  if (!options.advanceSequences || sqlState(error) !== '42501') return error;
+  const names = table.columns.flatMap((column) => sequenceOf(column)?.slice(1, -1) ?? []);
+  const name = names.find((each) => (error as Error).message.includes(each.replace(/^.*\.|"/g, '')));
+  if (name)
+    (error as Error).message += `\nadvanceSequences needs GRANT SELECT, UPDATE ON SEQUENCE ${name} for this role.`;
+  return error;
+}
+
+/** The error for a sync whose deletion has taken further rows of its own table along. */
+export function cascadedBack({ table }: WritePlan): WriteError {
+  return new WriteError(
+    'TOO_MANY_DELETED',
+    `Deleting the missing rows of "${tableLabel(table)}" would cascade to rows that are in the input, or outside its where.\n` +
+      'First update those rows, so that they no longer refer to the missing ones.',
+  );
+}
+
 /** The `WriteError` for what a statement raised. Any other error is given back as it is. */
 export function refusalFor(plan: WritePlan, error: unknown): unknown {
   const raised = raisedBy(error);
-  if (raised === undefined) return error;
+  if (raised === undefined) return withSequenceHint(plan, error);
   const { reason, rowIndex, detail } = raised;
   const { owner, options } = plan;
   const table = tableLabel(plan.table);
@@ -77,10 +98,18 @@ export function refusalFor(plan: WritePlan, error: unknown): unknown {
     case 'too many deleted':
       return tooManyDeleted(detail, (options.deleteMissing as { max: number }).max);
     case 'kept row deleted':
+      return cascadedBack(plan);
+    case 'sequence behind': {
+      const column = plan.table.columns.find(({ number }) => number === detail)?.name;
+      const message = `The sequence of "${table}"."${column}" would give new rows values that are stored, and onConflict would skip those rows.`;
+      return new WriteError('DEFAULT_KEY_TAKEN', `${message}\nMove it past the stored values with setval.`, { column });
+    }
+    case 'null key':
       return new WriteError(
-        'TOO_MANY_DELETED',
-        `Deleting the missing rows of "${table}" would cascade to rows that are in the input.\n` +
-          'Upsert without deleteMissing first, so that they no longer refer to the missing ones.',
+        'MISSING_KEY',
+        `Row ${rowIndex} has a NULL in its key (${key.join(', ')}), so deleteMissing would delete its stored row and make it anew.\n` +
+          'Give every row its key, or declare the unique index NULLS NOT DISTINCT.',
+        { rowIndex },
       );
     case 'deleted key written':
       return new WriteError(

@@ -3,11 +3,11 @@ import { ScanError } from '../../errors.js';
 import { scanText } from '../../scan/index.js';
 import { hasTextFloats, type TypedColumn } from '../../statement/index.js';
 import type { TextResult, TextRow } from '../../wire/index.js';
-import type { WriteRequest } from '../options.js';
+import type { Details, WriteRequest } from '../options.js';
 import type { WritePlan } from '../plan/plan.js';
 import type { AnyResult } from '../result.js';
 import type { Outcome } from '../types.js';
-import { unalignable } from './refusals.js';
+import { cascadedBack, unalignable } from './refusals.js';
 import type { RowEvent, Step } from './sql/step.js';
 
 /** What a write knows of the rows that `onReject` has taken out of it. */
@@ -41,7 +41,9 @@ function columnsOf(plan: WritePlan): readonly TypedColumn[] {
 
 /** Adds up what a write's statements report, by input row where rows are returned. */
 export class RowCounter {
-  readonly counts = { inserted: 0, updated: 0, deleted: 0, found: 0 };
+  readonly counts = { inserted: 0, updated: 0, deleted: 0, found: 0, duplicates: 0 };
+  /** What a sync's deletion did beside deleting its own rows. */
+  cascaded: Details['cascaded'] = [];
   /** For each row that is known to lose to a duplicate, its winner. */
   readonly dropped = new Map<number, number>();
   readonly #plan: WritePlan;
@@ -53,11 +55,15 @@ export class RowCounter {
 
   /** Takes the answer to each step. */
   add(steps: readonly Step[], results: readonly TextResult[]): this {
+    let before: readonly TextRow[] = [];
     for (const [at, { gives }] of steps.entries()) {
       if (gives === undefined) continue;
       const { rows, rowCount } = results[at] as TextResult;
       if (gives === 'dropped')
         for (const [duplicate, winner] of rows) this.dropped.set(Number(duplicate), Number(winner));
+      else if (gives === 'duplicates') this.counts.duplicates += rowCount;
+      else if (gives === 'changes before') before = rows;
+      else if (gives === 'changes after') this.#addCascades(before, rows);
       else if (gives === 'missing') this.counts.deleted += Number(rows[0]?.[0]);
       else if (this.#plan.returning)
         for (const row of rows) this.#addRow(gives === 'events' ? (row.at(-1) as RowEvent) : gives, row);
@@ -69,7 +75,9 @@ export class RowCounter {
 
   /** Takes over the tally of other rows, once those are sure to stay written. */
   absorb(other: RowCounter): void {
-    for (const event of ['inserted', 'updated', 'deleted'] as const) this.counts[event] += other.counts[event];
+    for (const event of ['inserted', 'updated', 'deleted', 'duplicates'] as const)
+      this.counts[event] += other.counts[event];
+    this.cascaded = [...this.cascaded, ...other.cascaded];
     for (const [duplicate, winner] of other.dropped) this.dropped.set(duplicate, winner);
     for (const [rowIndex, row] of other.#stored) this.#stored.set(rowIndex, row);
   }
@@ -87,6 +95,7 @@ export class RowCounter {
     const counts: AnyResult = action === 'delete' ? { deleted } : { inserted, updated, skipped };
     if (rejects) counts.rejected = rejects.count;
     if (options.deleteMissing) counts.deleted = deleted;
+    request.onDetails?.({ duplicates: Math.max(this.counts.duplicates, this.dropped.size), cascaded: this.cascaded });
     if (returning === undefined) return counts;
 
     const stored = new Array<TextRow | undefined>(total).fill(undefined);
@@ -119,6 +128,17 @@ export class RowCounter {
         stored.flatMap((cells, rowIndex) => (cells ? rowIndex : [])),
       );
     }
+  }
+
+  #addCascades(before: readonly TextRow[], after: readonly TextRow[]): void {
+    this.cascaded = after.flatMap(([table, isOwn, ...sums]) => {
+      const earlier = before.find((row) => row[0] === table && row[1] === isOwn);
+      const [all = 0, updated = 0, inserted = 0] = sums.map((sum, at) => Number(sum) - Number(earlier?.[at + 2] ?? 0));
+      // An update that moves a row to another partition counts as a deletion and an insertion.
+      if (isOwn === 't' && all - inserted > this.counts.deleted) throw cascadedBack(this.#plan);
+      const deleted = isOwn === 't' ? 0 : all;
+      return deleted + updated > 0 ? { table: table as string, deleted, updated } : [];
+    });
   }
 
   #addRow(event: RowEvent, row: TextRow): void {

@@ -8,6 +8,7 @@ import type { WritePlan } from '../plan/plan.js';
 import { ORDINAL, type Source } from '../rows/source.js';
 import { rolledBack } from './rolled-back.js';
 import { keyedSql, matchSql } from './sql/key.js';
+import { reachSql } from './sql/missing.js';
 import { withoutJit } from './sql/steps.js';
 
 // The newest of our own transaction ids was drawn after the turn began, so the last turn's is below it.
@@ -36,17 +37,15 @@ function breaksDeferred(session: Session, { table }: WritePlan, name: string): P
 }
 
 /**
- * The action of a foreign key runs under the latest snapshot at every level, and so does a STABLE default that it sets.
- * This one counts the rows that share one of the source's keys. It sets NULL only if it did get another snapshot than
- * the transaction's, and finds no more of them under that.
+ * Whether the expression `surplus` gives more under the latest snapshot than under the transaction's. The action of a
+ * foreign key runs under the latest snapshot at every isolation level, and so does a STABLE default that it sets. This
+ * default is NULL only if it did get another snapshot, and finds no more under it.
  */
-async function latestShowsMore(session: Session, plan: WritePlan, key: Key, source: Source): Promise<boolean> {
-  const surplus = `(SELECT count(*) - count(DISTINCT s.${ORDINAL})
-FROM pg_temp.pgstruct_keys s JOIN ${plan.tableSql} t ON ${matchSql(key)})`;
+async function latestShowsMore(session: Session, surplus: string, setUp: readonly Statement[] = []): Promise<boolean> {
   const verdict = `SELECT CASE WHEN snapshot = pg_current_snapshot()::text OR surplus < ${surplus} THEN 1 END
 FROM pg_temp.pgstruct_look WHERE id = 1`;
   const steps = withoutJit([
-    { text: `CREATE TEMPORARY TABLE pgstruct_keys AS ${keyedSql(plan, key, source)}`, values: source.values },
+    ...setUp,
     { text: 'CREATE TEMPORARY TABLE pgstruct_look (id int PRIMARY KEY, doubt int, snapshot text, surplus int8)' },
     { text: `CREATE FUNCTION pg_temp.pgstruct_doubt() RETURNS int STABLE LANGUAGE sql AS ${quoteLiteral(verdict)}` },
     {
@@ -66,5 +65,23 @@ ADD FOREIGN KEY (doubt) REFERENCES pg_temp.pgstruct_look ON DELETE SET DEFAULT`,
 export async function mayBeStoredTwice(session: Session, plan: WritePlan, key: Key, source: Source): Promise<boolean> {
   if ((await session.query(OVERTAKEN_SQL)).rowCount === 0) return false;
   if (key.deferred !== undefined) return breaksDeferred(session, plan, key.deferred);
-  return !plan.table.canMakeTemporaryTables || latestShowsMore(session, plan, key, source);
+  const keys = {
+    text: `CREATE TEMPORARY TABLE pgstruct_keys AS ${keyedSql(plan, key, source)}`,
+    values: source.values,
+  };
+  const sharing = `(SELECT count(*) - count(DISTINCT s.${ORDINAL}) FROM pg_temp.pgstruct_keys s JOIN ${plan.tableSql} t ON ${matchSql(key)})`;
+  return !plan.table.canMakeTemporaryTables || latestShowsMore(session, sharing, [keys]);
+}
+
+/** Whether rows within a sync's reach have been stored since its snapshot, so that it could not delete them. */
+export async function mayMissRows(session: Session, plan: WritePlan): Promise<boolean> {
+  // Making the table draws a transaction id, which `OVERTAKEN_SQL` needs.
+  const [, overtaken] = await tryOut(session, [
+    { text: 'CREATE TEMPORARY TABLE pgstruct_id ()' },
+    { text: OVERTAKEN_SQL },
+  ]);
+  return (
+    overtaken?.rowCount !== 0 &&
+    latestShowsMore(session, `(SELECT count(*) FROM ${plan.tableSql} t WHERE ${reachSql(plan)})`)
+  );
 }

@@ -1,12 +1,14 @@
 import { Savepoint } from '../../connection/index.js';
+import { WriteError } from '../../errors.js';
 import { Shapes } from '../rows/shapes.js';
 import { cellColumn, givenSql, ORDINAL, SHAPE, type Source } from '../rows/source.js';
 import { type Batch, findDropped } from './batch.js';
 import { deservesSecondTry, writeInOrder } from './in-order.js';
-import { type Job, runSteps } from './job.js';
+import { type Job, READ_COMMITTED, runSteps, snapshotTooOld } from './job.js';
 import { locateError } from './locate-error.js';
 import { retrying } from './retry.js';
 import { RowCounter } from './row-counter.js';
+import { mayMissRows } from './snapshot.js';
 import { syncSteps } from './sql/missing.js';
 import { stagingTable } from './sql/staging-table.js';
 import type { Step } from './sql/step.js';
@@ -14,6 +16,9 @@ import { advisoryLockStep, rowLimit, stepsFor } from './sql/steps.js';
 
 /** A part of up to this many rows gets statements for its own shapes, and not for those of all rows. */
 const MAX_LISTED_SHAPES = 512;
+
+/** With `onReject` each field has two columns here, and a table has at most 1,600. */
+const MAX_REJECTING_FIELDS = 799;
 
 /** At the commit it would be too late to retry a deferred check, or to find its row. */
 const CHECK_DEFERRED: Step = { text: 'SET CONSTRAINTS ALL IMMEDIATE' };
@@ -42,6 +47,10 @@ export class Staging implements Batch {
 
   /** `from` is the index of the first row that it will get. */
   constructor(job: Job, from: number, shapes = new Shapes(job.plan)) {
+    if (job.rejects && job.plan.fields.length > MAX_REJECTING_FIELDS) {
+      const limit = `onReject takes at most ${MAX_REJECTING_FIELDS} fields, and ${job.plan.owner} has ${job.plan.fields.length}.`;
+      throw new WriteError('TOO_LARGE', `${limit}\nWrite without it, or through a class or view that has fewer.`);
+    }
     this.#job = job;
     this.from = from;
     this.to = from;
@@ -76,6 +85,8 @@ export class Staging implements Batch {
       );
     try {
       job.counter.absorb(await run(attempt));
+      const isBlind = job.plan.options.deleteMissing && job.settings.isolation !== READ_COMMITTED;
+      if (isBlind && (await mayMissRows(session, job.plan))) throw snapshotTooOld(job.plan);
     } catch (error) {
       if (!job.tentative && !job.rejects) await locateError(session, job.plan, error, this, unit);
       throw error;

@@ -37,7 +37,11 @@ export async function withPlan<T>(session: Session, request: WriteRequest, mayBe
         const types = request.fragments && (await fragmentTypesIn(session, request, table, answer));
         const plan = planFor(types ? withInlinedValues(request, types) : request, table);
         // REPEATABLE READ hides the previous lock holder's rows, so restart at READ COMMITTED.
-        if (unit.ownsTransaction && needsAdvisoryLock(plan) && settings.isolation === 'repeatable read')
+        if (
+          unit.ownsTransaction &&
+          (needsAdvisoryLock(plan) || plan.options.deleteMissing) &&
+          settings.isolation === 'repeatable read'
+        )
           throw START_AGAIN;
         return work(plan, unit, settings);
       }, opening);

@@ -15,7 +15,10 @@ export function planFor(request: WriteRequest, table: TableInfo): WritePlan {
   const ofTable = plans.get(table) ?? new WeakMap();
   const owner = request.mapping ?? table;
   if (!ofTable.has(owner)) plans.set(table, ofTable.set(owner, new Lru(PLANS_PER_CLASS)));
-  const key = request.encoderFor ? `${request.planKey} encoded` : request.planKey;
+  const key =
+    request.encoderFor || request.onDetails
+      ? `${request.planKey} ${!request.encoderFor} ${!request.onDetails}`
+      : request.planKey;
   return (ofTable.get(owner) as Lru<string, WritePlan>).ensure(key, () => makePlan(request, table));
 }
 

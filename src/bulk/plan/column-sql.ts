@@ -76,3 +76,10 @@ export function conflictTargetSql(plan: { readonly options: PlanOptions }, key: 
   const keyWhere = plan.options.index ? key.predicateSql : plan.options.keyWhere;
   return `(${columns.join(', ')})${keyWhere === undefined ? '' : ` WHERE ${keyWhere}\n`}`;
 }
+
+const NEXTVAL = /^\(?(?:pg_catalog\.)?nextval\(('(?:[^']|'')+')::(?:pg_catalog\.)?regclass\)(?:\)::\w+)?$/;
+
+/** The name of the sequence from which a column of numbers takes its default as it is, as a literal. */
+export function sequenceOf({ defaultSql = '', type }: TableColumn): string | undefined {
+  return /^(int[248]|numeric)$/.test(baseType(type).name) ? NEXTVAL.exec(defaultSql)?.[1] : undefined;
+}

@@ -30,3 +30,9 @@ export function excludedColumns({ columns }: TableInfo, sql: string): readonly T
 export function withParts(table: TableInfo, columns: readonly TableColumn[]): TableColumn[] {
   return columns.flatMap((column) => [column, ...columnsIn(table.columns, column.generatedSql ?? '')]);
 }
+
+/** Whether the caller's SQL has a subquery on the table itself, whose answer each written row may change. */
+export function readsTable(table: TableInfo, sql: string): boolean {
+  const words = wordsOf(sql).map((word) => (word.startsWith('"') ? word.slice(1, -1) : word.toLowerCase()));
+  return words.includes('select') && words.some((word) => word === table.name || word === table.baseTable?.name);
+}

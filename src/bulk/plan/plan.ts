@@ -6,8 +6,8 @@ import { didYouMean } from '../../suggest.js';
 import { type Encoder, encoderFor } from '../../values/index.js';
 import { type Action, type PlanOptions, pickFields, planOptions, type WriteRequest } from '../options.js';
 import { type CellReader, cellReader } from './cell-reader.js';
-import { takesParameter } from './column-sql.js';
-import { columnsRead, inputColumnsRead, withParts } from './columns-read.js';
+import { sequenceOf, takesParameter } from './column-sql.js';
+import { columnsRead, inputColumnsRead, readsTable, withParts } from './columns-read.js';
 import { chooseKey, type Key, primaryKeyOf } from './key.js';
 import { keyColumnsOf, mayRewriteKey, needsPerRow } from './order.js';
 
@@ -54,6 +54,8 @@ export interface WritePlan {
   readonly perRow: 'never' | 'when needed' | 'always';
   /** Whether an update also returns the stored row that it has nothing to set in. */
   readonly returnsUnchanged: boolean;
+  /** Whether the write must count the duplicates that it drops. */
+  readonly countsDuplicates: boolean;
   /** The columns of the input row that the caller's SQL may read. */
   readonly excluded: readonly TableColumn[];
   readonly read: CellReader;
@@ -141,9 +143,10 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
     fields,
     key,
     returning: returning === true ? all : returning ? pick('returning', returning) : undefined,
+    countsDuplicates: request.onDetails !== undefined,
     watched: watchedFields(table, fields),
     excluded: inputColumnsRead(table, userSqlOf({ options })),
-    perRow: needsPerRow(table, action, key) ? 'always' : 'when needed',
+    perRow: needsPerRow(table, action, key) || readsTable(table, userSqlOf({ options })) ? 'always' : 'when needed',
     read,
   };
 }
@@ -196,6 +199,25 @@ export function isDivisible(plan: WritePlan): boolean {
 /** Whether the plan is an upsert on a key that no immediate index of its own guards, so that writers must take turns. */
 export function needsAdvisoryLock({ action, key }: WritePlan): boolean {
   return action === 'upsert' && !key?.arbitrable;
+}
+
+/** The unique columns on which `onConflict` could skip a row for the value that a sequence has given it. */
+export function sequencesInConflict(
+  { options, table, key, fields }: WritePlan,
+  isGiven: (field: SentField) => boolean,
+) {
+  if (!options.onConflict || !table.canSelect) return [];
+  return table.columns.filter((column) => {
+    const isAlone = (columns: readonly { name: string | undefined }[]) =>
+      columns.length === 1 && columns[0]?.name === column.name;
+    const conflicts =
+      options.key || options.index
+        ? [key?.columns.map((each) => each.column) ?? []]
+        : table.uniqueIndexes.map(({ columns }) => columns);
+    const isDrawn =
+      column.canCallDefault && sequenceOf(column) && !fields.some((field) => field.column === column && isGiven(field));
+    return isDrawn && conflicts.some(isAlone);
+  });
 }
 
 /** Whether inserting a value into this field is an error. */

@@ -10,14 +10,16 @@ import type { ServerError } from '../general/locate-error.js';
 import { keyUnreadable, refusalFor } from '../general/refusals.js';
 import { raisedBy } from '../general/sql/raise.js';
 import { keyFieldsOf, type SentField } from '../plan/plan.js';
-import { cellColumn, givenSql, ORDINAL, textColumn } from '../rows/source.js';
+import { cellColumn, givenSql, ORDINAL, SHAPE, textColumn } from '../rows/source.js';
 import type { Reject } from '../types.js';
 import type { Rejects } from './rejects.js';
 import { DIAGNOSTICS } from './sql/probes.js';
 import type { Staged } from './staged.js';
 
-/** The rows that one call of a sieve goes through. It bounds the rejects that are in memory. */
+/** The rows that one call of a sieve goes through. It bounds the errors that are in memory. */
 export const WINDOW = 4096;
+/** The most that is read at a time of the rejected rows themselves. */
+const MAX_BYTES = 4 * 2 ** 20;
 
 type Cells = readonly (string | null | undefined)[];
 type Fields = Record<string, unknown>;
@@ -115,12 +117,8 @@ export class Faults {
 
   /** The first of these staged rows that meets a condition on `s`. */
   async #first(indexes: readonly number[], condition: string): Promise<number | undefined> {
-    const { rows } = await this.#job.session.query(
-      `SELECT wanted FROM unnest($1::int8[]) wanted,
-      LATERAL (SELECT * FROM ${this.#staging.sql} WHERE ${ORDINAL} = wanted OFFSET 0) s
-      WHERE ${condition} ORDER BY 1 LIMIT 1`,
-      [`{${indexes}}`],
-    );
+    const sql = `${this.#selectSql('wanted')} WHERE ${condition} ORDER BY 1 LIMIT 1`;
+    const { rows } = await this.#job.session.query(sql, [`{${indexes}}`]);
     return rows[0] && Number(rows[0][0]);
   }
 
@@ -128,10 +126,28 @@ export class Faults {
   async reject(errors: ReadonlyMap<number, Reject['error']>): Promise<void> {
     if (errors.size === 0) return;
     const rejects = this.#job.rejects as Rejects;
-    const staged = rejects.rows ? undefined : await this.#read([...errors.keys()]);
-    for (const [rowIndex, error] of errors) {
-      await rejects.add(rowIndex, (staged ? staged.get(rowIndex) : rejects.rows?.[rowIndex]) as object, error);
+    for (const indexes of rejects.rows ? [[...errors.keys()]] : await this.#inParts([...errors.keys()])) {
+      const staged = rejects.rows ? undefined : await this.#read(indexes);
+      for (const rowIndex of indexes)
+        await rejects.add(
+          rowIndex,
+          staged ? staged.get(rowIndex) : rejects.rows?.[rowIndex],
+          errors.get(rowIndex) as Error,
+        );
     }
+  }
+
+  /** Splits the indexes of staged rows into parts of about `MAX_BYTES`, in their order. */
+  async #inParts(indexes: readonly number[]): Promise<number[][]> {
+    const sizes = `wanted, at, (sum(octet_length(s::text)) OVER (ORDER BY at) / ${MAX_BYTES})::int8 AS part`;
+    const sql = `SELECT json_agg(wanted ORDER BY at) FROM (${this.#selectSql(sizes)}) sized GROUP BY part ORDER BY part`;
+    return (await this.#job.session.query(sql, [`{${indexes}}`])).rows.map(([json]) => JSON.parse(json as string));
+  }
+
+  /** A SELECT from the staged rows `s` whose indexes are in the array `$1`. */
+  #selectSql(list: string): string {
+    return `SELECT ${list} FROM unnest($1::int8[]) WITH ORDINALITY w (wanted, at),
+      LATERAL (SELECT * FROM ${this.#staging.sql} WHERE ${ORDINAL} = wanted OFFSET 0) s`;
   }
 
   async #fieldOf(error: ServerError & Fields): Promise<string | undefined> {
@@ -149,25 +165,19 @@ export class Faults {
   /** A stream's rows are gone, so they are made anew from the staging table. */
   async #read(indexes: readonly number[]): Promise<Map<number, object>> {
     const { session, plan } = this.#job;
-    const { sql, shapes } = this.#staging;
-    const cells = plan.fields.map(
-      (field) => `, ${givenSql(shapes, field)}, ${cellColumn(field)}, ${textColumn(field)}`,
-    );
-    const { rows } = await session.query(
-      `SELECT ${ORDINAL}${cells.join('')} FROM unnest($1::int8[]) wanted,
-      LATERAL (SELECT * FROM ${sql} WHERE ${ORDINAL} = wanted OFFSET 0) s`,
-      [`{${indexes}}`],
-    );
+    const cells = plan.fields.map((field) => `, ${cellColumn(field)}, ${textColumn(field)}`).join('');
+    const list = `${ORDINAL}, coalesce(${SHAPE}, '${this.#staging.shapes.first}')${cells}`;
+    const { rows } = await session.query(this.#selectSql(list), [`{${indexes}}`]);
     const made = rows.map((): Fields => ({}));
     for (const field of plan.fields) {
-      const at = 1 + 3 * field.index;
+      const at = 1 + 2 * field.index;
       const values = valuesOf(
         field,
         rows.map((row) => row[at + 1]),
       );
       for (const [i, row] of rows.entries()) {
         const text = row[at + 2];
-        if (row[at] === 't')
+        if (row[1]?.[field.index] !== '0')
           setAt(made[i] as Fields, field.path, typeof text === 'string' ? unparsedValue(field, text) : values[i]);
       }
     }

@@ -11,6 +11,7 @@ import { rolledBack } from '../general/rolled-back.js';
 import { RowCounter } from '../general/row-counter.js';
 import { droppedSql, keyedSql } from '../general/sql/key.js';
 import { raisedBy } from '../general/sql/raise.js';
+import { advanceSteps } from '../general/sql/sequences.js';
 import type { Step } from '../general/sql/step.js';
 import { advisoryLockStep } from '../general/sql/steps.js';
 import type { MergeAttempt } from '../general/staging.js';
@@ -27,6 +28,8 @@ import type { Staged, WhollyStaged } from './staged.js';
 
 /** Rivals can make a write fail where its rehearsal did not, but hardly this often in a row. */
 const MAX_FRUITLESS_SEARCHES = 3;
+/** Each pass writes all rows. Where others keep deleting their parents, say, every pass would find new bad rows. */
+const MAX_PASSES = 6;
 
 /** A search joins tables without statistics, for which the server would take longer to compile than to run. */
 const NO_JIT: Step = { text: 'SET LOCAL jit = off' };
@@ -55,6 +58,18 @@ function canBreak({ action, options, fields, table }: WritePlan, { isIncoming, r
 /** Checks the table's deferred constraints now, and leaves the caller's transaction as it was. */
 function checksUnderSavepoint(constraints: readonly Constraint[]): Step[] {
   return setConstraints(constraints, 'IMMEDIATE').flatMap(({ text }) => tryAndUndo(text));
+}
+
+/** Leaves out the deferred constraints that the caller's earlier statements break for now. Only the commit can judge those. */
+async function withoutPending({ session }: Job, constraints: readonly Constraint[]): Promise<readonly Constraint[]> {
+  const holds = (constraint: Constraint) =>
+    rolledBack(session, async () => {}, setConstraints([constraint], 'IMMEDIATE')).then(
+      () => true,
+      (error) => (isAboutARow(error) ? false : Promise.reject(error)),
+    );
+  const kept: Constraint[] = [];
+  for (const each of constraints) if (!each.deferrable || (await holds(each))) kept.push(each);
+  return kept;
 }
 
 /** Rejects the rows whose key is computed, and cannot be. No statement could look for their duplicates. */
@@ -158,7 +173,9 @@ async function findBadRows(
 export async function withoutBadRows(job: Job, staging: WhollyStaged, attempt: MergeAttempt): Promise<RowCounter> {
   const { session, plan, unit } = job;
   const rejects = job.rejects as Rejects;
-  const constraints = (await readConstraints(session, plan.table)).filter((each) => canBreak(plan, each));
+  const breakable = (await readConstraints(session, plan.table)).filter((each) => canBreak(plan, each));
+  const constraints = unit.ownsTransaction ? breakable : await withoutPending(job, breakable);
+  await runSteps(job, advanceSteps(plan, staging.whole(), 'before'));
   const context = {
     ownsTransaction: unit.ownsTransaction,
     fresh: false,
@@ -177,7 +194,7 @@ export async function withoutBadRows(job: Job, staging: WhollyStaged, attempt: M
   // Where some rows are bad there are as a rule more, and a try would be wasted.
   let isScreened = rejects.count > 0;
   if (isScreened) await search(() => rejectCandidates(job, staging, constraints));
-  for (let searches = 0, fruitless = 0; ; ) {
+  for (let searches = 0, fruitless = 0, passes = 1; ; passes++) {
     if (rejects.count > 0 && syncsRewrittenKeys(plan)) await search(() => checkKept(job, staging));
     let hasDuplicates = false;
     try {
@@ -187,6 +204,11 @@ export async function withoutBadRows(job: Job, staging: WhollyStaged, attempt: M
       return await attempt(unit.ownsTransaction ? [] : checksUnderSavepoint(constraints), searches > 0);
     } catch (error) {
       if (!mayBeARowsFault(error) || fruitless === MAX_FRUITLESS_SEARCHES) throw error;
+      if (passes - fruitless === MAX_PASSES) {
+        (error as Error).message +=
+          `\nonReject found new bad rows in ${MAX_PASSES} passes. If others are changing the data, try again later.`;
+        throw error;
+      }
       hasDuplicates = codeOf(error) === 'DUPLICATE_KEY';
     }
     const before = rejects.count;

@@ -8,7 +8,7 @@ import type { Reject } from '../types.js';
 const OF_KEYS: readonly unknown[] = ['UNKNOWN_COLUMN', 'UNKNOWN_FIELD', 'MISSING_KEY'];
 
 /** An input that begins with this many such rows is taken to have no others, so that memory stays bounded. */
-const MAX_HELD = 1000;
+const MAX_HELD = { rows: 1000, bytes: 32 * 2 ** 20 };
 
 /** A row that was refused before it was sent. */
 export interface Refused {
@@ -33,13 +33,15 @@ function copyOf(value: unknown, depth = 0): unknown {
 export class Misspelt {
   /** Absent once such a row has come. */
   #held: Refused[] | undefined = [];
+  #bytes = 0;
 
   /** Whether the row is to wait for `release`. Throws if too many do. A row that `isKept` will not be reused. */
   holds(refused: Refused, isKept: boolean): boolean {
     const held = this.#held;
     if (held === undefined || (held.length === 0 && !OF_KEYS.includes(codeOf(refused.error)))) return false;
     held.push(isKept ? refused : { ...refused, row: copyOf(refused.row) });
-    if (held.length === MAX_HELD) this.end();
+    if (!isKept) for (const value of Object.values(Object(refused.row))) this.#bytes += Object(value).length || 0;
+    if (held.length === MAX_HELD.rows || this.#bytes > MAX_HELD.bytes) this.end();
     return true;
   }
 

@@ -54,8 +54,8 @@ describe.each(routes)('$name', ({ upsert }) => {
       '; CREATE UNIQUE INDEX ON $t (id) WHERE NOT gone; INSERT INTO $t (gone) VALUES (true), (false)',
     );
     const options = { key: ['id'], keyWhere: 'NOT gone', deleteMissing: true };
-    expect(await upsert(table, pool, [{}], options)).toEqual({ ...counts(1), deleted: 1 });
-    expect(await ids(table)).toEqual([1, 3]);
+    expect(await upsert(table, pool, [{}, { id: 900 }], options)).toEqual({ ...counts(2), deleted: 1 });
+    expect(await ids(table)).toEqual([1, 3, 900]);
   });
 
   test('a row whose key a trigger rewrites is not deleted and stored anew', async () => {

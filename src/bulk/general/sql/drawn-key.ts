@@ -1,14 +1,12 @@
 // A row of an upsert may give the very key that an earlier one draws from a sequence, and must then update that row. One
 // statement cannot, and if it tried, the values that it drew would be gone for the second try.
 import type { TableColumn } from '../../../catalog/index.js';
-import { baseType } from '../../../values/index.js';
+import { sequenceOf } from '../../plan/column-sql.js';
 import type { Key } from '../../plan/key.js';
 import type { WritePlan } from '../../plan/plan.js';
 import { ORDINAL, type Source } from '../../rows/source.js';
 import { drawsKeySql, keyColumn } from './key.js';
 import { raiseSql } from './raise.js';
-
-const NEXTVAL = /^(?:pg_catalog\.)?nextval\(('(?:[^']|'')+'::(?:pg_catalog\.)?regclass)\)$/;
 
 /** A random key never equals a given one. */
 const isCounted = ({ volatileDefault, defaultSql }: TableColumn): boolean =>
@@ -16,8 +14,8 @@ const isCounted = ({ volatileDefault, defaultSql }: TableColumn): boolean =>
 
 /** Whether the column's next `count` defaults may include `value`. They may, unless its sequence is known to be far off. */
 function withinReachSql(column: TableColumn, value: string, count: number): string {
-  const sequence = NEXTVAL.exec(column.defaultSql ?? '')?.[1];
-  if (!sequence || !column.canCallDefault || !/^(int[248]|numeric)$/.test(baseType(column.type).name)) return 'true';
+  const sequence = `${sequenceOf(column)}::pg_catalog.regclass`;
+  if (!sequenceOf(column) || !column.canCallDefault) return 'true';
   const last = `(SELECT pg_catalog.pg_sequence_last_value(${sequence}) WHERE has_sequence_privilege(${sequence}, 'SELECT, USAGE'))`;
   const reach = `(SELECT abs(seqincrement::numeric) * (seqcache + ${count}) FROM pg_catalog.pg_sequence WHERE seqrelid = ${sequence})`;
   return `(abs(${value}::numeric - ${last}) <= ${reach}) IS NOT FALSE`;

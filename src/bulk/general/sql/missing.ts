@@ -1,11 +1,12 @@
 // `deleteMissing`. It goes ahead of the write, so that a new row can take a unique value that a deleted one had.
 import type { TableInfo } from '../../../catalog/index.js';
+import { WriteError } from '../../../errors.js';
 import { quoteIdentifier } from '../../../sql/index.js';
 import type { Key } from '../../plan/key.js';
-import type { WritePlan } from '../../plan/plan.js';
+import { keyFieldsOf, type SentField, type WritePlan } from '../../plan/plan.js';
 import { ORDINAL, type Source } from '../../rows/source.js';
 import { note } from './insert.js';
-import { HAS_KEY, keyColumn, keyedSql, matchSql } from './key.js';
+import { drawsKeySql, HAS_KEY, keyColumn, keyedSql, matchSql } from './key.js';
 import { raiseSql } from './raise.js';
 import type { Step } from './step.js';
 import { advisoryLockStep, withoutJit } from './steps.js';
@@ -35,6 +36,41 @@ function mayCascadeBackSql(table: TableInfo): string {
   return `${cascades('conrelid')} AND ${cascades('confrelid')}`;
 }
 
+/** For each table that this transaction has changed: whether it is this one, and the rows deleted, updated and inserted. */
+function changesSql(table: TableInfo): string {
+  if (table.baseTable) return changesSql(table.baseTable);
+  const sums = ['deleted', 'updated', 'inserted'].map((what) => `sum(pg_stat_get_xact_tuples_${what}(oid))`);
+  return `SELECT root::regclass, ${table.oid} IN (root, oid), ${sums.join(', ')}
+FROM (SELECT oid, coalesce(pg_partition_root(oid), oid)::oid AS root FROM pg_catalog.pg_class
+  WHERE relkind = 'r' AND oid >= 16384 AND pg_stat_get_xact_tuples_deleted(oid) + pg_stat_get_xact_tuples_updated(oid)
+    + pg_stat_get_xact_tuples_inserted(oid) > 0) changed GROUP BY 1, 2`;
+}
+
+/** A row without its key matches no stored row, so the sync would delete that row and store it anew. */
+function keyChecks(plan: WritePlan, key: Key, source: Source): Step[] {
+  const { shapes } = source;
+  const parts = keyFieldsOf(plan).filter(({ column }) => !column.generatedSql);
+  const lacking = parts.find((field) => !shapes.some(field) && field.column.volatileDefault);
+  if (
+    source.count > 0 &&
+    (lacking || (parts.length > 0 && parts.every((field) => !shapes.some(field) && !field.column.defaultSql)))
+  )
+    throw keyNotGiven(plan, lacking ?? (parts[0] as SentField));
+  if (key.nullsNotDistinct || key.predicateSql || parts.every(({ column }) => column.notNull)) return [];
+  const keyless = `NOT ${HAS_KEY} AND NOT ${drawsKeySql(plan, key, shapes) ?? false}`;
+  const first = `SELECT ${ORDINAL} FROM (${keyedSql(plan, key, source)}) s WHERE ${keyless} ORDER BY 1 LIMIT 1`;
+  return [{ text: `SELECT ${raiseSql('null key', ORDINAL)} FROM (${first}) first` }];
+}
+
+function keyNotGiven({ owner }: WritePlan, { name, column }: SentField): WriteError {
+  return new WriteError(
+    'MISSING_KEY',
+    `No row gives ${owner}.${name}, which is in the key, so deleteMissing would delete every stored row and make it anew.\n` +
+      'Name the fields that identify a row in the option key, and see that the rows have them under those names.',
+    { field: name, column: column.name },
+  );
+}
+
 /** Gives the index of each row of `source` whose key no stored row has. */
 export function unmatchedSql(plan: WritePlan, source: Source): string {
   const key = { ...(plan.key as Key), indexed: false, predicateSql: undefined };
@@ -42,23 +78,30 @@ export function unmatchedSql(plan: WritePlan, source: Source): string {
 WHERE NOT EXISTS (SELECT FROM ${plan.tableSql} t WHERE ${matchSql(key)})`;
 }
 
+/** Whether a sync may delete the stored row `t`. A row outside a partial index has no key that could be missing. */
+export function reachSql(plan: WritePlan): string {
+  const { deleteMissing, keyWhere } = plan.options;
+  const where =
+    typeof deleteMissing === 'object' && deleteMissing.where && scopeSql(plan, deleteMissing.where as string);
+  const predicates = [plan.key?.predicateSql, keyWhere].map((sql) => sql && `(${sql}\n)`);
+  return [...predicates, where].filter(Boolean).join(' AND ') || 'true';
+}
+
 /** Deletes the stored rows whose key is not in `source`, which is a staging table with the whole input. */
 export function syncSteps(plan: WritePlan, source: Source): Sync {
   const { options, table, tableSql } = plan;
   if (!options.deleteMissing) return { before: [], after: [] };
-  const { where, max } = options.deleteMissing === true ? { where: undefined, max: undefined } : options.deleteMissing;
+  const max = options.deleteMissing === true ? undefined : options.deleteMissing.max;
   const key = { ...(plan.key as Key), indexed: false };
   const anywhere = { ...key, predicateSql: undefined };
   const isGiven = `EXISTS (SELECT FROM (${keyedSql(plan, anywhere, source)}) s WHERE ${matchSql(anywhere)})`;
-  // A row outside a partial index has no key, and so none that could be missing.
-  // `keyWhere` may be narrower than its index.
-  const predicates = [key.predicateSql, options.keyWhere].map((sql) => sql && `(${sql}\n)`);
-  const scope = [...predicates, where && scopeSql(plan, where as string)];
-  const deletion = `WITH "#deleted" AS (DELETE FROM ${tableSql} AS t
-WHERE ${[...scope.filter(Boolean), `NOT ${isGiven}`].join(' AND ')} RETURNING ${storedKeySql(key)})`;
+  const chosen = `${tableSql} AS t\nWHERE ${reachSql(plan)} AND NOT ${isGiven}`;
+  const deletion = `WITH "#deleted" AS (DELETE FROM ${chosen} RETURNING ${storedKeySql(key)})`;
   const tooMany = raiseSql('too many deleted', '0', 'count(*)');
   const count = `SELECT ${max === undefined ? 'count(*)' : `CASE WHEN count(*) > ${max} THEN ${tooMany} ELSE count(*) END`}`;
-  const before: Step[] = [];
+  // A trigger may keep a row from being deleted and mark it instead. That counts against `max` all the same.
+  const before: Step[] = max !== undefined && table.hasTriggers ? [{ text: `${count} FROM ${chosen}` }] : [];
+  before.push({ text: changesSql(table), gives: 'changes before' });
   const after: Step[] = [];
 
   // Two things could delete a row of the input, which would then come back without what the input leaves out. One is a
@@ -74,10 +117,11 @@ WHERE ${[...scope.filter(Boolean), `NOT ${isGiven}`].join(' AND ')} RETURNING ${
       { text: `DROP TABLE ${gone}` },
     );
   } else before.push({ text: `${deletion} ${count} FROM "#deleted"`, gives: 'missing' });
+  before.push({ text: changesSql(table), gives: 'changes after' });
   // The other is a cascade.
   const kept = `(CASE WHEN ${mayCascadeBackSql(table)} THEN (SELECT count(*) FROM ${tableSql} t WHERE ${isGiven}) ELSE 0 END)`;
   before.unshift({ text: `SELECT ${note.set('kept', `${kept}::text`)}` });
   before.push({ text: `SELECT ${raiseSql('kept row deleted')} WHERE ${kept} < ${note.get('kept')}::int8` });
   // Two syncs side by side would each leave the rows that the other inserts.
-  return { before: [advisoryLockStep(table), ...withoutJit(before)], after };
+  return { before: [advisoryLockStep(table), ...keyChecks(plan, key, source), ...withoutJit(before)], after };
 }

@@ -13,6 +13,8 @@ export type Reason =
   | 'generated key'
   | 'identity given'
   | 'drawn key taken'
+  | 'sequence behind'
+  | 'null key'
   | 'too many deleted'
   | 'kept row deleted'
   | 'deleted key written';

@@ -9,7 +9,7 @@ import { checksFor, duplicateCheck, predicateChecks } from './checks.js';
 import { insertSteps } from './insert.js';
 import { droppedSql, keyedSql, winnersSql, withinSql } from './key.js';
 import { CURRENT, loopSteps } from './loop.js';
-import { sequenceSteps } from './sequences.js';
+import { advanceSteps, sequenceChecks } from './sequences.js';
 import type { Step } from './step.js';
 import { changeFor, deleteStep, lockStep, updateSteps } from './update.js';
 import { lookUpStep, mayPropose, proposeStep } from './upsert.js';
@@ -49,7 +49,7 @@ export function droppedStep(plan: WritePlan, key: Key, source: Source): Step {
   const dropped = droppedSql(plan, key, source);
   if (source.staging === undefined) return { text: dropped, values: source.values, gives: 'dropped' };
   const text = `DELETE FROM ${source.staging} s USING (${dropped}) l WHERE s.${ORDINAL} = l.${ORDINAL}`;
-  return plan.returning ? { text: `${text} RETURNING l.*`, gives: 'dropped' } : { text };
+  return plan.returning ? { text: `${text} RETURNING l.*`, gives: 'dropped' } : { text, gives: 'duplicates' };
 }
 
 const loops = ({ perRow }: WritePlan, { count }: Source): boolean => perRow === 'always' && count > 1;
@@ -79,7 +79,8 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
     mayRepeat = false;
   }
   // An upsert gives a loser the stored row of its winner.
-  if (mayRepeat && action === 'upsert' && returning) steps.push(droppedStep(plan, key, source));
+  if (mayRepeat && ((action === 'upsert' && returning) || plan.countsDuplicates))
+    steps.push(droppedStep(plan, key, source));
   let rows = (mayRepeat ? winnersSql : keyedSql)(plan, key, source);
   const eachRow = () =>
     loopSteps(plan, source, rows, (each, row) =>
@@ -122,7 +123,9 @@ export function rowSteps(plan: WritePlan, source: Source, form: UpsertForm): Ste
  */
 export function stepsFor(plan: WritePlan, source: Source, form: UpsertForm, pages = Number.POSITIVE_INFINITY): Step[] {
   const { table } = plan;
-  if (plan.key === undefined) return [...keylessSteps(plan, source), ...sequenceSteps(plan, source)];
+  const before = [...advanceSteps(plan, source, 'before'), ...sequenceChecks(plan, source)];
+  const after = advanceSteps(plan, source, 'after');
+  if (plan.key === undefined) return [...before, ...keylessSteps(plan, source), ...after];
   const isWorthAScan =
     !table.hasTriggers && source.count > MIN_ROWS_FOR_SCAN && source.count >= pages * LOOK_UPS_PER_PAGE;
   const key = { ...plan.key, indexed: plan.key.indexed && !isWorthAScan, within: withinSql(plan, plan.key, source) };
@@ -134,5 +137,5 @@ export function stepsFor(plan: WritePlan, source: Source, form: UpsertForm, page
     ...keyedSteps(plan, key, source, form),
   ];
   const isSmall = source.count <= MAX_ROWS_WITH_JIT && key.indexed && !table.hasChildren && table.kind === 'table';
-  return [...(isSmall ? steps : withoutJit(steps)), ...sequenceSteps(plan, source)];
+  return [...before, ...(isSmall ? steps : withoutJit(steps)), ...after];
 }

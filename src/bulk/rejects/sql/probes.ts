@@ -23,15 +23,17 @@ export const DIAGNOSTICS = {
 export const diagnosticSql = (name: keyof typeof DIAGNOSTICS): string =>
   `fault ->> ${2 + Object.keys(DIAGNOSTICS).indexOf(name)}`;
 
+/** A message may quote a value of any size, and thousands of messages are read at a time. */
+const MAX_TEXT = 2000;
 const VARIABLES = Object.keys(DIAGNOSTICS).map((name) => `"#${name}"`);
 const DIAGNOSE = `GET STACKED DIAGNOSTICS "#context" = PG_EXCEPTION_CONTEXT, ${Object.values(DIAGNOSTICS)
   .map((item, at) => `${VARIABLES[at]} = ${item}`)
   .join(', ')};`;
 const giveSql = (row: string, field: string): string =>
-  `RETURN NEXT json_build_array(${row}, ${field}, ${VARIABLES.join(', ')});`;
+  `RETURN NEXT json_build_array(${row}, ${field}, ${VARIABLES.map((each) => `left(${each}, ${MAX_TEXT})`).join(', ')});`;
 
 /** Bad data other than a sequence at its end, a constraint, a view's check option, or a value too large for an index. */
-const IS_BAD_DATA = `("#code" ~ '^(22|23|44|54000)' AND "#code" <> '2200H')`;
+const IS_BAD_DATA = `("#code" ~ '^(22|23|44|54000|P000[23])' AND "#code" <> '2200H')`;
 /** A trigger can choose any code. One that stands for a fault of the server or a privilege is taken at its word. */
 const IS_RAISED = `(split_part("#context", chr(10), 1) ~ 'PL/pgSQL.*RAISE|RAISE.*PL/pgSQL'
   AND "#code" !~ '^(08|25|28|40|42501|5[3578]|XX)')`;
@@ -60,7 +62,7 @@ FOR "#row record" IN SELECT ${[ORDINAL, ...fields.map(textColumn)].join(', ')} F
 LOOP
   BEGIN ${casts.join('\n')}
   EXCEPTION WHEN OTHERS THEN ${DIAGNOSE}
-    IF NOT (${IS_BAD_DATA} OR "#code" IN ('42601', 'XX000')) THEN RAISE; END IF;
+    IF NOT (${IS_BAD_DATA} OR "#code" IN ('42601', '54001', 'XX000')) THEN RAISE; END IF;
     ${giveSql(`"#row record".${ORDINAL}`, '"#field"')}
   END;
 END LOOP;`;
@@ -115,14 +117,19 @@ export function writerSql(name: string, plan: WritePlan, source: Source, guides:
   const unless = (table: string | undefined, condition: string): string =>
     table ? ` AND NOT EXISTS (SELECT FROM ${table} r WHERE r.${ORDINAL} = s.${ORDINAL} AND ${condition} OFFSET 0)` : '';
   const wanted = unless(duplicates, 'loses') + unless(skipped, 'true');
-  const sql = `SELECT * FROM (${source.sql}) s WHERE ${ORDINAL} >= "#low" AND ${ORDINAL} < "#high"${wanted}`;
-  const write = (form: UpsertForm): string =>
-    rowSteps(plan, { ...source, sql, count: 2, distinct: true }, form)
-      .map(({ text }) =>
-        plan.returning || /^(SELECT|WITH)/.test(text) ? `FOR "#row record" IN ${text}\nLOOP END LOOP;` : `${text};`,
-      )
-      .join('\n');
-  const isSingly = guides.spares ? plan.perRow === 'always' : dryRunsPerRow(plan);
+  const perRow = guides.spares ? plan.perRow === 'always' : dryRunsPerRow(plan);
+  const range = perRow
+    ? `${ORDINAL} = "#one" AND ${ORDINAL} < "#high"`
+    : `${ORDINAL} >= "#low" AND ${ORDINAL} < "#high"`;
+  const sql = `SELECT * FROM (${source.sql}) s WHERE ${range}${wanted}`;
+  const write = (form: UpsertForm): string => {
+    const statements = rowSteps(plan, { ...source, sql, count: 2, distinct: true }, form).map(({ text }) =>
+      plan.returning || /^(SELECT|WITH)/.test(text) ? `FOR "#row record" IN ${text}\nLOOP END LOOP;` : `${text};`,
+    );
+    // Rows that need a statement each still share a subtransaction, since each of those takes a transaction id.
+    const body = statements.join('\n');
+    return perRow ? `FOR "#one" IN "#low" .. greatest("#low", "#high" - 1) LOOP ${body} END LOOP;` : body;
+  };
   const isUpsert = plan.action === 'upsert';
   const waits = children
     ? `"#code" = '23503' AND EXISTS (SELECT FROM ${children} WHERE ${ORDINAL} = "#low" AND parent = "#constraint" AND NOT orphaned)`
@@ -133,7 +140,7 @@ export function writerSql(name: string, plan: WritePlan, source: Source, guides:
 IF "#from" = "#to" THEN ${write('look up')} END IF;
 WHILE "#at" < "#to" OR "#next" < "#at" LOOP
   "#low" := least("#next", "#at");
-  "#high" := CASE WHEN "#low" < "#at" OR ${isSingly} THEN "#low" + 1 ELSE least("#at" + "#size", "#to") END;
+  "#high" := CASE WHEN "#low" < "#at" THEN "#low" + 1 ELSE least("#at" + "#size", "#to") END;
   BEGIN
     ${isUpsert && plan.key?.arbitrable ? `IF "#again" THEN ${write('merge')} ELSE ${write('look up')} END IF;` : write('look up')}
     "#code" := NULL;
