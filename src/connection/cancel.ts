@@ -1,4 +1,4 @@
-// Runs work on a connection so that, however it ends, the connection is afterwards ready or destroyed.
+// Cancelling statements. However a statement ends, its connection is afterwards ready for the next one or destroyed.
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
@@ -18,14 +18,14 @@ import type { Connection } from './connection.js';
 import { armGrace, onAnyAbort, raceSignal } from './deadline.js';
 import { sqlState } from './error-kinds.js';
 
-/** How long a connection gets to come to rest after a cancel, before it is destroyed. */
+/** How long the server may take to become ready after a cancel, before the connection is destroyed. */
 export const SETTLE_MS = 3000;
 /** The server ignores a cancel that comes between two messages, so it is repeated. */
 const RESEND_MS = 200;
 
 const ignore = (): void => {};
 
-/** Whether the server is at `ours`. Others may queue statements on a client by themselves; those are not ours to cancel. */
+/** Whether the server is running `ours`. We must not cancel what other code has queued on the same client. */
 function isRunning(client: JsClient, ours: QueuedQuery | undefined): boolean {
   return ours !== undefined && runningQuery(client) === ours;
 }
@@ -42,7 +42,10 @@ function nextReady(connection: Connection, client: JsClient): Promise<void> {
   });
 }
 
-/** Cancels until `finished` settles. A cancel whose fate is unknown could hit any later statement: then it destroys. */
+/**
+ * Sends cancel requests until `finished` settles. If that takes too long, the connection is destroyed, because a cancel
+ * request that is still on its way could hit any later statement.
+ */
 async function cancelUntil(
   connection: Connection,
   client: JsClient,
@@ -80,7 +83,7 @@ async function cancelUntil(
   clearTimeout(timer);
 }
 
-/** Leaves the connection ready after a failure, and gives the error to report. */
+/** Waits until the connection is ready again after a failure, and returns the error to report. */
 async function recover(connection: Connection, ours: QueuedQuery | undefined, error: unknown): Promise<unknown> {
   const state = sqlState(error);
   if (state !== undefined && state !== '25P02') connection.lastFailure = error;
@@ -94,7 +97,7 @@ async function recover(connection: Connection, ours: QueuedQuery | undefined, er
   return state === undefined ? (connection.lostError ?? error) : error;
 }
 
-/** For a client on which no cancel can be sent, the statement runs on and the caller stops waiting. */
+/** For clients other than pg's JavaScript one. The caller stops waiting, and only a native client is cancelled. */
 async function abandonOnAbort<T>(connection: Connection, signal: AbortSignal, running: Promise<T>): Promise<T> {
   try {
     return await raceSignal(running, signal);
@@ -122,7 +125,7 @@ async function cancelOnAbort<T>(
     if (!withdraw(client, ours, reason)) cancelling = cancelUntil(connection, client, ours, running);
   });
   try {
-    // A statement that ends well in spite of the abort has had its effect, so its result stands.
+    // A statement that succeeds in spite of the abort has had its effect, so its result is returned.
     return await running;
   } catch (error) {
     throw signal.aborted && (sqlState(error) === '57014' || connection.lostError) ? signal.reason : error;
@@ -153,7 +156,10 @@ export function interruptible<T>(
   return client ? cancelOnAbort(connection, signal, ours, running) : abandonOnAbort(connection, signal, running);
 }
 
-/** Waits some time past an abort, and then closes the connection. Another driver's is left to finish by itself. */
+/**
+ * Waits for `running`, for at most `SETTLE_MS` after an abort, and then closes the connection. The connection of
+ * another driver is left to finish by itself.
+ */
 async function patiently(
   connection: Connection,
   signal: AbortSignal | undefined,
@@ -173,7 +179,7 @@ async function patiently(
   }
 }
 
-/** Runs a short statement that a cancel must not hit, because that would spoil the caller's transaction. */
+/** Runs a short statement that must not be cancelled, because that would abort the caller's transaction. */
 export function runUncancelled(connection: Connection, signal: AbortSignal | undefined, text: string): Promise<void> {
   const running = interruptible(connection, undefined, () => plainQuery(connection.client, text));
   return patiently(connection, signal, running);

@@ -13,7 +13,7 @@ function isCertain(connection: Connection, error: unknown): boolean {
   return error instanceof PgStructError || sqlState(error) !== undefined;
 }
 
-/** Awaits what commits. If its answer never comes, nobody here can know whether it did. */
+/** Awaits a request that commits. Rejects with `COMMIT_UNKNOWN` if the server's answer never arrives. */
 export async function committing<T>(connection: Connection, commit: Promise<T>): Promise<T> {
   try {
     return await commit;
@@ -38,7 +38,7 @@ export function transactionAborted(connection: Connection): PgStructError {
   );
 }
 
-/** Undoes a transaction, or with `savepoint` the part of one since then. Never rejects. */
+/** Rolls back the transaction, or only to `savepoint` if one is given. Never rejects. */
 export async function rollBack(connection: Connection, signal: AbortSignal | undefined, savepoint?: Savepoint) {
   if (savepoint) return savepoint.rollBack(signal);
   connection.pendingBegin = false;

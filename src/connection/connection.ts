@@ -32,15 +32,15 @@ export interface SavepointLink {
 
 const CHANGES_STATEMENTS = new Set(['ALTER', 'DROP', 'DISCARD', 'DEALLOCATE']);
 
-/** The tags, of statements sent by pg's own `query`, that count as a SET does. */
+/** Command tags that can change what a name refers to, as SET can. This covers statements sent by pg's `query`. */
 const MOVES = /^(?:ALTER TABLE|DISCARD ALL)$/;
 
-/** What the server has said of types is asked again after this long, even where a change could do no harm to a value. */
+/** Cached types are checked again after this long, even where a change of type could not alter a value. */
 const RECENT_SECONDS = 0.5;
 
 const connections = sharedMap<object, Connection>('connections');
 
-/** The one `Connection` of a client. */
+/** Returns the client's `Connection`, which is created on first use. */
 export function connectionOf(client: AnyClient): Connection {
   return connections.get(client) ?? new Connection(client);
 }
@@ -60,33 +60,33 @@ export class Connection {
   pool: object | undefined;
   /** The savepoint that pgstruct took last. Only `Savepoint` uses it. */
   latestSavepoint: SavepointLink | undefined;
-  /** Set while the connection is given over to one use, and says why others are refused. */
+  /** Set while a stream has the connection to itself. It is the message with which other calls are refused. */
   reservedFor: string | undefined;
-  /** The server error that last spoiled a transaction here. */
+  /** The server error that last aborted a transaction on this connection. */
   lastFailure: unknown;
   /** Set when a pool must not keep the connection. */
   dirty = false;
-  /** Set while a transaction is open of which the client does not know: its BEGIN goes with or before its first statement. */
+  /** Set while a transaction has been started whose BEGIN is unsent. It goes with or before the first statement. */
   pendingBegin = false;
-  /** How many of the open transactions are read-only by the caller's wish. */
+  /** How many of the open transactions were begun with `readOnly: true`. */
   readOnlyTransactions = 0;
-  /** Whether the client is known to answer as pg does. */
+  /** Whether the client's `query` is known to return results in pg's shape. */
   answersAsPg: boolean;
-  /** The `client_encoding`, once asked for. It is kept only where the server's reports of a change can be heard. */
+  /** The `client_encoding`, once it has been read. It is cached only on clients that report a change of it. */
   encoding: string | undefined;
-  /** Whether a pooler stands before the server, once asked for. Behind one, the server can change between calls. */
+  /** Whether the connection goes through a pooler, once known. A pooler can switch servers between calls. */
   proxied: boolean | undefined;
-  /** Counts the commands after which what is remembered of statements is worthless. */
+  /** Counts the commands, such as ALTER and DEALLOCATE, that invalidate the statement cache. */
   schemaVersion = 0;
-  /** The session's `TimeZone`, once asked for. */
+  /** The session's `TimeZone`, once it has been read. */
   timeZone: string | undefined;
 
   readonly #lost = new AbortController();
   #lostError: Error | undefined;
   #watchers = 0;
-  /** When the same SQL may last have come to name other tables. */
+  /** When the search path or the role may last have changed, so that the same SQL could name other tables. */
   #movedAt = 0;
-  /** Whether the end of a transaction may undo such a change. Only newer servers report that of the search path. */
+  /** Whether COMMIT or ROLLBACK may undo such a change. Only newer servers report changes of the search path. */
   #mayMoveBack: boolean;
 
   constructor(client: AnyClient) {
@@ -133,7 +133,7 @@ export class Connection {
     return this.#lostError;
   }
 
-  /** Hears the first word of a command's tag, and its SQL where that is known. */
+  /** Records a finished command by the first word of its tag, and by its SQL if that is known. */
   noteCommand(command: string, sql = ''): void {
     this.changes.note(command, sql);
     this.#noteForStatements(command, sql);
@@ -148,22 +148,22 @@ export class Connection {
     this.#mayMoveBack = command !== 'COMMIT';
   }
 
-  /** Ends `pendingBegin` if the client has heard of the transaction, which it does only when an exchange is over. */
+  /** Clears `pendingBegin` once the client reports an open transaction, which happens when an exchange ends. */
   noteBegun(): void {
     this.pendingBegin &&= this.client.getTransactionStatus?.() === 'I';
   }
 
-  /** Hears the process id that the server gives for the session. */
+  /** Records the result of `pg_backend_pid()`. Behind a pooler it differs from the id that the client was given. */
   noteBackend(pid: string | null | undefined): void {
     if (pid) this.proxied = !isGreetedBy(this.js, Number(pid));
   }
 
-  /** Whether what the server said at `checkedAt`, a `process.uptime()`, is recent and of the same search path. */
+  /** Whether a check made at `checkedAt`, a `process.uptime()`, is recent and used the current search path. */
   isRecent(checkedAt: number): boolean {
     return checkedAt > this.#movedAt && process.uptime() - checkedAt <= RECENT_SECONDS;
   }
 
-  /** Listens for the client's end until `unwatch`. An `error` event that nobody hears ends the process. */
+  /** Listens for the client's errors until `unwatch`, because an unhandled `error` event ends the process. */
   watch(): void {
     if (this.#watchers++ === 0) this.client.on?.('error', this.#onError);
   }

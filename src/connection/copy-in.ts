@@ -11,8 +11,8 @@ const require = createRequire(import.meta.url);
 export type SendChunk = (chunk: Buffer) => Promise<void>;
 
 /**
- * Makes a COPY's data. When `ended` aborts, the COPY is over for the signal's reason: the producer should stop, and
- * nobody waits for it.
+ * Produces the data of a COPY. When `ended` aborts, the COPY has failed with the signal's reason. The producer should
+ * then stop, and nothing waits for it.
  */
 export type Producer = (send: SendChunk, ended: AbortSignal) => Promise<void>;
 
@@ -35,7 +35,7 @@ export async function copyIn(session: Session, text: string, produce: Producer):
         const giveUp = (reason: unknown): void => {
           if (ended.signal.aborted || finishing) return;
           ended.abort(reason);
-          // The server logs this message, so it is not the reason's, which may hold values.
+          // The server logs this message, so it must not be the reason's own, which may contain the user's values.
           stream.destroy(new Error('pgstruct stopped the COPY'));
         };
         const onAbort = (): void => giveUp(session.signal?.reason);
@@ -58,7 +58,7 @@ export async function copyIn(session: Session, text: string, produce: Producer):
           ended.signal.throwIfAborted();
           checkMessageSize(chunk.length);
           await new Promise((written) => stream.write(chunk, written));
-          // A socket that never fills would keep the event loop from hearing the server, timers and everybody else.
+          // Yield to the event loop. If the socket never fills, timers and the server's messages would starve.
           await setImmediate();
           ended.signal.throwIfAborted();
         };

@@ -4,7 +4,7 @@ import { AbortError, invalidArgument } from '../errors.js';
 /** The longest delay that a timer can hold; a longer one would fire at once. */
 export const MAX_TIMEOUT = 2 ** 31 - 1;
 
-/** A call's signals and timeout as one signal, whose reason is always an `AbortError`. */
+/** Combines a call's signals and timeout into one signal, whose reason is always an `AbortError`. */
 export interface Deadline {
   readonly signal: AbortSignal | undefined;
   /** Removes the timer and the listeners. Safe to call twice, unless the deadline is shared. */
@@ -76,8 +76,8 @@ export function armDeadline(timeout: number | undefined, signal?: AbortSignal, i
 const newestShared = new WeakMap<object, { limits: unknown[]; deadline: Deadline; armedAt: number; users: number }>();
 
 /**
- * As `armDeadline`, but calls on `owner` that have the same limits and are made together get the same signal. Together
- * means within a hundredth of the timeout.
+ * Like `armDeadline`, but calls on `owner` share one signal if they have the same limits and are made within a
+ * hundredth of the timeout of each other.
  */
 export function shareDeadline(owner: object, ...limits: Parameters<typeof armDeadline>): Deadline {
   const [timeout, signal] = limits;
@@ -112,7 +112,9 @@ export async function backOff(attempt: number, signal?: AbortSignal): Promise<vo
   }
 }
 
-/** Calls `listener` once, with the reason of the first signal that is or gets aborted. Gives the undo. */
+/**
+ * Calls `listener` once, with the reason of the first signal that aborts, or has. Returns a function that removes it.
+ */
 export function onAnyAbort(signals: readonly (AbortSignal | undefined)[], listener: (reason: unknown) => unknown) {
   const undo = (): void => {
     for (const signal of signals) if (signal) unlisten(signal, onAbort);

@@ -37,7 +37,9 @@ export function sqlState(error: unknown): string | undefined {
   return !code.startsWith('E') || 'severity' in (error as object) ? code : undefined;
 }
 
-/** The error and the causes under it. An abort's cause is the caller's reason, which says nothing of this call. */
+/**
+ * Yields the error and its causes. It stops at an `AbortError`, whose cause is the caller's own reason for aborting.
+ */
 function* chain(error: unknown): Generator<unknown> {
   for (let depth = 0; isError(error) && depth < 10; depth++) {
     yield error;

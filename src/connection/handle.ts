@@ -11,7 +11,7 @@ import type { Queue } from './queue.js';
 import { tracePoolWait } from './trace.js';
 import type { Db } from './types.js';
 
-/** What a `db` other than a pool stands for: a connection, and the terms on which calls may use it. */
+/** The connection behind a `db` that is not a pool, and the rules for calls on it. */
 export interface Handle {
   readonly connection: Connection;
   readonly queue: Queue;
@@ -25,11 +25,14 @@ export interface Handle {
   readonly prepare?: boolean | undefined;
   /** Whether a write on the handle takes a savepoint. Without it, the pool's default applies. */
   readonly savepoints?: boolean | undefined;
-  /** Throws if the handle takes no more work. Asked when a call is made, and again when its turn has come. */
+  /** Throws if the handle accepts no more work. It runs when a call is made, and again if the call had to queue. */
   readonly check?: ((when: 'call' | 'start') => void) | undefined;
 }
 
-/** Holds an object's handle. In a WeakMap, that of each transaction would keep all of it alive until a full collection. */
+/**
+ * Stores an object's handle in a private field. A WeakMap would keep each finished transaction in memory until a full
+ * garbage collection.
+ */
 class WithHandle extends PrivateFields {
   readonly #handle: Handle;
 
@@ -72,7 +75,7 @@ function clientHandle(client: AnyClient): Handle {
   return handle;
 }
 
-/** `undefined` for a pool, from which a handle has to be checked out. Throws if `db` stands in another argument's place. */
+/** Returns the handle of `db`, or `undefined` for a pool, which needs `checkOut`. Throws if `db` is no database. */
 export function handleOf(db: Db): Handle | undefined {
   if (typeof db?.query !== 'function') {
     refuseOtherLibrary(db);
@@ -111,9 +114,10 @@ export function connect(pool: Pool): Promise<Handle> {
       connection.watch();
       resolve({ connection, queue: connection.queue, pool });
     };
-    // By callback: pg-pool has stopped listening for errors, and one may be next in the very bytes being parsed.
+    // Use the callback form. pg-pool has just removed its error listener, and an error may be the next message in the
+    // bytes being parsed, so a promise would resolve too late.
     const promised: unknown = pool.connect((error, client) => (error ? reject(error) : take(client)));
-    // A wrapper of a pool may know only the other form.
+    // A wrapper around a pool may support only the promise form.
     if (types.isPromise(promised)) (promised as Promise<PoolClient>).then((client) => client && take(client), reject);
   });
 }
@@ -135,7 +139,7 @@ export async function checkOut(pool: Pool, signal: AbortSignal | undefined): Pro
   }
 }
 
-/** The error for a pool's connection that is in a transaction which nobody here began. */
+/** The error for a pooled connection that is in a transaction which pgstruct did not begin. */
 export function leftOpen(): PgStructError {
   return new PgStructError(
     'TRANSACTION_LEFT_OPEN',

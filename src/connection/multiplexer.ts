@@ -1,5 +1,6 @@
-// Lets calls that wait for a pool's connection share the next one that comes free. No call ever joins a connection that
-// is at work, so none lands behind a statement that is already slow, and every connection keeps going back to its pool.
+// Lets calls that are waiting for a pool's connection share the next one that becomes free. A call never joins a
+// connection that is already in use. So it never lands behind a statement that is already slow, and every connection
+// regularly returns to the pool.
 import type { Pool } from 'pg';
 import { hasQueryTimeout } from '../wire/index.js';
 import type { Connection } from './connection.js';
@@ -28,29 +29,29 @@ class Waiter {
   }
 }
 
-/** A pooler may take a server away between two statements, and pg's `query_timeout` would count for all of them. */
+/** A pooler may switch servers between two statements, and pg's `query_timeout` would apply to all of them together. */
 const canShare = ({ protocolClient, proxied }: Connection): boolean =>
   protocolClient !== undefined && proxied === false && !hasQueryTimeout(protocolClient);
 
 export class Multiplexer {
   readonly #pool: Pool;
-  /** By signal: a cancel may hit any statement on its connection, so only calls that are stopped together share one. */
+  /** Grouped by signal. A cancel may hit any statement on its connection, so only calls that abort together share. */
   readonly #waiting = new Map<AbortSignal | undefined, Waiter[]>();
   readonly #unwatch = new Map<AbortSignal | undefined, () => void>();
   #waitingCalls = 0;
   /** How many connections the pool has been asked for and has yet to give. */
   #asked = 0;
-  /** How many of those had to get in line. */
+  /** How many of those requests are in the pool's queue, because no connection was free. */
   #queued = 0;
   #failuresInARow = 0;
-  /** Ends the waits that pass `connectionTimeoutMillis`. The pool sees only the few that it was asked for. */
+  /** Enforces `connectionTimeoutMillis` for waiting calls. The pool itself knows of only a few of them. */
   #timer: NodeJS.Timeout | undefined;
   #shares = 0;
   #runningCalls = 0;
 
   constructor(pool: Pool) {
     this.#pool = pool;
-    // The place in the queue may have gone to a connection that is slow to open, or the pool may have ended.
+    // Ask again: our queued request may be tied up in a connection that is slow to open, or the pool may have ended.
     const ask = (): void => this.#ask();
     pool.on('release', ask).on('remove', ask);
   }
@@ -60,7 +61,7 @@ export class Multiplexer {
     return Math.max(0, this.#waitingCalls - this.#asked);
   }
 
-  /** Gives a connection: one of the call's own if the pool has one to spare. `signal` ends the wait. */
+  /** Returns a connection, which is not shared if the pool has one to spare. `signal` ends the wait. */
   join(signal: AbortSignal | undefined): Promise<Share> {
     const endTrace = tracePoolWait();
     const joining = new Promise<Share>((resolve, reject) => {
@@ -87,7 +88,7 @@ export class Multiplexer {
     this.#unwatch.set(signal, onAnyAbort([signal], giveUp));
   }
 
-  /** Takes a group's first calls. What is left of it goes behind the other groups. */
+  /** Removes a group's first `count` calls. The rest of the group moves behind the other groups. */
   #take(signal: AbortSignal | undefined, count: number): Waiter[] {
     const group = this.#waiting.get(signal) ?? [];
     const taken = group.splice(0, count);
@@ -101,11 +102,11 @@ export class Multiplexer {
     return taken;
   }
 
-  /** Asks for a connection for each call while the pool has some to spare. After that, one place in its queue is enough. */
+  /** Requests a connection for each call while the pool has some to spare, and after that only one at a time. */
   #ask(): void {
     const pool = this.#pool;
     if (pool.ending) {
-      // It still hands out the connections that it is opening, but no longer serves its queue.
+      // An ending pool still hands out the connections that it is opening, but no longer serves its queue.
       if (this.#asked <= pool.waitingCount) this.#fail(connectFailure(new Error('the pool has been ended')));
       return;
     }
@@ -131,7 +132,7 @@ export class Multiplexer {
 
   #deal(handle: Handle, alone: boolean): void {
     this.#failuresInARow = 0;
-    // An even part of all the work, so that one connection does not take what the others could start on a moment later.
+    // Take an even part of the work, and leave the rest for connections that may become free a moment later.
     const even = Math.ceil((this.#runningCalls + this.#waitingCalls) / (this.#shares + this.#asked + 1));
     const count = alone || !canShare(handle.connection) ? 1 : Math.min(even, MAX_SHARE);
     const waiters = this.#take(this.#waiting.keys().next().value, count);
@@ -149,7 +150,7 @@ export class Multiplexer {
     const leave = (): void => {
       this.#runningCalls--;
       if (--left > 0) return;
-      // Once the callers have had their answers, and have made the calls that follow from them.
+      // Wait until the callers have received their results and made their next calls, which can then share too.
       if (calls > 1) process.nextTick(giveBack);
       else giveBack();
     };
@@ -159,7 +160,7 @@ export class Multiplexer {
     for (const { resolve } of waiters) resolve(share);
   }
 
-  /** One failure to connect costs one call. As many in a row as the pool has connections cost all that were waiting. */
+  /** A failure to connect rejects one waiting call. After `max` failures in a row, all waiting calls are rejected. */
   #refused(error: unknown, askedAt: number): void {
     this.#fail(error, askedAt, ++this.#failuresInARow < this.#pool.options.max ? 1 : ALL);
   }
@@ -179,7 +180,7 @@ export class Multiplexer {
     if (this.#waitingCalls > 0) this.#limitWaits();
   };
 
-  /** Fails the calls that came no later than `until`, a `process.uptime()`, or the first `most` of them. */
+  /** Rejects up to `most` of the calls that began to wait no later than `until`, a `process.uptime()`. */
   #fail(error: unknown, until = Number.POSITIVE_INFINITY, most = ALL): void {
     let left = most;
     for (const [signal, group] of [...this.#waiting]) {

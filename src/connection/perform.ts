@@ -10,8 +10,8 @@ import { traceCall } from './trace.js';
 import type { Call, CallOptions, Db } from './types.js';
 
 /**
- * The seam for the mock. A client with a method under this key is given each `Call` in place of the SQL that would
- * carry it out, and its answer is the call's result.
+ * The hook for the mock. If a client has a method under this key, it receives each `Call` in place of the SQL, and what
+ * it returns is the call's result.
  */
 export const MOCK = Symbol.for('pgstruct.standIn');
 
@@ -20,27 +20,27 @@ export interface MockedClient {
   [MOCK](call: Call, signal: AbortSignal | undefined): Promise<unknown>;
 }
 
-/** What a call does once it has its turn. */
+/** What a call does once it has a connection and a slot in that connection's queue. */
 export type Work<R> = (session: Session) => Promise<R>;
 
 export interface PerformOptions extends CallOptions {
   /** When the traced work began, if before this call. */
   readonly since?: number | undefined;
-  /** The work ends the transaction unstored, so a BEGIN that is still owed need never be sent. */
+  /** The work is a rollback, so a pending BEGIN need not be sent. */
   readonly undoes?: boolean;
 }
 
 /**
- * With whom a call that is one flight may share a round trip: with the calls that wait for a connection of the same
- * multiplexed pool, or `always`, which adds its neighbours on one connection.
+ * When a call that is a single request may share a round trip. With `multiplexed`, it shares with other calls that wait
+ * for a connection of a multiplexed pool. With `always`, it also shares with calls queued on the same connection.
  */
 export type Sharing = 'multiplexed' | 'always';
 
 const groups = new WeakMap<object, object>();
 
 /**
- * A cancel may hit any statement of a pipeline, so only calls with one signal share a turn. And only those of one copy
- * of pgstruct, since each has pipelines of its own.
+ * Returns the queue group for a signal. Only calls with the same signal share a slot, because a cancel may hit any
+ * statement of a pipeline. Each copy of pgstruct has its own pipelines, and so its own groups.
  */
 function groupOf(key: object): object {
   if (!groups.has(key)) groups.set(key, {});
@@ -59,7 +59,7 @@ async function run<R>(
   held?.check?.('call');
   const multiplexer = sharing && !held ? defaults?.multiplexer : undefined;
   const protocolClient = sharing === 'always' ? held?.connection.protocolClient : undefined;
-  // pg's `query_timeout` would count for a whole pipeline.
+  // pg's `query_timeout` would apply to the whole pipeline, and not to each statement.
   const inOrder = protocolClient !== undefined && !hasQueryTimeout(protocolClient);
   const timeout = options?.timeout ?? defaults?.timeout;
   const deadline =
@@ -94,7 +94,7 @@ async function run<R>(
     endTrace?.({ result, rowCount: session.rowCount });
     return result as R;
   } catch (error) {
-    // These are made where the socket is read, so their stack would not lead to the caller.
+    // These errors are created while the socket is read, so their own stack does not lead to the caller.
     if (error instanceof ScanError || (error instanceof Error && sqlState(error))) Error.captureStackTrace(error);
     endTrace?.({ error });
     throw error;
@@ -108,8 +108,8 @@ async function run<R>(
 }
 
 /**
- * Carries out one call: takes a connection or waits for its turn on a shared one, arms the signal and timeout,
- * traces, and leaves the connection clean or destroyed.
+ * Runs one call. It takes a connection from the pool, or queues for the one that `db` has, applies the signal and
+ * timeout, and publishes the trace. Afterwards the connection is either clean or destroyed.
  */
 export function perform<R>(
   db: Db,
@@ -125,7 +125,7 @@ export function perform<R>(
   }
 }
 
-/** `perform` for those who hold a handle. Without a `call`, the work is pgstruct's own affair: a stand-in skips it. */
+/** `perform` on a handle. Without a `call`, the work is internal to pgstruct, and the mock skips it. */
 export function performIn<R>(
   handle: Handle,
   call: Call | undefined,

@@ -11,8 +11,8 @@ interface Waiter {
 }
 
 /**
- * Lets calls on one connection take turns, in the order they came. Without it, a statement could land between another
- * call's savepoint and its rollback, and be undone in silence. Neighbours of one group share a turn.
+ * Runs the calls on one connection one at a time, in the order they were made. Without it, a statement could run
+ * between another call's savepoint and its rollback, and be silently undone. Adjacent calls of one group share a slot.
  */
 export class Queue {
   #holders = 0;
@@ -32,11 +32,11 @@ export class Queue {
     return inner !== undefined && context.getStore()?.includes(inner) ? inner.current() : this;
   }
 
-  /** Takes a turn. Gives a promise unless the queue was empty; `signal` ends the wait. */
+  /** Takes a slot, which the caller must `leave`. Returns a promise if it has to wait; `signal` ends the wait. */
   enter(signal: AbortSignal | undefined, group?: object): Promise<void> | undefined {
     if (this.#holders === 0 || (group && group === this.#group && !this.hasWaiters)) {
       this.#group = group;
-      // By a promise, so as not to overtake one that has just been admitted.
+      // Return a promise, so that this call does not overtake one that has just been admitted.
       return this.#holders++ === 0 ? undefined : Promise.resolve();
     }
     return new Promise((resolve, reject) => {

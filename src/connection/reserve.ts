@@ -18,7 +18,7 @@ export interface Queries {
   ): Promise<QueryResult<Row>>;
 }
 
-/** Runs a statement by pg's `query`, in its turn. */
+/** Runs a statement through pg's `query`, after the calls that are already queued on the connection. */
 export async function passQuery(handle: Handle, sql: string | QueryConfig, values: unknown): Promise<never> {
   const config = typeof sql === 'string' ? { text: sql } : sql;
   const { submit, callback } = (config ?? {}) as { submit?: unknown; callback?: unknown };
@@ -75,7 +75,10 @@ export class Reserved implements Queries {
   }
 }
 
-/** In a transaction that its last user left open, ours would be a savepoint, and its work would never be committed. */
+/**
+ * Refuses a connection that its last user left in a transaction. Ours would become a savepoint in that one, and its
+ * work would never be committed.
+ */
 async function checkOutIdle(pool: Pool, signal: AbortSignal | undefined): Promise<Handle> {
   const handle = await checkOut(pool, signal);
   if (!handle.connection.inTransaction && !isBusy(handle.connection.js)) return handle;

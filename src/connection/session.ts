@@ -32,13 +32,13 @@ export interface Statement {
   readonly values?: readonly WireValue[] | undefined;
 }
 
-/** What the work of `atomically` runs in. */
+/** Describes the transaction or savepoint in which the work of `atomically` runs. */
 export interface Atomic {
   /** Whether the transaction is its own, and not the caller's. */
   readonly ownsTransaction: boolean;
   /** The results of the opening statements. */
   readonly opened: readonly TextResult[];
-  /** Takes short statements that tidy the caller's transaction. They go out with the savepoint's release. */
+  /** Add short clean-up statements for the caller's transaction here. They are sent with the savepoint's RELEASE. */
   readonly closing: string[];
 }
 
@@ -58,8 +58,8 @@ function unsupported(what: string, because: string): PgStructError {
 }
 
 /**
- * One call's turn on a connection. Run one thing at a time on it. Every method honours the call's signal and timeout
- * by cancelling on the server and rejecting with an `AbortError`.
+ * One call's use of a connection, while it holds a queue slot. Run one method at a time. When the call's signal or
+ * timeout fires, each method cancels its statement on the server and rejects with an `AbortError`.
  */
 export class Session {
   readonly connection: Connection;
@@ -69,7 +69,7 @@ export class Session {
   prepare = false;
   /** Whether a direct write in the caller's transaction takes a savepoint. */
   savepoints = true;
-  /** Set if other calls may have their turn at the same time, to be pipelined with this one. */
+  /** Set if other calls share this queue slot, so that their statements are pipelined with this one. */
   shared: 'in order' | 'in any order' | undefined;
   /** The rows that the user's statement gave or affected, for traces. */
   rowCount: number | undefined;
@@ -83,7 +83,7 @@ export class Session {
     this.#queue = queue;
   }
 
-  /** Gives up a shared turn for one of its own, behind the calls that it was shared with. */
+  /** Gives up a shared queue slot, and waits for one of its own. */
   async goAlone(): Promise<void> {
     if (this.shared === undefined) return;
     this.shared = undefined;
@@ -92,7 +92,7 @@ export class Session {
     this.#hasSlot = true;
   }
 
-  /** Ends the turn. */
+  /** Frees the queue slot. Safe to call twice. */
   leave(): void {
     if (this.#hasSlot) this.#queue.leave();
     this.#hasSlot = false;
@@ -103,7 +103,7 @@ export class Session {
     return this.connection.protocolClient !== undefined;
   }
 
-  /** Whether somebody is waiting for this very connection, which a COPY's source must not do. */
+  /** Whether another call is waiting for this connection. If a COPY's source made that call, it would never end. */
   hasWaiters(): boolean {
     const { pool } = this.handle;
     return (
@@ -129,7 +129,7 @@ export class Session {
     const { connection } = this;
     const isKept = name === 'client_encoding' && connection.js !== undefined;
     if (isKept && connection.encoding) return checkSetting(name, connection.encoding);
-    // In a failed transaction nothing can be asked, and nothing stored either.
+    // SHOW fails in an aborted transaction, but nothing can be stored there either.
     const shown = await this.#send(`SHOW ${name}`).catch((error) =>
       sqlState(error) === '25P02' ? [] : Promise.reject(error),
     );
@@ -175,8 +175,8 @@ export class Session {
   }
 
   /**
-   * Runs statements and stops at the first error. On a `protocolClient` client that takes one round trip, and outside a
-   * transaction they are one implicit transaction, all or nothing. Any other client must be in a transaction.
+   * Runs statements and stops at the first error. With `speaksProtocol` that takes one round trip, and outside a
+   * transaction they are one implicit transaction. Any other client must already be in a transaction.
    */
   async batch(statements: readonly Statement[]): Promise<TextResult[]> {
     if (!this.speaksProtocol) {
@@ -230,8 +230,8 @@ export class Session {
   }
 
   /**
-   * Opens a transaction or a savepoint; `modes` is SQL to follow that. A BEGIN that fails half-way is rolled back. If it
-   * may be `late`, a BEGIN without modes is only noted as pending.
+   * Opens a transaction or a savepoint, followed by the SQL in `modes`. A BEGIN that fails half-way is rolled back.
+   * With `late` and no modes, nothing is sent yet and `pendingBegin` is set.
    */
   async begin(savepoint: Savepoint | undefined, modes: string, late = false): Promise<void> {
     this.assertUsable();
@@ -248,7 +248,7 @@ export class Session {
     }
   }
 
-  /** Sends the BEGIN that the connection owes. If that fails, it is still owed. */
+  /** Sends the pending BEGIN in a round trip of its own. If that fails, it stays pending. */
   async sendPendingBegin(): Promise<void> {
     try {
       await this.#send('BEGIN');
@@ -270,7 +270,7 @@ export class Session {
     return cleanUp(this.connection, this.signal, text);
   }
 
-  /** For what talks to the client itself. `start` submits one query; afterwards the connection is ready again. */
+  /** For code that uses the client directly. `start` submits one query; afterwards the connection is ready again. */
   withClient<T>(start: (client: AnyClient) => Promise<T>): Promise<T> {
     return interruptible(this.connection, this.signal, () => start(this.connection.client));
   }
@@ -294,13 +294,13 @@ export class Session {
     this.connection.answersAsPg = true;
   }
 
-  /** A client that does not tell its status may be a pool in disguise, on which each statement commits by itself. */
+  /** A client that does not report its status may be a wrapper around a pool, where each statement commits alone. */
   async #requireOneConnection(): Promise<void> {
     if (this.connection.client.getTransactionStatus || (await this.status()) !== 'idle') return;
     throw unsupported('A transaction', 'its queries do not all go to one connection');
   }
 
-  /** Only a direct client takes more than one statement. */
+  /** More than one statement needs `speaksProtocol`. */
   async #run(statements: readonly Statement[], under?: UnderSavepoint): Promise<TextResult[]> {
     const inDoubt = this.connection.encoding !== 'UTF8';
     const asksFirst = inDoubt && !statements.every(({ text, values = [] }) => isAscii(text) && values.every(isAscii));

@@ -57,7 +57,7 @@ function countsOf(result: unknown): Record<string, number> {
   return Object.fromEntries(Object.entries(result ?? {}).filter(([, value]) => typeof value === 'number'));
 }
 
-/** Starts timing a call, if anybody listens to its kind. `since` moves the start back. */
+/** Starts timing a call, if its channel has subscribers. `since` gives an earlier start time. */
 export function traceCall(call: Call, since?: number): EndTrace | undefined {
   switch (call.kind) {
     case 'query': {

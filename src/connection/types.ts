@@ -34,7 +34,7 @@ export interface ParsedResult {
   readonly rowCount?: number | null | undefined;
 }
 
-/** What the user asked for, free of the SQL that carries it out. Traces report it, and a stand-in answers it. */
+/** What the user asked for, apart from the SQL that carries it out. Traces report it, and the mock answers it. */
 export type Call =
   | {
       readonly kind: 'query';
@@ -42,7 +42,7 @@ export type Call =
       readonly values: readonly unknown[];
       /** The SQL as it was written, and the name of each value, if it had `@name` placeholders. */
       readonly named?: { readonly sql: string; readonly names: readonly string[] } | undefined;
-      /** Makes the call's answer from rows that came from elsewhere. */
+      /** Builds the call's result from rows that the mock supplies. */
       readonly answer: (result: ParsedResult) => unknown;
     }
   | {

@@ -1,10 +1,10 @@
-// The one way in which a user's statement runs on a client of pg's own: Parse, Bind, Describe, Execute and Sync in one
-// request, by types that may be out of date. Three things make that safe.
+// Runs a statement on pg's JavaScript client. Parse, Bind, Describe, Execute and Sync go in one request, using cached
+// types that may be out of date. Three things make that safe.
 //
-// - Parse names the parameters' types, and where a cast from those could change a value, the server checks them.
+// - Parse names the parameters' types. Where a cast from those could change a value, the server checks them.
 // - The rows are decoded by the description that comes with them.
-// - Whatever else stale types can cause, the server refuses before Execute. Then nothing has run and the statement can
-//   be described and sent again. In a transaction, a savepoint around those messages keeps the refusal from spoiling it.
+// - Any other effect of stale types makes the server fail before Execute. Nothing has run then, so the statement can be
+//   described and sent again. In a transaction, a savepoint around those messages keeps that failure from aborting it.
 
 import { checkSetting, Savepoint, type Session, settingError, sqlState } from '../connection/index.js';
 import { ScanError } from '../errors.js';
@@ -37,12 +37,12 @@ const RELEASE_PORTAL = 'pgstruct_release';
 /** The classes of errors that no change of schema explains: the transaction's state, a conflict, a limit, a cancel. */
 const NOT_FOR_TYPES = /^(?:25|40|5)/;
 
-/** Where a flight stands among others. */
+/** The transaction control and the cursor that go with an attempt. */
 export interface Place {
-  /** The connection is idle, and the flight begins a transaction. If BEGIN fails, the server skips the statement. */
+  /** The connection is idle, and the request starts with BEGIN. If that fails, the server skips the statement. */
   readonly begin?: boolean;
   readonly commit?: boolean;
-  /** A portal that outlives the flight, to be read `limit` rows at a time. */
+  /** A portal that outlives the request, to be read `limit` rows at a time. */
   readonly cursor?: { readonly portal: string; readonly limit: number };
 }
 
@@ -71,7 +71,7 @@ function checkFor(text: string, types: StatementTypes): ParameterCheck {
   throw new Error('The statement has to be described.');
 }
 
-/** One try at a statement. Making it throws if the values or the sink do not fit the types. */
+/** One attempt to run a statement. The constructor throws if the values or the sink do not fit the types. */
 export class Attempt<Sink extends RowSink = RowSink> {
   request = new Request();
 
@@ -80,22 +80,22 @@ export class Attempt<Sink extends RowSink = RowSink> {
   readonly #types: StatementTypes;
   readonly #cursor: Place['cursor'];
   readonly #sink: Sink | undefined;
-  /** The steps at which a refusal is worth another try. */
+  /** The range of the request's steps in which an error may be due to stale types, and so is retried. */
   #firstRetryable = 0;
   #pastRetryable = 0;
-  /** Whether it carries every check, because they were due. */
+  /** Whether the request checks all the cached types, because their last check is too old. */
   #confirms = false;
   readonly #savepoint: Savepoint | undefined;
   #arrayNullsStep = -1;
   #parameterCheckStep = -1;
-  /** Of the columns, and then of each composite type in them. */
+  /** The description of the result's columns, followed by one for each composite type in them. */
   #descriptions: readonly Description[] = NONE;
-  /** Of the composite types, after the rows. Nothing locks one that is no table's against an ALTER. */
+  /** The composite types, described again after the rows. No lock stops an ALTER of one that is not a table's. */
   #layoutsAfter: readonly Description[] = NONE;
   #execution: Execution;
   #digits: Execution | undefined;
   #kept: KeptRows<Sink> | undefined;
-  /** The name of the prepared statement, if its result can never be of other types than at first. */
+  /** The name of the prepared statement, if the types of its result cannot change. */
   #fixedAs: string | undefined;
 
   constructor(session: Session, wire: Exchange, query: Query<Sink>, described: Described, place: Place) {
@@ -118,7 +118,7 @@ export class Attempt<Sink extends RowSink = RowSink> {
     const check = checks ? checkFor(query.text, types) : undefined;
     const cache = StatementCache.of(connection);
     const prepare = session.prepare && !place.cursor && wire.status !== 'E' && cache.recall(query.text) === types;
-    // A statement that was prepared earlier may yet be refused.
+    // A statement that was prepared earlier can be stale, so it is not reused for a final attempt.
     const prepared = prepare && !verified ? cache.nameOf(query.text) : undefined;
     const statement = prepared ?? (prepare ? cache.newName(query.text) : '');
     if (write) this.#savepoint = write.savepoint;
@@ -168,7 +168,7 @@ export class Attempt<Sink extends RowSink = RowSink> {
     const { error, answered, status } = this.request;
     if (answered < this.#firstRetryable || answered >= this.#pastRetryable || status === undefined) return false;
     const state = sqlState(error) ?? '5';
-    // Past the check, a bad value is just that.
+    // If the parameters' types passed their check, a data error is the value's fault, and a retry would not help.
     const isBadValue = this.#parameterCheckStep >= 0 && answered > this.#parameterCheckStep && /^2[23]/.test(state);
     return !isBadValue && !NOT_FOR_TYPES.test(state);
   }
@@ -188,7 +188,7 @@ export class Attempt<Sink extends RowSink = RowSink> {
     return this.#execution.suspended;
   }
 
-  /** After a refusal: forgets the types, and puts the transaction back as it was. */
+  /** After `refused`: forgets the cached types, and restores the transaction to its state before the request. */
   async retract(wire: Exchange, began: boolean | undefined): Promise<void> {
     if (this.request.answered === this.#parameterCheckStep) this.#types.expired = true;
     else StatementCache.of(this.#session.connection).forget(this.#query.text);
@@ -211,7 +211,7 @@ export class Attempt<Sink extends RowSink = RowSink> {
     return this.#kept?.read(this.#session, wire).then((sink) => ({ ...result, sink })) ?? result;
   }
 
-  /** `finish` for a flight that is `complete` or has `failed`. */
+  /** `finish` for an attempt that is `complete` or has `failed`. */
   outcome(): QueryResult<Sink> {
     const { error, answered } = this.request;
     if (answered === this.#arrayNullsStep && sqlState(error) === '22P02') throw settingError('array_nulls');

@@ -10,19 +10,19 @@ import { isAnonymous } from './row-tree.js';
 const MAX_STATEMENTS = 500;
 const MAX_PREPARED = 100;
 
-/** What the server said of a statement. */
+/** A statement's parameter and column types, as the server described them. */
 export class StatementTypes {
   readonly parameters: readonly PgType[];
   readonly columns: readonly TypedColumn[];
-  /** Those in the columns. A description does not show their attributes. */
+  /** The composite types in the columns. A row description does not show their attributes. */
   readonly composites: ReturnType<typeof compositesIn>;
   /** The columns that are anonymous row values, or arrays of them. */
   readonly anonymous: readonly number[];
-  /** SQL that holds while the user's types among them mean the same. */
+  /** A SQL condition that is true as long as the OIDs of the user-defined types still mean the same types. */
   readonly unchangedSql: string | undefined;
   /** The descriptions that last came with the rows and agreed with these types, unparsed. */
   agreed: readonly string[] | undefined;
-  /** The prepared statement whose description has agreed. The server refuses to run it for a result of other types. */
+  /** The prepared statement whose description matched these types. The server fails it if its result type changes. */
   describedAs: string | undefined;
   /** Made on first use. `null` for a statement that cannot be checked so, and has to be described instead. */
   parameterCheck: ParameterCheck | null | undefined;
@@ -71,7 +71,7 @@ export class StatementCache {
     return types?.expired ? undefined : types;
   }
 
-  /** Gives the types to go by: the old object if it says the same, so that what was built on it is kept. */
+  /** Caches the types and returns them. If they are unchanged it returns the old object, to keep what depends on it. */
   remember(text: string, types: StatementTypes): StatementTypes {
     const old = this.#types.get(text);
     const essence = ({ parameters, columns }: StatementTypes): string => JSON.stringify([parameters, columns]);
@@ -82,7 +82,7 @@ export class StatementCache {
     return this.adopt(text, types);
   }
 
-  /** Goes by these types from now on. */
+  /** Replaces the cached types with these. */
   adopt(text: string, types: StatementTypes): StatementTypes {
     if (this.#types.get(text) !== types) {
       this.forget(text);
@@ -108,7 +108,7 @@ export class StatementCache {
     return name;
   }
 
-  /** Has `request` close the prepared statements that were let go. */
+  /** Adds to `request` a Close for each prepared statement that has left the cache. */
   closeRetired(request: Request): void {
     while (this.#toClose.length > 0) request.close('S', this.#toClose.pop() as string);
   }

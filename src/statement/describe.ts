@@ -1,4 +1,4 @@
-// Asking for a statement's types: the round trip that a first call has and a warm one has not.
+// Asks the server for a statement's types. Only a statement's first run on a connection needs this round trip.
 import { compositesIn, TypeCatalog } from '../catalog/index.js';
 import { checkSetting, type Session } from '../connection/index.js';
 import type { PgType } from '../values/index.js';
@@ -10,10 +10,10 @@ import { typedColumns } from './query.js';
 /** Longer SQL is generated, seldom comes twice, and would make the cache large. */
 const MAX_REMEMBERED_LENGTH = 20_000;
 
-/** Types to run a statement by. */
+/** The types to run a statement with. */
 export interface Described {
   readonly types: StatementTypes;
-  /** Whether they are sure to be those of the run, so that whatever it is refused for is final. */
+  /** Whether the types are known to be current, so that an error is final and is not retried. */
   readonly verified: boolean;
   /** Whether the parameters' types were asked for in this very exchange. */
   readonly fresh?: boolean;
@@ -39,8 +39,8 @@ const ask = ({ wire, hold, late }: Asking, request: Request): Promise<void> =>
   wire.send(hold ? request.flush() : request.sync(), late);
 
 /**
- * Reads types from the catalog, unless that has `justBeenRead`. With `layouts`, which it adds to, composites are sure to
- * be as the parser has them.
+ * Reads types from the catalog, or first from its cache if it has `justBeenRead`. With `layouts`, each composite type
+ * is also verified against the parser, whose answers are added to that map.
  */
 export async function readTypesOn(
   asking: Asking,
@@ -67,20 +67,21 @@ export async function readTypesOn(
   }
 }
 
-/** Whether a later run can go by these types and still notice in time that they have changed. */
+/** Whether a later run can use these types from the cache, and still notice a change before it does harm. */
 function isReusable(text: string, { parameters, unchangedSql }: StatementTypes, prepare: boolean): boolean {
   // Attributes that have changed places would take each other's values.
   if (compositesIn(parameters).length > 0 || (text.length > MAX_REMEMBERED_LENGTH && !prepare)) return false;
   if (isPreparable(text)) return true;
-  // Behind the check of user types, a procedure could not commit. A FETCH or EXECUTE gives whatever its name stands for.
+  // A procedure cannot commit after the query that checks user-defined types. And the result of FETCH or EXECUTE
+  // depends on what its name refers to at the time.
   return unchangedSql === undefined && !/^(?:fetch|execute)\b/i.test(firstStatement(text));
 }
 
-/** Describes a statement and remembers its types. With `insist`, nothing is taken from memory that may be stale. */
+/** Describes a statement and caches its types. With `insist`, no cached type that may be stale is used. */
 export async function describe(session: Session, wire: Exchange, text: string, insist: boolean): Promise<Described> {
   const { connection } = session;
   const [cache, catalog] = [StatementCache.of(connection), TypeCatalog.of(connection)];
-  // Any other statement must be the first of its transaction, or a procedure could not commit.
+  // Only a preparable statement can share its transaction with these queries. After them, a procedure could not commit.
   const asking = { session, wire, hold: isPreparable(text) };
 
   const request = new Request();

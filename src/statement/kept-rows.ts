@@ -10,10 +10,12 @@ import { Printer } from './print.js';
 import { type Binary, hasTextFloats, type RowSink, type TypedColumn, typedColumns } from './query.js';
 import { oidsUnder, parseRow, type Shape, type Tree, typeOfShape, writeTree } from './row-tree.js';
 
-/** The columns' types if they are as remembered; else the attributes that their composite types were seen to have. */
+/**
+ * The columns' types if they match the cache. Otherwise the attributes that the server gave for each composite type.
+ */
 export type Known = readonly TypedColumn[] | Map<number, ResultColumn[]>;
 
-/** Has each value that `wanted` does not take in binary form replaced by its text. */
+/** Replaces each binary value with its text, unless `wanted` says that it is read in binary form. */
 function print(tree: Tree, at: number, type: PgType, wanted: Binary | undefined, printer: Printer): void {
   const cell = tree.cells[at];
   if (!cell || wanted === true) return;

@@ -13,7 +13,7 @@ export function isPreparable(text: string): boolean {
 /** The text of the first statement. */
 export const firstStatement = (text: string): string => splitStatements(text)[0]?.text ?? '';
 
-/** Rejects for a COPY to or from the client. It has no rows to give, and the server may or may not heed its Sync. */
+/** Rejects a COPY to or from the client. It returns no rows, and the server may or may not act on the Sync after it. */
 export async function refuseClientCopy(session: Session, text: string): Promise<void> {
   const statement = firstStatement(text);
   const direction = /^copy .*\b(from|to) std(?:in|out)\b[^)]*(?:\(|$)/.exec(outline(statement))?.[1];

@@ -1,7 +1,7 @@
-// The server takes many an old type of a parameter by casting it: '007' as an int4 becomes '7' in a column of text. No
-// ALTER is needed for that, as another search path can lead the same SQL to another table. So a flight has the server
-// check that it would still choose the remembered types: always where a cast could change a value, and else now and
-// then. The check is only parsed, and never run.
+// The server often accepts a parameter of an outdated type by casting it: '007' sent as an int4 becomes '7' in a text
+// column. That can happen without an ALTER, since another search path can lead the same SQL to another table. So a
+// request asks the server whether it would still infer the cached types: always where a cast could change a value, and
+// otherwise from time to time. The check is only parsed, and never run.
 import { isBlank, tokenize } from '../sql/index.js';
 import { builtinName, elementType, type PgType } from '../values/index.js';
 import { MAX_PARAMETERS, type WireValue } from '../wire/index.js';
@@ -78,7 +78,7 @@ export function survivesAssignment(value: WireValue, type: PgType): boolean {
   return value === null || exact === ANY_TEXT || exact?.test(value as string) === true;
 }
 
-/** Whether it is one of the further types whose values mean the same when they are only compared or passed on. */
+/** Whether values of this type, beyond those in `EXACT`, keep their meaning under an implicit cast. */
 export function survivesComparison(type: PgType, timeZone: string | undefined): boolean {
   const name = builtinName(elementType(type)) ?? '';
   // Times are sent in UTC, and the server converts between their types in the session's zone.

@@ -1,4 +1,4 @@
-// The statements of calls that share a turn on one connection, each settled in the order they came.
+// Pipelines the statements of calls that share a queue slot on one connection, and settles them in order.
 import type { Connection, Session } from '../connection/index.js';
 import { type Exchange, Request, startSpan } from '../wire/index.js';
 import type { Query, QueryResult } from './query.js';
@@ -9,7 +9,7 @@ const SETTLED = Promise.resolve();
 
 const pipelines = new WeakMap<Connection, PendingQuery[]>();
 
-/** Runs a preparable statement of a call whose turn is shared. All such calls have the same signal. */
+/** Runs a preparable statement of a call that shares its queue slot. All such calls have the same signal. */
 export function pipelined(session: Session, query: Query): Promise<QueryResult> {
   if (!pipelines.has(session.connection)) pipelines.set(session.connection, []);
   const queue = pipelines.get(session.connection) as PendingQuery[];
@@ -30,7 +30,7 @@ async function drain(queue: PendingQuery[]): Promise<void> {
   }
 }
 
-/** Gives the outcome of the job that is first when it ends. Those that were before it are settled. */
+/** Returns the result of the query that is first in `queue` when this ends. Those before it have been settled. */
 async function runFirst(queue: PendingQuery[], wire: Exchange): Promise<QueryResult> {
   const first = queue[0] as PendingQuery;
   if (first.attempt === undefined) {
@@ -48,7 +48,10 @@ async function runFirst(queue: PendingQuery[], wire: Exchange): Promise<QueryRes
   return outcome ?? (attempt ?? (await send(session, wire, query, {}))).finish(wire);
 }
 
-/** Sends the BEGIN that the connection owes: in the flight of a job that is alone and warm, or else by itself. */
+/**
+ * Sends the pending BEGIN. It goes in the query's own request if there is only one and its types are cached. Unlike
+ * `Session.sendPendingBegin`, this runs inside an exchange that is already open.
+ */
 async function sendBegin(queue: readonly PendingQuery[], wire: Exchange): Promise<void> {
   const pending = queue[0] as PendingQuery;
   const { session, query } = pending;

@@ -1,4 +1,4 @@
-// The server's text for values that came in binary form, where a decoder or a scanner needs that.
+// Converts binary values to the text that the server would print, for decoders and scanners that need text.
 import { checkSetting } from '../connection/index.js';
 import { baseType, type PgType } from '../values/index.js';
 import { type Exchange, type Execution, Request } from '../wire/index.js';

@@ -1,4 +1,4 @@
-// What the reading calls hand down: the user's SQL, and the means to encode its parameters and decode its rows.
+// What a call passes to this folder: its SQL, and the functions that encode its parameters and decode its rows.
 import type { Savepoint } from '../connection/index.js';
 import { baseType, elementType, type PgType } from '../values/index.js';
 import type { ResultColumn, RowListener, TextRow, WireValue } from '../wire/index.js';
@@ -45,7 +45,7 @@ export interface OwnWrite {
 export interface Query<Sink extends RowSink = RowSink> {
   readonly text: string;
   readonly values: readonly unknown[];
-  /** Without types, which happens where the server will not describe the statement, the values must speak alone. */
+  /** `types` is `undefined` if the server cannot describe the statement. Each value is then encoded by its own kind. */
   encode(types: readonly PgType[] | undefined): WireValue[];
   /**
    * Absent if the rows are of no interest. It may be called more than once; only the last sink gets rows. The same
@@ -54,7 +54,7 @@ export interface Query<Sink extends RowSink = RowSink> {
   readonly open: ((columns: readonly TypedColumn[]) => Sink) | undefined;
   /** Present for a write of pgstruct's own, which knows its types and is never described. */
   readonly write?: OwnWrite;
-  /** Hears the error that the statement ends in, and may add a remedy to its message. */
+  /** Receives the statement's error, and may add a remedy to its message. */
   explain?(error: unknown): void;
 }
 

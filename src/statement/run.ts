@@ -26,7 +26,7 @@ function runChecked<Sink extends RowSink>(session: Session, query: Query<Sink>):
   return endSpan ? inSpan(endSpan, running) : running;
 }
 
-/** Runs a query within a call that already has its turn. It throws at once for SQL that cannot be sent. */
+/** Runs a query within a call that already has a queue slot. It throws at once for SQL that cannot be sent. */
 export function runInSession<Sink extends RowSink>(session: Session, query: Query<Sink>): Promise<QueryResult<Sink>> {
   const { text, values, open } = query;
   if (values.length === 0 && open === undefined && !session.shared) return runScript(session, text);

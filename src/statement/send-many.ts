@@ -1,10 +1,10 @@
-// The flights of several calls in one write.
+// Sends the requests of several calls in one write to the socket.
 //
-// Calls made together on one connection still take effect in order. For that, a flight that fails must keep the later
-// ones from running. In a transaction it does. Outside one, each flight gets a transaction of its own, and a failed one
-// stays open: the later flights are refused at their BEGIN, and are sent again.
+// Calls made together on one connection must take effect in order, so a failed request has to stop the later ones. In a
+// transaction that happens by itself. Outside one, each request gets a transaction of its own. A failed one stays open,
+// so the later requests fail at their BEGIN, and are sent again.
 //
-// The calls of a multiplexed pool have no order, so there a flight simply commits or fails at its Sync.
+// The calls of a multiplexed pool have no order, so there each request simply commits or fails at its Sync.
 import { type Session, sqlState } from '../connection/index.js';
 import { type Exchange, hasQueued } from '../wire/index.js';
 import type { Attempt } from './attempt.js';
@@ -21,9 +21,9 @@ export class PendingQuery {
   readonly reject: (error: unknown) => void;
   /** Set once it has been sent with others. */
   attempt: Attempt | undefined;
-  /** Set once that flight has succeeded. The result then stands, whatever happens to the signal or the connection. */
+  /** Set once that attempt has succeeded. The result then stands, whatever happens to the signal or the connection. */
   outcome: Promise<QueryResult> | undefined;
-  /** It was held up by another's failure once, and goes by itself lest that happen for each in turn. */
+  /** Set after another query's failure stopped this one. It is then sent alone, so that this cannot keep happening. */
   alone = false;
 
   constructor(session: Session, query: Query, resolve: PendingQuery['resolve'], reject: PendingQuery['reject']) {
@@ -34,7 +34,7 @@ export class PendingQuery {
   }
 }
 
-/** Makes flights for the first jobs, as far as they need no description. With `wrap`, each is a transaction. */
+/** Builds attempts for the leading queries whose types are cached. With `wrap`, each is a transaction of its own. */
 function attemptsFor(queue: readonly PendingQuery[], wire: Exchange, wrap: boolean): Attempt[] {
   const attempts: Attempt[] = [];
   const place = { begin: wrap, commit: wrap };
@@ -49,7 +49,7 @@ function attemptsFor(queue: readonly PendingQuery[], wire: Exchange, wrap: boole
   return attempts;
 }
 
-/** Sends the first jobs' flights. A job whose answer `isFinal` is settled as soon as that comes, and leaves `queue`. */
+/** Sends the attempts. A query whose answer `isFinal` is settled as soon as that arrives, and leaves `queue`. */
 function sendAttempts(
   queue: PendingQuery[],
   wire: Exchange,
@@ -76,7 +76,7 @@ function sendAttempts(
   );
 }
 
-/** Gives the jobs whose flights have succeeded their outcomes. `failed` is a later one that has failed the transaction. */
+/** Sets `outcome` for each query whose attempt succeeded. `failed` is a later attempt that aborted the transaction. */
 async function keepOutcomes(
   queue: readonly PendingQuery[],
   wire: Exchange,
@@ -86,7 +86,7 @@ async function keepOutcomes(
   for (const pending of queue.filter(({ attempt }) => attempt && attempts.includes(attempt))) {
     const attempt = pending.attempt as Attempt;
     if (attempt.request.error !== undefined) continue;
-    // Rows that need the server cannot be read then, and that failure is the error.
+    // In an aborted transaction, rows that need another query to decode cannot be read. Report what aborted it.
     pending.outcome = new Promise<QueryResult>((resolve) => resolve(attempt.finish(wire))).catch((error) =>
       Promise.reject(sqlState(error) === '25P02' ? failed?.request.error : error),
     );
@@ -125,12 +125,12 @@ async function sendInOrder(queue: PendingQuery[], wire: Exchange): Promise<void>
   await keepOutcomes(queue, wire, attempts, failed);
 }
 
-/** Sends as many of the first jobs as can go together, which may be none. */
+/** Sends as many of the leading queries as can go together, which may be none. */
 export async function sendMany(queue: PendingQuery[], wire: Exchange): Promise<void> {
   const { connection, shared } = (queue[0] as PendingQuery).session;
   const isIdle = wire.status === 'I';
-  // A query of the client's own that waits may have been made between ours. And a pooler may take a server away
-  // whenever that is idle, although it has been sent half of the next flight.
+  // Do not pipeline past a `client.query` that is waiting, since it may have been made between ours. And a pooler may
+  // switch servers whenever one is idle, even if it has been sent half of the next request.
   if (wire.status === 'E' || hasQueued(connection.js) || (isIdle && connection.proxied !== false)) return;
   await (isIdle && shared === 'in any order' ? sendInAnyOrder(queue, wire) : sendInOrder(queue, wire));
 }

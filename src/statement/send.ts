@@ -14,7 +14,7 @@ function typesOfWrite(connection: Connection, text: string, { types, checkedAt }
   return cache.adopt(text, Object.assign(new StatementTypes(types.parameters, types.columns), { checkedAt }));
 }
 
-/** The types that a query can be sent by at once, if there are any. */
+/** Returns the types with which a query can be sent without describing it first, if there are any. */
 export function recall({ connection }: Session, { text, values, open, write }: Query): Described | undefined {
   if (write) return { types: typesOfWrite(connection, text, write), verified: false };
   // The first description on a connection also learns how that is set up.
@@ -24,7 +24,7 @@ export function recall({ connection }: Session, { text, values, open, write }: Q
   return types && { types, verified: false };
 }
 
-/** A flight, or `undefined` if the query cannot go by these types, which may have changed since. */
+/** Builds an attempt, or returns `undefined` if the query does not fit these types, which may be out of date. */
 export function tryAttempt<Sink extends RowSink>(
   session: Session,
   wire: Exchange,
@@ -39,7 +39,7 @@ export function tryAttempt<Sink extends RowSink>(
   }
 }
 
-/** Runs a statement at most once, and gives its flight when that has been answered, well or not. */
+/** Executes a statement at most once. Returns its attempt when the server has answered, with success or an error. */
 export async function send<Sink extends RowSink>(session: Session, wire: Exchange, query: Query<Sink>, place: Place) {
   let described = recall(session, query) ?? (await describe(session, wire, query.text, false));
   for (;;) {
@@ -54,7 +54,7 @@ export async function send<Sink extends RowSink>(session: Session, wire: Exchang
       if (isFinal || !attempt.refused) return attempt;
       await attempt.retract(wire, place.begin);
     }
-    // Types that are insisted on are certain, so a refused statement is sent only once more.
+    // With `insist` the types are verified, so a refused statement is sent only once more.
     described = await describe(session, wire, query.text, fresh || attempt !== undefined);
   }
 }

@@ -31,7 +31,7 @@ const RESERVED =
 /** What `readInBatches` reads, and how. */
 export interface StreamCall<Sink extends RowSink, Row> {
   readonly query: Query<Sink>;
-  /** A stand-in's answer to this is the only batch. */
+  /** The mock's answer to this call is the only batch. */
   readonly call: Call;
   readonly batchSize: number;
   /** Takes the rows that the sink has gathered since the last time. */
@@ -88,7 +88,7 @@ class OpenStream<Sink extends RowSink, Row> {
     return this.#closing;
   }
 
-  /** Closes for a consumer that leaves, who must hear of it if what the statement wrote has been undone meanwhile. */
+  /** Closes when the consumer leaves the loop. Throws if the statement's writes have been rolled back meanwhile. */
   async leave(): Promise<void> {
     const undone = this.#closing !== undefined && this.#ownsTransaction && !this.done;
     const reason: unknown = this.#options.signal?.reason ?? this.#reserved.lost.reason;
@@ -165,7 +165,7 @@ export async function* readInBatches<Sink extends RowSink, Row>(
     let failure: { readonly error: unknown } | undefined;
     try {
       let batch = await stream.first();
-      // In the consumer's context, which says whose turn it is on a shared connection.
+      // Bound to the consumer's async context, which decides the queue that it uses on a shared connection.
       const interrupt = AsyncResource.bind((reason: unknown) => stream.close(false, reason));
       unlisten = onAnyAbort([deadline.signal, reserved.lost], interrupt);
       for (;;) {

@@ -101,7 +101,7 @@ function sessionLock(reserved: Reserved, key: LockKey, id: bigint, held: bigint[
     } finally {
       await reserved.release();
     }
-    // A stand-in answers with nothing.
+    // The mock answers with `undefined`.
     if (wasHeld === false) throw lockLost(undefined);
   };
   // A dead connection must not keep its place in the pool until somebody thinks of the lock.
