@@ -12,6 +12,8 @@ const PATTERN: unique symbol = Symbol.for('pgstruct.fragment');
 /** The separators that may be given as a string; any other text must be a fragment. */
 const SEPARATOR = /^\s*(?:,|and|or|\|\||\+|)\s*$/i;
 
+const LOGICAL = /^\s*(?:and|or)\s*$/i;
+
 /** A piece of SQL with its values. It can be spliced into another, and be run by pgstruct or by pg. */
 export interface Fragment {
   /** With `$1`, `$2`, … for the values. */
@@ -54,7 +56,7 @@ export interface SqlTag {
   column<T extends object>(target: Class<T>, field: FieldName<NoInfer<T>> | (string & {}), from?: string): Fragment;
   /** A quoted name. Several are joined with dots. */
   identifier(...names: string[]): Fragment;
-  /** Fragments or values, by default with commas between them. */
+  /** Fragments or values, by default with commas between them. With AND or OR, each and the whole are bracketed. */
   join(items: Iterable<unknown>, separator?: Fragment | string): Fragment;
   /** Text as it is. It must never come from a request. */
   unsafe(text: string): Fragment;
@@ -82,6 +84,8 @@ function column(target: Class, field: string, from?: string): Fragment {
   throw invalidArgument(`sql.column was given no field of ${name}.${hint || ` It has ${fields.join(', ')}.`}`);
 }
 
+const isEmpty = (item: unknown): boolean => isFragment(item) && item.text.trim() === '';
+
 function join(items: Iterable<unknown>, separator: Fragment | string = ', '): Fragment {
   if (typeof items === 'string' || typeof items?.[Symbol.iterator] !== 'function') {
     throw invalidArgument('sql.join takes an array of fragments or values.');
@@ -91,8 +95,18 @@ function join(items: Iterable<unknown>, separator: Fragment | string = ', '): Fr
   }
   const between = isFragment(separator) ? separator : plain(separator.replace(/^(?=\w)|(?<=\w)$/g, ' '));
   const values: unknown[] = [];
-  const patterns = Array.from(items).flatMap((item, at) => [at > 0 ? take(between, values) : '', take(item, values)]);
-  return fragment(textOf(patterns), values);
+  const list = Array.from(items);
+  // Two plain values with AND between them are the bounds of a BETWEEN, which takes no brackets.
+  const isRange = list.length === 2 && !list.some(isFragment) && /and/i.test(between.text);
+  const brackets = LOGICAL.test(between.text) && !isRange;
+  const patterns = list.flatMap((item, at) => {
+    const before = at > 0 ? take(between, values) : '';
+    const pattern = take(item, values);
+    return brackets && !isEmpty(item) ? [before, '(', pattern, ')'] : [before, pattern];
+  });
+  // With an empty first or last item, the list continues a condition outside it, as in `WHERE true AND (a)`.
+  const isWhole = brackets && list.length > 1 && !list.some(isEmpty);
+  return fragment(textOf(isWhole ? ['(', ...patterns, ')'] : patterns), values);
 }
 
 function unsafe(text: string): Fragment {

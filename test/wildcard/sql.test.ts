@@ -56,7 +56,7 @@ test.each([
   [sql`a -- AND b = ${1}\n/* ${sql`*/`} */ = ${2}`, 'a -- AND b = \n/*  */ = $1', [2]],
   [sql`'$1 @a' <@ ${[1, 2]}`, `'$1 @a' <@ $1`, [[1, 2]]],
   [sql`(${sql.join([1, sql`f(${2})`, null])})`, '($1, f($2), $3)', [1, 2, null]],
-  [sql.join([sql`a`, sql`b`], 'AND'), 'a AND b', []],
+  [sql.join([sql`a`, sql`b`], 'AND'), '((a) AND (b))', []],
   [sql.join(new Set([1, 2]), sql` + ${0} + `), '$1 + $2 + $3', [1, 0, 2]],
   [sql.join([]), '', []],
   [sql`${sql.unsafe('-- why')}${sql.identifier('a\nb')}`, '-- why\n"a\nb"', []],
