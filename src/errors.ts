@@ -46,12 +46,15 @@ export class WriteError extends PgStructError {
   override readonly name: string = 'WriteError';
 }
 
-/** `selectOne` or `selectValue` found no row. */
+/** `selectOne`, `selectValue` or `update` found no row. */
 export class NoRowsError extends PgStructError {
   override readonly name: string = 'NoRowsError';
+  /** `'condition'` if `update` found its row and `updateWhere` did not hold for it. Otherwise `'missing'`. */
+  readonly reason: 'missing' | 'condition';
 
-  constructor(message = 'The query gave no row.') {
+  constructor(message = 'The query gave no row.', reason: 'missing' | 'condition' = 'missing') {
     super('NO_ROWS', message);
+    this.reason = reason;
   }
 }
 
@@ -67,10 +70,18 @@ export class TooManyRowsError extends PgStructError {
 /** A call was stopped by its `signal` (code `ABORTED`, with the signal's reason as `cause`) or `timeout` (`TIMEOUT`). */
 export class AbortError extends PgStructError {
   override readonly name: string = 'AbortError';
+  /** Set if the server never answered the statement or its cancel, so that what it writes may have been stored. */
+  declare readonly outcomeUnknown?: true;
 }
 
 const CLASSES = { PgStructError, MappingError, ScanError, WriteError, NoRowsError, TooManyRowsError, AbortError };
 for (const [name, target] of Object.entries(CLASSES)) shareClass(target, name);
+
+/** Reports a failure that has no call to reject, as a process warning whose `cause` is the error. */
+export function warnOfFailure(code: string, message: string, cause: unknown): void {
+  const detail = (cause as Partial<Error> | null | undefined)?.stack;
+  process.emitWarning(Object.assign(new Error(message, { cause }), { name: 'PgStructWarning', code, detail }));
+}
 
 /** The error for an argument or option that makes no sense, whatever the database holds. */
 export function invalidArgument(message: string): PgStructError {

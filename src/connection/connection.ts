@@ -9,18 +9,27 @@ import {
   isNativeClient,
   type JsClient,
   onMessage,
+  type Request,
   runningQuery,
 } from '../wire/index.js';
 import { sqlState } from './error-kinds.js';
 import { Queue } from './queue.js';
 import { SchemaChanges } from './schema-changes.js';
-import type { CallOptions } from './types.js';
+import type { CallOptions, Statement } from './types.js';
 
 /** What `createPool` sets for every call on its connections. */
 export interface CallDefaults extends Pick<CallOptions, 'timeout' | 'prepare'> {
   readonly savepoints?: boolean | undefined;
   /** Present with `multiplex`. */
-  multiplexer?: { join(signal: AbortSignal | undefined): Promise<object> } | undefined;
+  multiplexer?: PoolSharing | undefined;
+}
+
+/** What calls and transactions need of a pool's `Multiplexer`, which describes each method. */
+export interface PoolSharing {
+  join(signal: AbortSignal | undefined): Promise<object>;
+  mayShare(): boolean;
+  withoutSharing<T>(work: () => Promise<T>): Promise<T>;
+  pauseDuring(connection: Connection): () => void;
 }
 
 /** A savepoint, and the one that it was taken inside. */
@@ -68,6 +77,8 @@ export class Connection {
   dirty = false;
   /** Set while a transaction has been started whose BEGIN is unsent. It goes with or before the first statement. */
   pendingBegin = false;
+  /** The statement that applies the transaction's `settings`. It counts only while `pendingBegin` is set. */
+  pendingSettings: Statement | undefined;
   /** How many of the open transactions were begun with `readOnly: true`. */
   readOnlyTransactions = 0;
   /** Whether the client's `query` is known to return results in pg's shape. */
@@ -146,6 +157,13 @@ export class Connection {
     this.#movedAt = process.uptime();
     // A ROLLBACK may have been to a savepoint.
     this.#mayMoveBack = command !== 'COMMIT';
+  }
+
+  /** Adds BEGIN to a request, followed by the settings of a pending transaction. */
+  beginIn(request: Request): void {
+    request.run('BEGIN');
+    const settings = this.pendingBegin ? this.pendingSettings : undefined;
+    if (settings) request.run(settings.text, { values: settings.values });
   }
 
   /** Clears `pendingBegin` once the client reports an open transaction, which happens when an exchange ends. */

@@ -44,6 +44,17 @@ function toAbortError(cause: unknown): AbortError {
   return cause instanceof AbortError ? cause : new AbortError('ABORTED', 'The call was aborted.', { cause });
 }
 
+/**
+ * An `AbortError` is created in a timer or a listener, so its stack does not show the call that it stopped. This returns
+ * a copy with the current stack, since several calls may have been given the same error. Other errors pass unchanged.
+ */
+export function pointAtCaller(error: unknown): unknown {
+  if (!(error instanceof AbortError)) return error;
+  const copy = Object.assign(new AbortError(error.code, error.message, { cause: error.cause }), error);
+  Error.captureStackTrace(copy, pointAtCaller);
+  return copy;
+}
+
 /** Throws at once if a signal is aborted already. `inherited` is the signal of another deadline. */
 export function armDeadline(timeout: number | undefined, signal?: AbortSignal, inherited?: AbortSignal): Deadline {
   checkMilliseconds('timeout', timeout);

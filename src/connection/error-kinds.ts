@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { PgStructError } from '../errors.js';
+import { PgStructError, ScanError } from '../errors.js';
 
 const SOCKET_CODES = new Set([
   'ECONNABORTED',
@@ -17,6 +17,27 @@ const SOCKET_CODES = new Set([
 /** Shut down, crashed, starting up, database dropped, a session's three time limits, too many connections. */
 const CONNECTION_STATES = new Set(['57P01', '57P02', '57P03', '57P04', '57P05', '25P03', '25P04', '53300']);
 const OWN_CONNECTION_CODES = new Set(['CONNECTION_LOST', 'CONNECTION_FAILED', 'COMMIT_UNKNOWN', 'LOCK_LOST']);
+
+/** Not all of class 22, which also has failures of a computation, such as a division by zero. */
+const INPUT_STATES = new Set([
+  ...['22001', '22003', '22026'], // too long, out of range, the wrong number of bits
+  ...['22007', '22008', '22009', '22015'], // dates, times and intervals
+  ...['22021', '22P05'], // characters that the database cannot hold
+  ...['22P02', '22P03', '22032', '2200M', '2200N'], // not in the form of the type
+  ...['22000', '22023'], // such as a range with its bounds reversed, or an unknown time zone
+  '23502', // NOT NULL
+]);
+const INPUT_CODES = new Set([
+  'INVALID_VALUE',
+  'INVALID_TEXT',
+  'OUT_OF_RANGE',
+  'UNSAFE_INTEGER',
+  'PRECISION_LOSS',
+  'MALFORMED_VALUE',
+  'SCANNER_FAILED',
+  'MISSING_KEY',
+  'MISSING_PARAMETER',
+]);
 
 /** `instanceof Error` for any realm. Under Jest, the errors of sockets and files are from another. */
 export function isError(value: unknown): value is Error {
@@ -73,11 +94,39 @@ export function isRetryable(error: unknown): boolean {
   return !codes.includes('COMMIT_UNKNOWN') && (codes.includes('40001') || codes.includes('40P01'));
 }
 
-/** Whether a unique index or primary key refused a row; with `constraint`, that very one. */
-export function isUniqueViolation(error: unknown, constraint?: string): boolean {
+function isViolation(error: unknown, states: readonly string[], constraint: string | undefined): boolean {
   return [...chain(error)].some(
     (link) =>
-      sqlState(link) === '23505' &&
+      states.includes(sqlState(link) ?? '') &&
       (constraint === undefined || (link as { constraint?: string }).constraint === constraint),
   );
+}
+
+/** Whether a unique index or primary key refused a row; with `constraint`, that very one. */
+export function isUniqueViolation(error: unknown, constraint?: string): boolean {
+  return isViolation(error, ['23505'], constraint);
+}
+
+/** Whether a foreign key refused a row, or the removal of one that is referred to; with `constraint`, that very one. */
+export function isForeignKeyViolation(error: unknown, constraint?: string): boolean {
+  // From PostgreSQL 18, a key with RESTRICT has a state of its own.
+  return isViolation(error, ['23503', '23001'], constraint);
+}
+
+/** Whether a CHECK constraint of a table or a domain refused a value; with `constraint`, that very one. */
+export function isCheckViolation(error: unknown, constraint?: string): boolean {
+  return isViolation(error, ['23514'], constraint);
+}
+
+/**
+ * Whether pgstruct or the server refused a value for its type, or a required value was missing. It is false for a
+ * stored value that cannot be read, which is no fault of the input.
+ */
+export function isInvalidInput(error: unknown): boolean {
+  for (const link of chain(error)) {
+    if (link instanceof ScanError) return false;
+    if (link instanceof PgStructError ? INPUT_CODES.has(link.code) : INPUT_STATES.has(sqlState(link) ?? ''))
+      return true;
+  }
+  return false;
 }

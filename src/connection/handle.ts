@@ -3,7 +3,7 @@ import type { Pool, PoolClient } from 'pg';
 import { invalidArgument, PgStructError } from '../errors.js';
 import { sharedMap, sharedValue } from '../shared.js';
 import { PrivateFields } from '../values/index.js';
-import { type AnyClient, isUnconnected } from '../wire/index.js';
+import { type AnyClient, isUnconnected, newestWaiter, withdrawWaiter } from '../wire/index.js';
 import { type CallDefaults, type Connection, connectionOf } from './connection.js';
 import { raceSignal } from './deadline.js';
 import { refuseOtherLibrary } from './other-libraries.js';
@@ -125,13 +125,16 @@ export function connect(pool: Pool): Promise<Handle> {
 /** Takes a connection from a pool. The caller must `checkIn`. */
 export async function checkOut(pool: Pool, signal: AbortSignal | undefined): Promise<Handle> {
   const endTrace = tracePoolWait();
+  const ahead = signal && newestWaiter(pool);
   const connecting = connect(pool);
+  const waiter = signal && newestWaiter(pool);
   try {
     const handle = await raceSignal(connecting, signal);
     endTrace?.({});
     return handle;
   } catch (cause) {
-    // pg-pool cannot take a waiter out of its queue, so the connection is given back when it comes.
+    if (waiter && waiter !== ahead) withdrawWaiter(pool, waiter, cause);
+    // A connection that is already being opened or checked for this call is given back when it comes.
     connecting.then(checkIn).catch(() => {});
     const error = connectFailure(cause);
     endTrace?.({ error });

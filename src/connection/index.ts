@@ -11,16 +11,27 @@ export {
   type Deadline,
   MAX_TIMEOUT,
   onAnyAbort,
+  pointAtCaller,
   raceSignal,
 } from './deadline.js';
-export { codeOf, isConnectionError, isError, isRetryable, isUniqueViolation, sqlState } from './error-kinds.js';
+export {
+  codeOf,
+  isCheckViolation,
+  isConnectionError,
+  isError,
+  isForeignKeyViolation,
+  isInvalidInput,
+  isRetryable,
+  isUniqueViolation,
+  sqlState,
+} from './error-kinds.js';
 export { connectFailure, defaultsOf, type Handle, handleOf, setHandle, setPoolDefaults } from './handle.js';
 export { Multiplexer } from './multiplexer.js';
 export { MOCK, type MockedClient, perform, performIn } from './perform.js';
 export { Queue } from './queue.js';
 export { passQuery, type Queries, Reserved, reserve } from './reserve.js';
 export { Savepoint, tryAndUndo } from './savepoint.js';
-export { type Atomic, Session, type Statement } from './session.js';
+export { type Atomic, Session } from './session.js';
 export { checkSetting, settingError } from './settings.js';
 export { logTraces, type TraceEvent } from './trace.js';
-export type { Call, CallOptions, Db, ParsedResult, WriteOperation } from './types.js';
+export type { Call, CallOptions, Db, ParsedResult, Statement, WriteOperation } from './types.js';

@@ -4,6 +4,7 @@
 import type { Pool } from 'pg';
 import { hasQueryTimeout } from '../wire/index.js';
 import type { Connection } from './connection.js';
+import { AsyncContext } from './context.js';
 import { onAnyAbort } from './deadline.js';
 import { checkIn, connect, connectFailure, type Handle } from './handle.js';
 import { tracePoolWait } from './trace.js';
@@ -11,6 +12,9 @@ import { tracePoolWait } from './trace.js';
 /** The most calls that share a connection. */
 const MAX_SHARE = 256;
 const ALL = Number.POSITIVE_INFINITY;
+
+/** Set for the code that runs inside `transact` on a multiplexed pool. */
+const inTransaction = new AsyncContext<true>();
 
 /** A connection that one or more calls have been given. Each must `leave` it. */
 export interface Share extends Handle {
@@ -48,6 +52,7 @@ export class Multiplexer {
   #timer: NodeJS.Timeout | undefined;
   #shares = 0;
   #runningCalls = 0;
+  readonly #watched = new Set<{ readonly connection: Connection }>();
 
   constructor(pool: Pool) {
     this.#pool = pool;
@@ -59,6 +64,35 @@ export class Multiplexer {
   /** The calls that wait, beyond those that the pool counts itself. */
   get waiting(): number {
     return Math.max(0, this.#waitingCalls - this.#asked);
+  }
+
+  /**
+   * Whether a call that is made now may share a connection. It may not if its caller has a transaction open: the call
+   * could be sent behind a statement that waits for that transaction's locks, and then neither would ever end.
+   */
+  mayShare(): boolean {
+    if (inTransaction.value) return false;
+    if (this.#watched.size > 0) for (const { connection } of this.#watched) if (connection.inTransaction) return false;
+    return true;
+  }
+
+  /** Runs a transaction. No call that `work` makes on the pool shares a connection. */
+  async withoutSharing<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      return await inTransaction.enter(true, work);
+    } finally {
+      inTransaction.leave();
+    }
+  }
+
+  /**
+   * Stops all sharing while this connection is in a transaction. It is for transactions without a callback, whose calls
+   * cannot be told from other callers'. Returns the undo, which is safe to call twice.
+   */
+  pauseDuring(connection: Connection): () => void {
+    const entry = { connection };
+    this.#watched.add(entry);
+    return () => void this.#watched.delete(entry);
   }
 
   /** Returns a connection, which is not shared if the pool has one to spare. `signal` ends the wait. */

@@ -1,7 +1,7 @@
 import type { Pool } from 'pg';
 import { ScanError } from '../errors.js';
 import { hasQueryTimeout } from '../wire/index.js';
-import { armDeadline, shareDeadline } from './deadline.js';
+import { armDeadline, pointAtCaller, shareDeadline } from './deadline.js';
 import { sqlState } from './error-kinds.js';
 import { checkIn, checkOut, defaultsOf, type Handle, handleOf, leftOpen } from './handle.js';
 import type { Share } from './multiplexer.js';
@@ -57,7 +57,7 @@ async function run<R>(
   const held = 'queue' in source ? source : undefined;
   const defaults = defaultsOf(source as Db, held);
   held?.check?.('call');
-  const multiplexer = sharing && !held ? defaults?.multiplexer : undefined;
+  const multiplexer = sharing && !held && defaults?.multiplexer?.mayShare() ? defaults.multiplexer : undefined;
   const protocolClient = sharing === 'always' ? held?.connection.protocolClient : undefined;
   // pg's `query_timeout` would apply to the whole pipeline, and not to each statement.
   const inOrder = protocolClient !== undefined && !hasQueryTimeout(protocolClient);
@@ -97,7 +97,7 @@ async function run<R>(
     // These errors are created while the socket is read, so their own stack does not lead to the caller.
     if (error instanceof ScanError || (error instanceof Error && sqlState(error))) Error.captureStackTrace(error);
     endTrace?.({ error });
-    throw error;
+    throw signal?.aborted ? pointAtCaller(error) : error;
   } finally {
     deadline.disarm();
     session?.leave();

@@ -1,9 +1,8 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { AsyncContext } from './context.js';
 import { onAnyAbort } from './deadline.js';
 
 /** The inner queues that the running code was started in. */
-const context = new AsyncLocalStorage<readonly Queue[]>();
-let contextUsers = 0;
+const context = new AsyncContext<readonly Queue[]>();
 
 interface Waiter {
   readonly group: object | undefined;
@@ -29,7 +28,7 @@ export class Queue {
   /** The queue for the running code: this one, or the inner one if the code runs inside `nest`. */
   current(): Queue {
     const inner = this.#inner;
-    return inner !== undefined && context.getStore()?.includes(inner) ? inner.current() : this;
+    return inner !== undefined && context.value?.includes(inner) ? inner.current() : this;
   }
 
   /** Takes a slot, which the caller must `leave`. Returns a promise if it has to wait; `signal` ends the wait. */
@@ -72,9 +71,8 @@ export class Queue {
     await this.enter(signal);
     const inner = new Queue();
     this.#inner = inner;
-    contextUsers++;
     try {
-      return await context.run([...(context.getStore() ?? []), inner], work, inner);
+      return await context.enter([...(context.value ?? []), inner], () => work(inner));
     } finally {
       // Calls that `work` did not wait for keep their places, ahead of those that wait for this queue.
       if (inner.#holders > 0) inner.#onEmpty = () => this.#unnest(inner);
@@ -85,8 +83,7 @@ export class Queue {
   #unnest(inner: Queue): void {
     inner.#onEmpty = undefined;
     this.#inner = undefined;
-    // An enabled AsyncLocalStorage slows every promise in the process.
-    if (--contextUsers === 0) context.disable();
+    context.leave();
     this.leave();
   }
 }

@@ -1,7 +1,7 @@
 import type { Pool, QueryArrayConfig, QueryArrayResult, QueryConfig, QueryResult, QueryResultRow } from 'pg';
 import { invalidArgument, PgStructError } from '../errors.js';
 import { isBusy } from '../wire/index.js';
-import { armDeadline } from './deadline.js';
+import { armDeadline, pointAtCaller } from './deadline.js';
 import { checkIn, checkOut, defaultsOf, type Handle, handleOf, leftOpen, setHandle } from './handle.js';
 import { performIn } from './perform.js';
 import type { CallOptions, Db } from './types.js';
@@ -103,6 +103,8 @@ export async function reserve(db: Db, options?: CallOptions): Promise<Reserved> 
     if (handle === undefined) return new Reserved(await checkOutIdle(db as Pool, deadline.signal), true);
     handle.connection.watch();
     return new Reserved(handle, false);
+  } catch (error) {
+    throw pointAtCaller(error);
   } finally {
     deadline.disarm();
   }

@@ -79,7 +79,7 @@ export class Savepoint {
 
   /** Notes that the server no longer has this savepoint, nor any that was taken inside it. */
   forget(): void {
-    if (this.isOpen) this.#connection.latestSavepoint = this.outer;
+    if (this.#created) this.#connection.latestSavepoint = this.outer;
     this.#created = false;
   }
 }

@@ -23,14 +23,9 @@ import type { Handle } from './handle.js';
 import type { Queue } from './queue.js';
 import { Savepoint } from './savepoint.js';
 import { checkSetting, isAscii, type Setting } from './settings.js';
+import type { Statement } from './types.js';
 
 export type TransactionStatus = 'idle' | 'open' | 'failed';
-
-/** One of pgstruct's own statements. */
-export interface Statement {
-  readonly text: string;
-  readonly values?: readonly WireValue[] | undefined;
-}
 
 /** Describes the transaction or savepoint in which the work of `atomically` runs. */
 export interface Atomic {
@@ -42,9 +37,10 @@ export interface Atomic {
   readonly closing: string[];
 }
 
-/** A savepoint to create ahead of some statements, and whether to release it behind them. */
+/** A savepoint, and whether to create it ahead of some statements and to release it behind them. */
 interface UnderSavepoint {
   readonly savepoint: Savepoint;
+  readonly creates: boolean;
   readonly releases: boolean;
 }
 
@@ -194,7 +190,7 @@ export class Session {
     if ((await this.status()) === 'idle') return this.batch(statements);
     const savepoint = new Savepoint(this.connection);
     try {
-      return await this.#run(statements, { savepoint, releases: true });
+      return await this.#run(statements, { savepoint, creates: true, releases: true });
     } finally {
       await savepoint.rollBack(this.signal);
     }
@@ -219,14 +215,21 @@ export class Session {
     }
   }
 
-  /** Opens a transaction or a savepoint and runs statements in it, in one round trip where the client can. */
-  async beginWith(savepoint: Savepoint | undefined, statements: readonly Statement[]): Promise<TextResult[]> {
+  /**
+   * Opens a transaction or a savepoint and runs statements in it, in one round trip where the client can. `modes` is for
+   * a transaction only. After a failure, the caller must roll back.
+   */
+  async beginWith(
+    savepoint: Savepoint | undefined,
+    statements: readonly Statement[],
+    modes = '',
+  ): Promise<TextResult[]> {
     if (statements.length === 0 || !this.speaksProtocol) {
-      await this.begin(savepoint, '');
+      await this.begin(savepoint, modes);
       return statements.length === 0 ? [] : this.batch(statements);
     }
-    if (savepoint) return this.#run(statements, { savepoint, releases: false });
-    return (await this.#run([{ text: 'BEGIN' }, ...statements])).slice(1);
+    if (savepoint) return this.#run(statements, { savepoint, creates: true, releases: false });
+    return (await this.#run([{ text: `BEGIN${modes}` }, ...statements])).slice(1);
   }
 
   /**
@@ -238,6 +241,7 @@ export class Session {
     if (savepoint) return savepoint.create(this.signal, modes);
     this.connection.lastFailure = undefined;
     this.connection.pendingBegin = late && modes === '' && this.speaksProtocol;
+    this.connection.pendingSettings = undefined;
     if (this.connection.pendingBegin) return;
     try {
       await this.#send(`BEGIN${modes}`);
@@ -250,8 +254,9 @@ export class Session {
 
   /** Sends the pending BEGIN in a round trip of its own. If that fails, it stays pending. */
   async sendPendingBegin(): Promise<void> {
+    const { pendingSettings } = this.connection;
     try {
-      await this.#send('BEGIN');
+      await (pendingSettings ? this.beginWith(undefined, [pendingSettings]) : this.#send('BEGIN'));
     } finally {
       this.connection.noteBegun();
     }
@@ -263,6 +268,12 @@ export class Session {
     if (savepoint) return savepoint.release(this.signal, closing);
     const [result] = await committing(this.connection, this.#send('COMMIT'));
     if (result?.command === 'ROLLBACK') throw transactionAborted(this.connection);
+  }
+
+  /** Runs a statement and then releases a savepoint, in one round trip where the client can. */
+  async releaseAfter(statement: Statement, savepoint: Savepoint): Promise<void> {
+    await this.#run([statement], { savepoint, creates: false, releases: true });
+    if (!this.speaksProtocol) await this.commit(savepoint);
   }
 
   /** Runs a statement that tidies up, even after an abort. If it fails, the connection is not used again. */
@@ -319,7 +330,7 @@ export class Session {
 
   async #pipeline(statements: readonly Statement[], under?: UnderSavepoint): Promise<TextResult[]> {
     const request = new Request();
-    under?.savepoint.createIn(request, this.signal !== undefined);
+    if (under?.creates) under.savepoint.createIn(request, this.signal !== undefined);
     const answers = statements.map(
       ({ text, values }) => [request.parse(text).bind({ values }).describe('P'), request.execute()] as const,
     );

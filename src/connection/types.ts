@@ -1,5 +1,6 @@
 import type { Class } from '../decorators/index.js';
 import type { TableName } from '../sql/index.js';
+import type { WireValue } from '../wire/index.js';
 
 /** A `pg.Pool`, a `pg.Client`, a pooled client, a `Transaction`, the mock, or anything else with pg's `query`. */
 export interface Db {
@@ -14,6 +15,12 @@ export interface CallOptions {
   readonly timeout?: number | undefined;
   /** Keeps the statement prepared on its connection. Not for use behind a transaction pooler. */
   readonly prepare?: boolean | undefined;
+}
+
+/** One of pgstruct's own statements. */
+export interface Statement {
+  readonly text: string;
+  readonly values?: readonly WireValue[] | undefined;
 }
 
 export type WriteOperation =

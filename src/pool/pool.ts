@@ -16,6 +16,7 @@ import {
   raceSignal,
   setPoolDefaults,
 } from '../connection/index.js';
+import { AbortError } from '../errors.js';
 import { checkOptionNames } from '../options.js';
 import { type AnyClient, onMessage, plainQuery, refuseOldPg } from '../wire/index.js';
 import { type ResolvedPoolConfig, resolvePoolConfig } from './config.js';
@@ -148,7 +149,7 @@ class CheckedPool extends pg.Pool implements ManagedPool {
   override connect(callback?: ConnectCallback): Promise<PoolClient> | undefined {
     if (callback === undefined) {
       return new Promise((resolve, reject) =>
-        this.connect((error, client) => (error ? reject(error) : resolve(client as PoolClient))),
+        this.connect((error, client) => (error ? reject(error) : resolve(this.#lend(client as PoolClient)))),
       );
     }
     this.#acquire(callback, performance.now(), 0);
@@ -171,6 +172,18 @@ class CheckedPool extends pg.Pool implements ManagedPool {
     return { max: this.options.max, total, idle, waiting, ...this.#counts };
   }
 
+  /** The caller may begin a transaction on the client by hand, which the multiplexer has to know of. */
+  #lend(client: PoolClient): PoolClient {
+    const resumeSharing = this.#multiplexer?.pauseDuring(connectionOf(client as unknown as AnyClient));
+    if (resumeSharing === undefined) return client;
+    const { release } = client;
+    client.release = (error) => {
+      resumeSharing();
+      release(error);
+    };
+    return client;
+  }
+
   /** By callbacks, as it is on the way of every call and promises are a good part of a small query's cost. */
   #acquire(callback: ConnectCallback, start: number, tried: number): void {
     const { options } = this;
@@ -188,7 +201,8 @@ class CheckedPool extends pg.Pool implements ManagedPool {
   }
 
   #mayRetry(error: unknown, start: number, tried: number, limit: number | undefined): boolean {
-    if (this.ending) return false;
+    // An AbortError means that the caller has stopped waiting, which is no failure of the pool's.
+    if (this.ending || (error instanceof AbortError && !hookErrors.has(error))) return false;
     this.#report(error);
     // After pg-pool's own time limit, the caller has waited as long as they were willing to.
     const waitedOut = performance.now() - start >= (limit || Infinity) - 5;

@@ -6,4 +6,14 @@ export type { Match } from './plan.js';
 export { columnsUnder, type ObjectPlan, planInstances, type RowPlan } from './plan.js';
 export { scanAll } from './scan-all.js';
 export type { SelectOptions, StreamOptions } from './select.js';
-export { exec, select, selectColumn, selectFirst, selectOne, selectRecords, selectValue, stream } from './select.js';
+export {
+  exec,
+  select,
+  selectColumn,
+  selectFirst,
+  selectOne,
+  selectRecords,
+  selectValue,
+  stream,
+  streamRecords,
+} from './select.js';

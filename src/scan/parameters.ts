@@ -24,7 +24,7 @@ import {
   typeLabel,
   ValueError,
 } from '../values/index.js';
-import { checkParameterCount, type WireValue } from '../wire/index.js';
+import { checkMessageSize, checkParameterCount, type WireValue } from '../wire/index.js';
 import { type CompiledQuery, readCompiled } from './compiled.js';
 import { parameterRemedy, statementRemedy } from './remedies.js';
 
@@ -75,6 +75,26 @@ function asJsonText(value: unknown, type: PgType): unknown {
   return Array.isArray(value) && !isJsonType(type) ? value.map((each) => asJsonText(each, elementType(type))) : value;
 }
 
+/** The least number of bytes that a value takes once it is encoded. Bytes are sent in hex. */
+function leastSize(value: unknown): number {
+  if (typeof value === 'string') return value.length;
+  if (typeof value !== 'object') return 0;
+  return ArrayBuffer.isView(value) ? 2 * value.byteLength : 0;
+}
+
+/** Refuses values that cannot fit in one message, before encoding them uses up the process's memory. */
+function checkSize(values: readonly unknown[], fields: Named['fields'] | undefined): void {
+  let size = 0;
+  for (let at = 0; at < values.length; at++) {
+    const value = values[at];
+    // A scanner may make its value smaller.
+    if (fields?.[at]?.scanner) continue;
+    if (Array.isArray(value)) for (const element of value) size += leastSize(element);
+    else size += leastSize(value);
+  }
+  checkMessageSize(size);
+}
+
 function missingParameter(message: string): PgStructError {
   return new PgStructError('MISSING_PARAMETER', message);
 }
@@ -100,6 +120,7 @@ export class BoundSql {
     this.values = values;
     this.named = named;
     checkParameterCount(values.length);
+    checkSize(values, named?.fields);
     // pg sends undefined as NULL, which turns a misspelt property into a query that quietly matches nothing.
     const unset = values.indexOf(undefined);
     if (unset >= 0) throw missingParameter(`The parameter ${this.#label(unset)} is undefined. Pass null for NULL.`);
@@ -114,6 +135,7 @@ export class BoundSql {
       );
     }
     this.#types = types;
+    let size = 0;
     return this.values.map((value, index) => {
       if (value === null) return null;
       const type = types?.[index] ?? UNKNOWN;
@@ -121,9 +143,13 @@ export class BoundSql {
       if (!this.forPg && typeof value !== 'number' && isSentAsJsonString(value, type, field))
         this.#warnOfJsonText(index);
       try {
-        return encoderOf(type, field).text(
+        const text = encoderOf(type, field).text(
           this.forPg && isJsonType(elementType(type)) ? asJsonText(value, type) : value,
         );
+        // The size of an object is known only now.
+        size += text?.length ?? 0;
+        checkMessageSize(size);
+        return text;
       } catch (error) {
         throw error instanceof ValueError ? this.#refusal(index, type, error) : error;
       }
@@ -134,6 +160,7 @@ export class BoundSql {
   explain(error: unknown, target: Class | undefined): void {
     if (!isNativeError(error) || error.name === 'AbortError') return;
     const remedy = statementRemedy(error, {
+      text: this.text,
       values: this.values,
       types: this.#types,
       label: (at) => this.#label(at),

@@ -21,6 +21,7 @@ export function parameterRemedy(label: string, type: PgType, value: unknown): st
 
 /** A statement's values, with the types that they were last encoded for. */
 export interface Sent {
+  readonly text: string;
   readonly values: readonly unknown[];
   readonly types: readonly PgType[] | undefined;
   /** The class that the rows are read into. */
@@ -29,12 +30,15 @@ export interface Sent {
 }
 
 /** For the error that a statement has ended in. */
-export function statementRemedy(error: Error, { values, types, target, label }: Sent): string | undefined {
+export function statementRemedy(error: Error, { text, values, types, target, label }: Sent): string | undefined {
   const list = values.findIndex(isColumnList);
   if (list >= 0)
     return `The parameter ${label(list)} is the text of a Wildcard(…). Inside sql\`…\`, write sql.wildcard(…).`;
 
   const state = sqlState(error);
+  if (state === '42601' && /\bin\s*\(\s*\)/i.test(text)) {
+    return 'IN () is not valid SQL. Pass the list as one array, which may be empty: = ANY($1), or <> ALL($1) for NOT IN.';
+  }
   if (state === '42703' && target) {
     // The server's hint ends in the column that was probably meant.
     const meant = /\.(\w+)\W+$/.exec((error as { hint?: string }).hint ?? '')?.[1] ?? '';

@@ -2,7 +2,7 @@ import type { CallOptions, Db } from '../connection/index.js';
 import type { Class } from '../decorators/index.js';
 import { invalidArgument } from '../errors.js';
 import { readInBatches, runQuery } from '../statement/index.js';
-import { instancesOf, RECORDS, VALUES } from './form.js';
+import { type Form, instancesOf, RECORDS, VALUES } from './form.js';
 import { bindSql, type Params, type Sql } from './parameters.js';
 import type { Match } from './plan.js';
 import { ALL, Execution, FIRST, ONE, Reading } from './query-call.js';
@@ -103,8 +103,28 @@ export function stream<T extends object>(
   params?: Params,
   options?: StreamOptions,
 ): AsyncIterableIterator<T> {
+  return streamOf(() => instancesOf(target, options?.match), db, sql, params, options);
+}
+
+/** Like `stream`, with a plain object for each row as in `selectRecords`. */
+export function streamRecords<R extends object = Record<string, unknown>>(
+  db: Db,
+  sql: Sql,
+  params?: Params,
+  options?: Omit<StreamOptions, 'match'>,
+): AsyncIterableIterator<R> {
+  return streamOf(() => RECORDS, db, sql, params, options);
+}
+
+function streamOf<T>(
+  makeForm: () => Form,
+  db: Db,
+  sql: Sql,
+  params: Params | undefined,
+  options: StreamOptions | undefined,
+): AsyncIterableIterator<T> {
   return readInBatches(db, () => {
-    const query = new Reading(instancesOf(target, options?.match), ALL, bindSql(sql, params, options));
+    const query = new Reading(makeForm(), ALL, bindSql(sql, params, options));
     const batchSize = options?.batchSize ?? DEFAULT_BATCH_SIZE;
     if (!Number.isInteger(batchSize) || batchSize < 1 || batchSize >= 2 ** 31) {
       throw invalidArgument('The option batchSize must be a whole number from 1 to 2,147,483,647.');

@@ -21,7 +21,7 @@ import {
 import { StatementCache, type StatementTypes } from './cache.js';
 import { askLayout, type Described } from './describe.js';
 import { KeptRows } from './kept-rows.js';
-import { isPreparable } from './kind.js';
+import { hasClockLiteral, isPreparable } from './kind.js';
 import {
   onlyReads,
   type ParameterCheck,
@@ -117,14 +117,16 @@ export class Attempt<Sink extends RowSink = RowSink> {
     const checks = mayDiffer && (isDue || castsMatter(query.text, types, values, connection.timeZone));
     const check = checks ? checkFor(query.text, types) : undefined;
     const cache = StatementCache.of(connection);
-    const prepare = session.prepare && !place.cursor && wire.status !== 'E' && cache.recall(query.text) === types;
+    const wantsPrepare = session.prepare && !place.cursor && wire.status !== 'E' && cache.recall(query.text) === types;
+    if (wantsPrepare) types.hasClockLiteral ??= hasClockLiteral(query.text);
+    const prepare = wantsPrepare && !types.hasClockLiteral;
     // A statement that was prepared earlier can be stale, so it is not reused for a final attempt.
     const prepared = prepare && !verified ? cache.nameOf(query.text) : undefined;
     const statement = prepared ?? (prepare ? cache.newName(query.text) : '');
     if (write) this.#savepoint = write.savepoint;
     else if (!verified && wire.status === 'T') this.#savepoint = new Savepoint(connection);
     cache.closeRetired(request);
-    if (place.begin || write?.begins) request.run('BEGIN');
+    if (place.begin || write?.begins) connection.beginIn(request);
     this.#savepoint?.createIn(request, write !== undefined && session.signal !== undefined);
     if (hasArrayNulls(values, types.parameters)) {
       this.#arrayNullsStep = request.steps.length;

@@ -31,6 +31,8 @@ export class StatementTypes {
   checkedAt = process.uptime();
   /** Whether the statement assigns to no column. */
   onlyReads: boolean | undefined;
+  /** Whether the statement has a constant such as 'now', and so is never prepared. */
+  hasClockLiteral: boolean | undefined;
 
   constructor(parameters: readonly PgType[], columns: readonly TypedColumn[], unchangedSql?: string) {
     this.parameters = parameters;

@@ -64,7 +64,7 @@ async function sendBegin(queue: readonly PendingQuery[], wire: Exchange): Promis
     else pending.attempt = attempt;
     if (pending.attempt) return;
     const request = new Request();
-    request.run('BEGIN');
+    session.connection.beginIn(request);
     await wire.send(request.sync());
   } finally {
     endSpan?.(null, { rowCount: 0 });

@@ -1,6 +1,7 @@
 import { type Call, type CallOptions, type Db, perform, type Session } from '../connection/index.js';
+import { AbortError } from '../errors.js';
 import { checkSqlText, inSpan, startSpan } from '../wire/index.js';
-import { isPreparable, refuseClientCopy } from './kind.js';
+import { isPreparable, refuseClientCopy, refuseCopyOut } from './kind.js';
 import { pipelined } from './pipeline.js';
 import { runPlain } from './plain.js';
 import type { Query, QueryResult, RowSink } from './query.js';
@@ -13,6 +14,7 @@ export type QueryCall<Sink extends RowSink, R> = Query<Sink> &
 const ALONE = {};
 
 async function runScript(session: Session, text: string): Promise<QueryResult<never>> {
+  refuseCopyOut(text);
   const results = await session.script(text);
   return { sink: undefined, rowCount: results.reduce((sum, result) => sum + result.rowCount, 0) };
 }
@@ -24,6 +26,17 @@ function runChecked<Sink extends RowSink>(session: Session, query: Query<Sink>):
     ? (pipelined(session, query) as Promise<QueryResult<Sink>>)
     : session.exchange((wire) => send(session, wire, query, ALONE).then((attempt) => attempt.finish(wire)));
   return endSpan ? inSpan(endSpan, running) : running;
+}
+
+/** Returns the error for an aborted statement, which says so if the statement may have committed all the same. */
+function abortOf({ connection }: Session, text: string, error: AbortError): AbortError {
+  // Only on pg's own client does an abort wait for the server's answer.
+  const wasAnswered = connection.js !== undefined && connection.lostError === undefined;
+  if (wasAnswered || (connection.inTransaction && isPreparable(text))) return error;
+  const message =
+    `${error.message} The server's answer never came, so the outcome is unknown.\n` +
+    'If the statement writes, look at the data before you try again.';
+  return Object.assign(new AbortError(error.code, message, { cause: error.cause }), { outcomeUnknown: true } as const);
 }
 
 /** Runs a query within a call that already has a queue slot. It throws at once for SQL that cannot be sent. */
@@ -49,6 +62,7 @@ export function runQuery<Sink extends RowSink, R>(
       session.rowCount = result.rowCount;
       return query.conclude(result);
     } catch (error) {
+      if (error instanceof AbortError && session.signal?.aborted) throw abortOf(session, text, error);
       if (error !== session.connection.lostError) query.explain?.(error);
       throw error;
     }

@@ -9,6 +9,7 @@ import {
   handleOf,
   onAnyAbort,
   performIn,
+  pointAtCaller,
   type Reserved,
   reserve,
   rollBack,
@@ -23,6 +24,8 @@ import type { Query, RowSink } from './query.js';
 import { send } from './send.js';
 
 const MAX_PARAMETERS = 32_767;
+
+const MAY_LOCK_ROWS = /\b(?:insert|update|delete|merge|share)\b/i;
 
 const RESERVED =
   'This client is busy with a stream, which has a transaction of its own.\n' +
@@ -42,6 +45,8 @@ export interface StreamCall<Sink extends RowSink, Row> {
 /** A portal, the connection that it is on, and the transaction that it needs if the caller has none. */
 class OpenStream<Sink extends RowSink, Row> {
   done = false;
+  /** Called when the stream lets go of its connection. */
+  onClose: (() => void) | undefined;
 
   readonly #reserved: Reserved;
   readonly #spec: StreamCall<Sink, Row>;
@@ -132,6 +137,7 @@ class OpenStream<Sink extends RowSink, Row> {
       if (keep) throw error;
     } finally {
       patience.disarm();
+      this.onClose?.();
       if (this.#ownsTransaction) connection.reservedFor = undefined;
       await this.#reserved.release();
     }
@@ -161,6 +167,8 @@ export async function* readInBatches<Sink extends RowSink, Row>(
   try {
     const reserved = await reserve(db, each);
     const stream = new OpenStream(reserved, spec, each);
+    const { connection } = reserved.handle;
+    if (MAY_LOCK_ROWS.test(spec.query.text)) stream.onClose = connection.defaults?.multiplexer?.pauseDuring(connection);
     let unlisten = (): void => {};
     let failure: { readonly error: unknown } | undefined;
     try {
@@ -183,7 +191,7 @@ export async function* readInBatches<Sink extends RowSink, Row>(
     } catch (error) {
       failure = { error };
       if (error !== reserved.lost.reason) spec.query.explain?.(error);
-      throw error;
+      throw error === deadline.signal?.reason ? pointAtCaller(error) : error;
     } finally {
       unlisten();
       await (failure ? stream.close(false, failure.error).catch(() => {}) : stream.leave());

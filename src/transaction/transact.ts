@@ -4,15 +4,18 @@ import {
   checkRetries,
   type Db,
   type Deadline,
+  defaultsOf,
   handleOf,
   isRetryable,
   onAnyAbort,
+  pointAtCaller,
   type Queue,
   type Reserved,
   reserve,
 } from '../connection/index.js';
 import { invalidArgument } from '../errors.js';
-import { type BeginOptions, OpenTransaction, prepareToBegin, type Transaction } from './transaction.js';
+import { type BeginOptions, type CheckedOptions, checkBeginOptions } from './options.js';
+import { OpenTransaction, type Transaction } from './transaction.js';
 
 const DEFAULT_RETRIES = 3;
 
@@ -27,7 +30,7 @@ export interface TransactionOptions extends BeginOptions {
  * does by itself; a pool's connection is held until then, or until the signal, the timeout or its loss.
  */
 export async function begin(db: Db, options: BeginOptions = {}): Promise<Transaction> {
-  const origin = prepareToBegin(options, begin);
+  const checked = checkBeginOptions(options, begin);
   const deadline = armDeadline(options.timeout, options.signal, handleOf(db)?.signal);
   let reserved: Reserved;
   try {
@@ -37,7 +40,10 @@ export async function begin(db: Db, options: BeginOptions = {}): Promise<Transac
     throw error;
   }
   let unlisten = (): void => {};
+  const { connection } = reserved.handle;
+  const resumeSharing = connection.defaults?.multiplexer?.pauseDuring(connection);
   const disarm = (): void => {
+    resumeSharing?.();
     deadline.disarm();
     unlisten();
   };
@@ -46,8 +52,7 @@ export async function begin(db: Db, options: BeginOptions = {}): Promise<Transac
     reserved,
     queue,
     deadline: { signal: deadline.signal, disarm },
-    options,
-    origin,
+    checked,
   });
   // On a client of the caller's, a rollback behind their back would let their next statement commit by itself.
   if (reserved.pooled)
@@ -68,24 +73,16 @@ function untilInterrupted<T>(running: Promise<T>, transaction: OpenTransaction):
 
 interface CallbackRun<T> {
   readonly callback: (tx: Transaction) => T | Promise<T>;
-  readonly options: TransactionOptions;
+  readonly checked: CheckedOptions;
   readonly signal: AbortSignal | undefined;
-  readonly origin: Error | undefined;
   transaction?: OpenTransaction;
 }
 
 async function runCallback<T>(reserved: Reserved, queue: Queue, attempt: CallbackRun<T>): Promise<T> {
-  const { callback, options, signal, origin } = attempt;
+  const { callback, checked, signal } = attempt;
   const deadline: Deadline = { signal, disarm() {} };
   const beginsLate = reserved.pooled && reserved.handle.connection.defaults?.multiplexer !== undefined;
-  const transaction = await OpenTransaction.open({
-    reserved,
-    queue,
-    deadline,
-    options,
-    origin,
-    beginsLate,
-  });
+  const transaction = await OpenTransaction.open({ reserved, queue, deadline, checked, beginsLate });
   attempt.transaction = transaction;
   let result: T;
   try {
@@ -95,12 +92,12 @@ async function runCallback<T>(reserved: Reserved, queue: Queue, attempt: Callbac
     await transaction.rollback().catch(() => {});
     throw error;
   }
-  await (transaction.endedByHand ? transaction.outcome() : transaction.commit());
+  await (transaction.endedByHand ? transaction.outcome() : transaction.commitOnly());
   return result;
 }
 
 async function runAttempt<T>(db: Db, attempt: CallbackRun<T>): Promise<T> {
-  const reserved = await reserve(db, { signal: attempt.signal, timeout: attempt.options.timeout });
+  const reserved = await reserve(db, { signal: attempt.signal, timeout: attempt.checked.options.timeout });
   const { queue, check } = reserved.handle;
   if (reserved.pooled) return runCallback(reserved, queue, attempt);
   try {
@@ -123,22 +120,29 @@ export async function transact<T>(
   callback: (tx: Transaction) => T | Promise<T>,
   options: TransactionOptions = {},
 ): Promise<T> {
-  const inherited = handleOf(db)?.signal;
+  const handle = handleOf(db);
   if (typeof callback !== 'function') throw invalidArgument('Call it as transact(db, callback, options?).');
   const { retries = DEFAULT_RETRIES } = options;
   checkRetries(retries);
-  const origin = prepareToBegin(options, transact);
-  const deadline = armDeadline(options.timeout, options.signal, inherited);
+  const checked = checkBeginOptions(options, transact);
+  const multiplexer = defaultsOf(db, handle)?.multiplexer;
+  const deadline = armDeadline(options.timeout, options.signal, handle?.signal);
   try {
     for (let tried = 0; ; tried++) {
-      const attempt: CallbackRun<T> = { callback, options, origin, signal: deadline.signal };
+      const attempt: CallbackRun<T> = { callback, checked, signal: deadline.signal };
       try {
-        return await runAttempt(db, attempt);
+        const result = await (multiplexer?.withoutSharing(() => runAttempt(db, attempt)) ?? runAttempt(db, attempt));
+        // Only now is the connection free for other callers, and for the callbacks themselves.
+        const callbacks = attempt.transaction?.runCallbacks();
+        if (callbacks) await callbacks;
+        return result;
       } catch (error) {
         if (!attempt.transaction?.repeatable || tried >= retries || !isRetryable(error)) throw error;
       }
       await backOff(tried, deadline.signal);
     }
+  } catch (error) {
+    throw error === deadline.signal?.reason ? pointAtCaller(error) : error;
   } finally {
     deadline.disarm();
   }

@@ -2,11 +2,8 @@ import type { QueryConfig } from 'pg';
 import {
   armDeadline,
   armGrace,
-  type Connection,
-  checkMilliseconds,
   type Deadline,
   type Handle,
-  MAX_TIMEOUT,
   passQuery,
   performIn,
   type Queries,
@@ -17,31 +14,15 @@ import {
   SETTLE_MS,
   type Session,
   setHandle,
+  sqlState,
   transactionAborted,
 } from '../connection/index.js';
 import { invalidArgument, PgStructError } from '../errors.js';
-import { checkOptionNames } from '../options.js';
-import { sharedMap } from '../shared.js';
 import { quoteIdentifier } from '../sql/index.js';
-import { modesSql, requireIsolation, type TransactionModes } from './modes.js';
-
-/** Options of `begin`. */
-export interface BeginOptions extends TransactionModes {
-  /** Stops whatever runs in the transaction, and rolls it back. */
-  readonly signal?: AbortSignal | undefined;
-  /** In milliseconds, for the whole transaction. */
-  readonly timeout?: number | undefined;
-  /** The default of `prepare` for calls in the transaction. */
-  readonly prepare?: boolean | undefined;
-  /**
-   * With `false`, a write that is one statement takes no savepoint, and its failure aborts the transaction as that of a
-   * plain statement would. This spares the server a subtransaction for each write. Default: `true`, or what the pool or
-   * the outer transaction has.
-   */
-  readonly savepoints?: boolean | undefined;
-  /** Emits a process warning, with where the transaction began, if it is open for longer than this many milliseconds. */
-  readonly warnAfter?: number | undefined;
-}
+import { runAfterCommit } from './after-commit.js';
+import { modesSql, requireIsolation } from './modes.js';
+import { type CheckedOptions, warnIfLeftOpen } from './options.js';
+import { finished, type Level, stackOf } from './stack.js';
 
 /** An open transaction or savepoint, usable wherever `db` is. Once finished, it refuses work. */
 export interface Transaction extends Queries, AsyncDisposable {
@@ -55,53 +36,14 @@ export interface Transaction extends Queries, AsyncDisposable {
   rollbackTo(name: string): Promise<void>;
 }
 
-const OPTIONS = [
-  'isolation',
-  'readOnly',
-  'deferrable',
-  'signal',
-  'timeout',
-  'prepare',
-  'savepoints',
-  'warnAfter',
-  'retries',
-];
-
-/** The open transactions of each connection, the outermost first. */
-const stacks = sharedMap<Connection, { close(): void }[]>('transactions');
-
-function finished(): PgStructError {
-  return new PgStructError(
-    'TRANSACTION_FINISHED',
-    'This transaction is finished and takes no more work. Is an await missing on a call inside it?',
-  );
-}
+const STANDBY_HINT =
+  '\nThis server is a standby, and readOnly: false asks for READ WRITE. Leave the option out, or connect to the primary.';
 
 function endedBySql(): PgStructError {
   return new PgStructError(
     'TRANSACTION_FINISHED',
     'The transaction was ended by SQL run inside it. Leave COMMIT and ROLLBACK to transact or to the handle.',
   );
-}
-
-function warnIfLeftOpen(milliseconds: number, origin: Error): NodeJS.Timeout {
-  const detail = `It began\n${origin.stack?.split('\n').slice(1).join('\n')}`;
-  const warning = { type: 'PgStructWarning', code: 'PGSTRUCT_LONG_TRANSACTION', detail };
-  const warn = (): void =>
-    process.emitWarning(`A transaction has been open for more than ${milliseconds} ms.`, warning);
-  return setTimeout(warn, Math.min(milliseconds, MAX_TIMEOUT)).unref();
-}
-
-/** Checks the options before anything is sent, and notes the caller's place while it is still on the stack. */
-export function prepareToBegin(options: BeginOptions, caller: (...args: never[]) => unknown): Error | undefined {
-  // A misspelt `isolationLevel` or `readonly` would leave the transaction weaker than its author believes.
-  checkOptionNames('A transaction', options, OPTIONS, { otherwise: false });
-  modesSql(options);
-  checkMilliseconds('warnAfter', options.warnAfter);
-  if (!options.warnAfter) return undefined;
-  const origin = new Error();
-  Error.captureStackTrace(origin, caller);
-  return origin;
 }
 
 /** What a transaction is begun on and with. */
@@ -111,8 +53,7 @@ export interface Opening {
   readonly queue: Queue;
   /** Disarmed when the transaction ends. */
   readonly deadline: Deadline;
-  readonly options: BeginOptions;
-  readonly origin: Error | undefined;
+  readonly checked: CheckedOptions;
   /** Nobody can reach the connection but through this transaction, so its BEGIN can go with its first statement. */
   readonly beginsLate?: boolean;
 }
@@ -125,17 +66,19 @@ export class OpenTransaction implements Transaction {
   readonly #handle: Handle;
   /** For the transaction's own statements, which go on when the user's are refused. */
   readonly #control: Handle;
-  readonly #stack: { close(): void }[];
-  /** This one on the stack, where another copy of pgstruct can reach it. */
-  readonly #entry = { close: (): void => this.#close() };
+  readonly #stack: Level[];
+  /** This transaction's entry in `#stack`. */
+  readonly #level: Level;
   readonly #since = performance.now();
-  readonly #savepoints: string[] = [];
+  /** The user's savepoints, each with the number of `afterCommit` callbacks that were registered before it. */
+  readonly #savepoints: { readonly name: string; readonly callbacks: number }[] = [];
   /** The savepoint that stands for this transaction, if it is nested. */
   #savepoint: Savepoint | undefined;
+  /** Releases that savepoint, if its `settings` have to be undone first. */
+  #release: ((session: Session) => Promise<void>) | undefined;
   #namesMade = 0;
-  #nested: boolean;
   #readOnly = false;
-  #ending: Promise<void> | undefined;
+  #afterCommit: Promise<void> | undefined;
   #ended = false;
   #committed = false;
   /** What had interrupted the transaction when it ended. Its connection's later fate is none of its business. */
@@ -154,13 +97,13 @@ export class OpenTransaction implements Transaction {
     return transaction;
   }
 
-  private constructor({ reserved, queue, deadline, options }: Opening) {
+  private constructor({ reserved, queue, deadline, checked: { options } }: Opening) {
     const { connection, pool, prepare, savepoints, ends } = reserved.handle;
     this.#reserved = reserved;
     this.#deadline = deadline;
-    if (!stacks.has(connection)) stacks.set(connection, []);
-    this.#stack = stacks.get(connection) as { close(): void }[];
-    this.#nested = this.#stack.length > 0 || connection.inTransaction;
+    this.#stack = stackOf(connection);
+    const nested = this.#stack.length > 0 || connection.inTransaction;
+    this.#level = { queue, callbacks: [], nested, ending: undefined, close: () => this.#close() };
     this.#control = { connection, queue, pool };
     this.#handle = {
       connection,
@@ -177,7 +120,7 @@ export class OpenTransaction implements Transaction {
 
   /** Whether running the same work again could succeed, and would not store it twice. */
   get repeatable(): boolean {
-    return !this.#nested && !this.#committed;
+    return !this.#level.nested && !this.#committed;
   }
 
   /** The signals after which no handle can reach the connection, so that nobody need wait for a callback. */
@@ -187,40 +130,55 @@ export class OpenTransaction implements Transaction {
 
   /** Whether `commit` or `rollback` has been called on this handle. */
   get endedByHand(): boolean {
-    return this.#ending !== undefined;
+    return this.#level.ending !== undefined;
   }
 
   /** Settles as the commit or rollback that has been asked for does. */
   async outcome(): Promise<void> {
-    await this.#ending;
+    await this.#level.ending;
   }
 
   readonly query: Queries['query'] = (sql: string | QueryConfig, values?: unknown[]) =>
     passQuery(this.#handle, sql, values);
 
   async commit(): Promise<void> {
-    if (this.#ending || this.#ended) throw this.#interruption() ?? finished();
-    this.#ending = this.#commit();
-    await this.#ending;
+    await this.commitOnly();
+    await this.runCallbacks();
+  }
+
+  /** Commits, and leaves it to the caller to `runCallbacks`. */
+  commitOnly(): Promise<void> {
+    if (this.#level.ending || this.#ended) throw this.#interruption() ?? finished();
+    this.#level.ending = this.#commit();
+    return this.#level.ending;
+  }
+
+  /** Runs the `afterCommit` callbacks if this is an outermost transaction that has committed. Safe to call twice. */
+  runCallbacks(): Promise<void> | undefined {
+    const { callbacks, nested } = this.#level;
+    if (this.#committed && !nested && callbacks.length > 0) this.#afterCommit ??= runAfterCommit(callbacks);
+    return this.#afterCommit;
   }
 
   async rollback(): Promise<void> {
-    if (this.#ending) return this.#ending.catch(() => {});
-    this.#ending = this.#rollback();
-    await this.#ending;
+    if (this.#level.ending) return this.#level.ending.catch(() => {});
+    this.#level.ending = this.#rollback();
+    await this.#level.ending;
   }
 
   async savepoint(name = `pgstruct_${this.#savepoint?.depth ?? 0}_${++this.#namesMade}`): Promise<string> {
     const sql = `SAVEPOINT ${quoteIdentifier(name)}`;
+    const callbacks = this.#level.callbacks.length;
     await performIn(this.#handle, { kind: 'savepoint', name }, undefined, (session) => session.script(sql));
-    this.#savepoints.push(name);
+    this.#savepoints.push({ name, callbacks });
     return name;
   }
 
   async rollbackTo(name: string): Promise<void> {
     this.#check('call');
-    const position = this.#savepoints.lastIndexOf(name);
-    if (position < 0) throw invalidArgument(`This transaction has no savepoint "${name}". Make one with savepoint().`);
+    const position = this.#savepoints.findLastIndex((savepoint) => savepoint.name === name);
+    const savepoint = this.#savepoints[position];
+    if (!savepoint) throw invalidArgument(`This transaction has no savepoint "${name}". Make one with savepoint().`);
     const sql = `ROLLBACK TO ${quoteIdentifier(name)}`;
     await performIn(this.#handle, { kind: 'rollbackTo', name }, undefined, async (session) => {
       this.#requireInnermost();
@@ -228,30 +186,45 @@ export class OpenTransaction implements Transaction {
       session.connection.lastFailure = undefined;
     });
     this.#savepoints.length = position + 1;
+    this.#level.callbacks.splice(savepoint.callbacks);
   }
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.rollback();
   }
 
-  async #begin({ options, origin, beginsLate }: Opening): Promise<void> {
-    const call = { kind: 'begin', nested: this.#nested } as const;
-    await performIn(this.#control, call, { signal: this.#deadline.signal }, async (session) => {
-      this.#nested = (await session.status()) !== 'idle';
-      if (!this.#nested) {
-        // Handles whose transaction was ended by SQL must not come to life in this one.
-        this.#stack[0]?.close();
-        return session.begin(undefined, modesSql(options), beginsLate);
-      }
-      await requireIsolation(session, options);
-      this.#savepoint = new Savepoint(session.connection);
-      // The server gives the outer transaction its own mode back when the savepoint ends.
-      await session.begin(this.#savepoint, options.readOnly ? '; SET TRANSACTION READ ONLY' : '');
-    });
-    this.#stack.push(this.#entry);
+  async #begin(opening: Opening): Promise<void> {
+    const { options, origin } = opening.checked;
+    const call = { kind: 'begin', nested: this.#level.nested } as const;
+    await performIn(this.#control, call, { signal: this.#deadline.signal }, (session) => this.#start(session, opening));
+    this.#stack.push(this.#level);
     this.#readOnly = options.readOnly === true;
     if (this.#readOnly) this.#control.connection.readOnlyTransactions++;
     if (origin && options.warnAfter) this.#warning = warnIfLeftOpen(options.warnAfter, origin);
+  }
+
+  async #start(session: Session, { checked: { options, settings }, beginsLate }: Opening): Promise<void> {
+    const nested = (await session.status()) !== 'idle';
+    this.#level.nested = nested;
+    if (nested) {
+      await requireIsolation(session, options);
+      this.#savepoint = new Savepoint(session.connection);
+    } else {
+      // Handles whose transaction was ended by SQL must not come to life in this one.
+      this.#stack[0]?.close();
+    }
+    const savepoint = this.#savepoint;
+    // The server gives the outer transaction its own mode back when the savepoint ends.
+    const modes = savepoint ? (options.readOnly ? '; SET TRANSACTION READ ONLY' : '') : modesSql(options);
+    try {
+      if (settings === undefined) await session.begin(savepoint, modes, beginsLate);
+      else if (savepoint) this.#release = await settings.beginNested(session, savepoint, options.readOnly);
+      else await settings.begin(session, modes, beginsLate);
+    } catch (error) {
+      if (settings) await rollBack(session.connection, session.signal, savepoint);
+      if (options.readOnly === false && sqlState(error) === '0A000') (error as Error).message += STANDBY_HINT;
+      throw error;
+    }
   }
 
   #interruption(): unknown {
@@ -260,14 +233,14 @@ export class OpenTransaction implements Transaction {
   }
 
   #check(when: 'call' | 'start'): void {
-    if (this.#ended || (this.#ending && when === 'call')) throw this.#interruption() ?? finished();
+    if (this.#ended || (this.#level.ending && when === 'call')) throw this.#interruption() ?? finished();
     // Without this, statements after a hand-written COMMIT or ROLLBACK would each commit by themselves.
     const { client, pendingBegin } = this.#control.connection;
     if (client.getTransactionStatus?.() === 'I' && !pendingBegin) throw endedBySql();
   }
 
   #requireInnermost(): void {
-    if (this.#stack.at(-1) === this.#entry) return;
+    if (this.#stack.at(-1) === this.#level) return;
     throw new PgStructError(
       'TRANSACTION_LEFT_OPEN',
       'A transaction begun inside this one is still open. Commit it or roll it back first.',
@@ -275,11 +248,15 @@ export class OpenTransaction implements Transaction {
   }
 
   async #commit(): Promise<void> {
-    const call = { kind: 'commit', nested: this.#nested } as const;
+    const call = { kind: 'commit', nested: this.#level.nested } as const;
+    const outer = this.#stack[this.#stack.indexOf(this.#level) - 1];
     try {
       await performIn(this.#control, call, { signal: this.#deadline.signal, since: this.#since }, (session) =>
         this.#finish(session),
       );
+      // The mock answers in place of `#finish`.
+      this.#committed = true;
+      for (const callback of this.#level.callbacks) outer?.callbacks.push(callback);
     } catch (error) {
       // The commit has failed, and only the server's state is left to put right.
       await this.#undo(undefined);
@@ -296,7 +273,7 @@ export class OpenTransaction implements Transaction {
     if (status === 'idle') throw endedBySql();
     this.#requireInnermost();
     if (status === 'failed') throw transactionAborted(session.connection);
-    await session.commit(this.#savepoint);
+    await (this.#release ? this.#release(session) : session.commit(this.#savepoint));
     this.#committed = true;
     // Before the queue is left, so that a call queued behind this one is refused.
     this.#end();
@@ -304,7 +281,7 @@ export class OpenTransaction implements Transaction {
 
   async #rollback(): Promise<void> {
     try {
-      await this.#undo({ kind: 'rollback', nested: this.#nested });
+      await this.#undo({ kind: 'rollback', nested: this.#level.nested });
     } finally {
       this.#close();
     }
@@ -339,7 +316,7 @@ export class OpenTransaction implements Transaction {
     if (this.#readOnly && !this.#ended) this.#control.connection.readOnlyTransactions--;
     this.#ended = true;
     this.#savepoint?.forget();
-    const position = this.#stack.indexOf(this.#entry);
+    const position = this.#stack.indexOf(this.#level);
     if (position < 0) return;
     for (const inner of this.#stack.splice(position).slice(1)) inner.close();
   }

@@ -32,6 +32,7 @@ export { Exchange } from './exchange.js';
 export { pauseReading, resumeReading } from './pause.js';
 export { refuseOldPg } from './pg-version.js';
 export { notPgError, plainQuery } from './plain-query.js';
+export { clientClassOf, newestWaiter, withdrawWaiter } from './pool-internals.js';
 export {
   checkMessageSize,
   checkParameterCount,
