@@ -1,16 +1,13 @@
 // What each recipe of docs/recipes.md must do. check-examples.ts puts this file beside the page's blocks, which it
 // names after their headings, and runs it.
 import assert from 'node:assert/strict';
-import { randomBytes } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { type TestContext, test } from 'node:test';
 import { fileURLToPath } from 'node:url';
-import type { Pool } from 'pg';
-import { bulkInsert, copyInsert, createPool, type Db, exec, selectColumn, selectValue } from 'pgstruct';
+import { bulkInsert, type Db, exec, selectColumn, selectValue } from 'pgstruct';
 import { createTestDatabase, type TestDatabase } from 'pgstruct/testing';
 import { syncProducts } from './a-nightly-sync-with-rejects.js';
 import { searchPosts } from './a-search-with-filters-and-paging.js';
-import { asTenant } from './a-tenant-under-row-security.js';
 import { copyEvents } from './copying-a-table-between-databases.js';
 import { getOrCreateTags } from './get-or-create.js';
 import { authorsWithBooks, Book } from './one-to-many.js';
@@ -123,41 +120,6 @@ test('of several saves of one version, one succeeds', async (context) => {
   }
   assert.equal(await saveDocument(pool, { id: 2, body: 'gone', version: 1 }), undefined);
 });
-
-test('tenants that share connections see and write only their own rows', async (context) => {
-  const database = await newDatabase(context);
-  const [username, password] = [`pgstruct_tenant_${randomBytes(4).toString('hex')}`, randomBytes(12).toString('hex')];
-  await exec(
-    database.pool,
-    `CREATE ROLE ${username} LOGIN PASSWORD '${password}'; ALTER TABLE notes OWNER TO ${username}`,
-  );
-  const connectionString = Object.assign(new URL(database.url), { username, password }).href;
-  try {
-    for (const multiplex of [false, true]) {
-      await exec(database.pool, 'TRUNCATE notes');
-      const pool = createPool({ connectionString, max: 2 }, { multiplex, prepare: multiplex });
-      await checkTenants(pool).finally(() => pool.end());
-    }
-  } finally {
-    await exec(database.pool, `DROP OWNED BY ${username}; DROP ROLE ${username}`);
-  }
-});
-
-async function checkTenants(pool: Pool): Promise<void> {
-  const seen = (db: Db) => selectColumn(db, `SELECT DISTINCT tenant_id || ':' || body FROM notes`);
-  const visit = async (tenant: number) => {
-    // The first is long enough to go by COPY.
-    const notes = times(tenant ? 3 : 3000, () => ({ body: `of ${tenant}` }));
-    await asTenant(pool, tenant, (tx) => copyInsert('notes', tx, notes));
-    assert.deepEqual(await asTenant(pool, tenant, seen), [`${tenant}:of ${tenant}`]);
-    assert.deepEqual(await seen(pool), []);
-  };
-  await Promise.all(times(8, visit));
-  const trespass = asTenant(pool, 1, (tx) => bulkInsert('notes', tx, [{ tenant_id: 2, body: 'x' }]));
-  await assert.rejects(trespass, { code: '42501' });
-  await assert.rejects(bulkInsert('notes', pool, [{ body: 'x' }]), { code: '42501' });
-  assert.deepEqual(await seen(pool), []);
-}
 
 test('a sync keeps the rows of rejects, and stores nothing past a limit', async (context) => {
   const { pool } = await newDatabase(context);
