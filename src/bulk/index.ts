@@ -4,6 +4,7 @@ export type { Job } from './general/job.js';
 export { isAboutARow } from './general/locate-error.js';
 export { checkEmptyInput, duplicateKey, tooManyDeleted } from './general/refusals.js';
 export { Staging } from './general/staging.js';
+export { type InspectedPlan, inspectWrite } from './inspect.js';
 export { insert, update, upsert } from './one-row.js';
 export {
   callOf,

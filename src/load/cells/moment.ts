@@ -16,7 +16,9 @@ export interface Moment {
 }
 
 const [SPACE, DASH, POINT, COLON, T] = [0x20, 0x2d, 0x2e, 0x3a, 0x54];
-const MONTHS = 'january february march april may june july august september october november december'.split(' ');
+export const MONTHS = 'january february march april may june july august september october november december'.split(
+  ' ',
+);
 const MONTH_DAYS = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
 const WEEKDAY = /^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\.?,? +/i;
 
@@ -33,6 +35,7 @@ const TIME =
 /** Longer text is no date, and is kept from the patterns. */
 const MAX_LENGTH = 200;
 const MAX_ZONES = 1000;
+const FORMAT_REMEDY = "or give the column's pattern in the option dateFormats.";
 
 const zones = new Map<string, Zone | undefined>();
 let lastZone: { readonly text: string; readonly zone?: Zone | undefined } = { text: '' };
@@ -69,11 +72,21 @@ function two(text: string, at: number): number {
   return tens >= 0 && tens <= 9 && ones >= 0 && ones <= 9 ? tens * 10 + ones : NO_DIGITS;
 }
 
+/** The first day of each month from 1900 to 2099, in days from 1970. Looking one up is quicker than working it out. */
+const MONTH_STARTS = Int32Array.from({ length: 2400 }, (_, at) =>
+  dayNumber(1900 + Math.floor(at / 12), (at % 12) + 1, 1),
+);
+
 /** The days of a text that starts with a real date such as `2024-03-10`, or NaN. */
 export function isoDays(text: string): number {
   if (text.length < 10 || text.charCodeAt(4) !== DASH || text.charCodeAt(7) !== DASH) return Number.NaN;
   const year = two(text, 0) * 100 + two(text, 2);
-  return year > 0 && year < NO_DIGITS ? daysOf(year, two(text, 5), two(text, 8)) : Number.NaN;
+  const month = two(text, 5);
+  const day = two(text, 8);
+  if (year >= 1900 && year < 2100 && month >= 1 && month <= 12 && day >= 1 && day <= 28) {
+    return (MONTH_STARTS[(year - 1900) * 12 + month - 1] as number) + day - 1;
+  }
+  return year > 0 && year < NO_DIGITS ? daysOf(year, month, day) : Number.NaN;
 }
 
 /** What most files have, without a pattern: `2024-03-10 02:30:00[.123456][Z]`. */
@@ -147,9 +160,9 @@ export function readMoment(cell: string, order: DateOrder): Moment {
   let match: RegExpExecArray | null = null;
   for (const pattern of DATES) match ??= pattern.exec(text);
   if (!match?.groups || whole.length > MAX_LENGTH)
-    throw unreadable('the cell is not a date', 'Write it as 2024-12-31.');
+    throw unreadable('the cell is not a date', `Write it as 2024-12-31, ${FORMAT_REMEDY}`);
   const { year: digits = '' } = match.groups;
-  if (digits.length < 4) throw ambiguous('the year has no century', 'Write it with four digits.');
+  if (digits.length < 4) throw ambiguous('the year has no century', `Write it with four digits, ${FORMAT_REMEDY}`);
   const year = Number(digits);
   const days = year === 0 ? Number.NaN : daysOf(isBc ? 1 - year : year, ...monthAndDay(match.groups, order));
   if (Number.isNaN(days)) {
