@@ -1,9 +1,8 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { AsyncContext } from './context.js';
 import { onAnyAbort } from './deadline.js';
 
 /** The inner queues that the running code was started in. */
-const context = new AsyncLocalStorage<readonly Queue[]>();
-let contextUsers = 0;
+const context = new AsyncContext<readonly Queue[]>();
 
 interface Waiter {
   readonly group: object | undefined;
@@ -11,8 +10,8 @@ interface Waiter {
 }
 
 /**
- * Lets calls on one connection take turns, in the order they came. Without it, a statement could land between another
- * call's savepoint and its rollback, and be undone in silence. Neighbours of one group share a turn.
+ * Runs the calls on one connection one at a time, in the order they were made. Without it, a statement could run
+ * between another call's savepoint and its rollback, and be silently undone. Adjacent calls of one group share a slot.
  */
 export class Queue {
   #holders = 0;
@@ -29,14 +28,14 @@ export class Queue {
   /** The queue for the running code: this one, or the inner one if the code runs inside `nest`. */
   current(): Queue {
     const inner = this.#inner;
-    return inner !== undefined && context.getStore()?.includes(inner) ? inner.current() : this;
+    return inner !== undefined && context.value?.includes(inner) ? inner.current() : this;
   }
 
-  /** Takes a turn. Gives a promise unless the queue was empty; `signal` ends the wait. */
+  /** Takes a slot, which the caller must `leave`. Returns a promise if it has to wait; `signal` ends the wait. */
   enter(signal: AbortSignal | undefined, group?: object): Promise<void> | undefined {
     if (this.#holders === 0 || (group && group === this.#group && !this.hasWaiters)) {
       this.#group = group;
-      // By a promise, so as not to overtake one that has just been admitted.
+      // Return a promise, so that this call does not overtake one that has just been admitted.
       return this.#holders++ === 0 ? undefined : Promise.resolve();
     }
     return new Promise((resolve, reject) => {
@@ -72,9 +71,8 @@ export class Queue {
     await this.enter(signal);
     const inner = new Queue();
     this.#inner = inner;
-    contextUsers++;
     try {
-      return await context.run([...(context.getStore() ?? []), inner], work, inner);
+      return await context.enter([...(context.value ?? []), inner], () => work(inner));
     } finally {
       // Calls that `work` did not wait for keep their places, ahead of those that wait for this queue.
       if (inner.#holders > 0) inner.#onEmpty = () => this.#unnest(inner);
@@ -85,8 +83,7 @@ export class Queue {
   #unnest(inner: Queue): void {
     inner.#onEmpty = undefined;
     this.#inner = undefined;
-    // An enabled AsyncLocalStorage slows every promise in the process.
-    if (--contextUsers === 0) context.disable();
+    context.leave();
     this.leave();
   }
 }

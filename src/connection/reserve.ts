@@ -1,7 +1,7 @@
 import type { Pool, QueryArrayConfig, QueryArrayResult, QueryConfig, QueryResult, QueryResultRow } from 'pg';
 import { invalidArgument, PgStructError } from '../errors.js';
 import { isBusy } from '../wire/index.js';
-import { armDeadline } from './deadline.js';
+import { armDeadline, pointAtCaller } from './deadline.js';
 import { checkIn, checkOut, defaultsOf, type Handle, handleOf, leftOpen, setHandle } from './handle.js';
 import { performIn } from './perform.js';
 import type { CallOptions, Db } from './types.js';
@@ -18,7 +18,7 @@ export interface Queries {
   ): Promise<QueryResult<Row>>;
 }
 
-/** Runs a statement by pg's `query`, in its turn. */
+/** Runs a statement through pg's `query`, after the calls that are already queued on the connection. */
 export async function passQuery(handle: Handle, sql: string | QueryConfig, values: unknown): Promise<never> {
   const config = typeof sql === 'string' ? { text: sql } : sql;
   const { submit, callback } = (config ?? {}) as { submit?: unknown; callback?: unknown };
@@ -75,7 +75,10 @@ export class Reserved implements Queries {
   }
 }
 
-/** In a transaction that its last user left open, ours would be a savepoint, and its work would never be committed. */
+/**
+ * Refuses a connection that its last user left in a transaction. Ours would become a savepoint in that one, and its
+ * work would never be committed.
+ */
 async function checkOutIdle(pool: Pool, signal: AbortSignal | undefined): Promise<Handle> {
   const handle = await checkOut(pool, signal);
   if (!handle.connection.inTransaction && !isBusy(handle.connection.js)) return handle;
@@ -100,6 +103,8 @@ export async function reserve(db: Db, options?: CallOptions): Promise<Reserved> 
     if (handle === undefined) return new Reserved(await checkOutIdle(db as Pool, deadline.signal), true);
     handle.connection.watch();
     return new Reserved(handle, false);
+  } catch (error) {
+    throw pointAtCaller(error);
   } finally {
     deadline.disarm();
   }
