@@ -11,7 +11,7 @@ describe.each(coldAndWarm)('$name', ({ insert, upsert }) => {
       for (const onReject of [undefined, () => {}]) {
         const t = await createTable(pool, 'id serial PRIMARY KEY, name text');
         await write(t, pool, [{ name: 'New' }, { id: 1, name: 'Ada' }], { advanceSequences: true, onReject });
-        expect(await contents(pool, t)).toEqual([
+        expect(await contents(pool, t), `${write === insert} ${onReject}`).toEqual([
           [1, 'Ada'],
           [2, 'New'],
         ]);

@@ -99,6 +99,19 @@ describe.each([
     expect(await valuesOf(pool, `SELECT v FROM ${t} ORDER BY k`)).toEqual([[42], [42], [null]]);
   });
 
+  test('NoRowsError tells a missing row from a condition that does not hold', async () => {
+    const t = await createTable(pool, 'id int PRIMARY KEY, v int', '; INSERT INTO $t VALUES (1, 0)');
+    const reason = async (id, updateWhere) =>
+      (await failure(update(t, pool, { id, v: 1 }, { ...route, updateWhere }))).reason;
+    const never = sql`stored.v = ${5}`;
+    expect([await reason(1, never), await reason(2, never), await reason(2)]).toEqual([
+      'condition',
+      'missing',
+      'missing',
+    ]);
+    expect(await contents(pool, t)).toEqual([[1, 0]]);
+  });
+
   test('an upsert that loses the race to insert its key updates that row', async () => {
     const t = await createTable(pool, 'id serial, k int PRIMARY KEY, v int');
     const write = () => upsert(t, pool, { k: 1, v: 2 }, route);

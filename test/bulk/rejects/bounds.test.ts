@@ -50,7 +50,9 @@ test('the transaction ids that it takes grow with the bad rows, also with an aud
     pool,
     `SELECT last_value::int, (SELECT count(*)::int FROM ${t}_log) FROM ${t}_ids`,
   );
-  expect([ids > 1 && ids < 60, logged]).toEqual([true, 2999]);
+  expect(ids).toBeGreaterThan(1);
+  expect(ids).toBeLessThan(60);
+  expect(logged).toBe(2999);
 });
 
 test('large rejected rows of a stream all come back whole, in order', async () => {
