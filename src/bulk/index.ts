@@ -4,7 +4,6 @@ export type { Job } from './general/job.js';
 export { isAboutARow } from './general/locate-error.js';
 export { checkEmptyInput, duplicateKey, tooManyDeleted } from './general/refusals.js';
 export { Staging } from './general/staging.js';
-export { type InspectedPlan, inspectWrite } from './inspect.js';
 export { insert, update, upsert } from './one-row.js';
 export {
   callOf,
@@ -16,7 +15,7 @@ export {
   type WriteRequest,
 } from './options.js';
 export { assertRow, cellReader, type Unread } from './plan/cell-reader.js';
-export { isDivisible, notUpdatable, type SentField, type WritePlan } from './plan/plan.js';
+export { isDivisible, makePlan, notUpdatable, type SentField, type WritePlan } from './plan/plan.js';
 export { Intake, type Put } from './rejects/intake.js';
 export { Misspelt } from './rejects/misspelt.js';
 export { BadRow, tooManyRejected } from './rejects/rejects.js';

@@ -1,5 +1,5 @@
 // Checks a write call against its table. The write path itself does the planning, and gives the errors.
-import { type InspectedPlan, inspectWrite } from '../bulk/index.js';
+import { makePlan, requestFor, type WritePlan } from '../bulk/index.js';
 import { missingTableMessage, type TableColumn, type TableInfo } from '../catalog/index.js';
 import { BoundSql } from '../scan/index.js';
 import { quoteTable } from '../sql/index.js';
@@ -25,11 +25,7 @@ interface CheckedWrite extends Judged {
 }
 
 /** A query in which an option's SQL sees the names and types that it sees in the write. It is only ever parsed. */
-function queryFor(
-  { option, field, sql, node, bound, isString }: OptionSql,
-  table: TableInfo,
-  plan: InspectedPlan,
-): Query {
+function queryFor({ option, field, sql, node, bound, isString }: OptionSql, table: TableInfo, plan: WritePlan): Query {
   const name = quoteTable(table);
   const from = `FROM ${name} stored${option === 'set' || option === 'updateWhere' ? `, ${name} excluded` : ''}`;
   const column = plan.fields.find((each) => each.name === field)?.column;
@@ -59,12 +55,19 @@ function requiredColumns(table: TableInfo): TableColumn[] {
   );
 }
 
-function rowRefusals({ rows, options }: Write, plan: InspectedPlan, required: readonly TableColumn[]): Refusal[] {
+/** A row's values in the order of the plan's fields. Throws the error that the call would throw for the row's keys. */
+function cellsOf(plan: WritePlan, row: object, rowIndex: number): unknown[] {
+  const cells: unknown[] = [];
+  plan.read(row, rowIndex, cells);
+  return cells;
+}
+
+function rowRefusals({ rows, options }: Write, plan: WritePlan, required: readonly TableColumn[]): Refusal[] {
   // With `onReject`, a bad row does not fail the call.
   if (Object(options).onReject) return [];
   return rows.flatMap(({ node, fullest, barest }, rowIndex): Refusal | Refusal[] => {
     const [cells, other] = [fullest, barest].map((row) =>
-      attempt(() => refusedAt(node, () => plan.cellsOf(row, rowIndex))),
+      attempt(() => refusedAt(node, () => cellsOf(plan, row, rowIndex))),
     );
     if (cells instanceof Refusal) return other instanceof Refusal && other.code === cells.code ? cells : [];
     return required.flatMap((column) => {
@@ -96,27 +99,27 @@ function excuseFor(
 
 /** Checks all of a write but the SQL in its options, for which it gives queries. */
 export async function checkWrite(write: Write, setting: Setting): Promise<CheckedWrite> {
-  const inspected = attempt(() => refusedAt(write.node, () => inspectWrite(write.name, write.target, write.options)));
-  if (inspected instanceof Refusal) return { findings: [findingOf(inspected)], stopped: true, queries: [] };
-  if (inspected instanceof Error) return { findings: [], gap: inspected.message, queries: [] };
+  const request = attempt(() => refusedAt(write.node, () => requestFor(write.name, write.target, write.options)));
+  if (request instanceof Refusal) return { findings: [findingOf(request)], stopped: true, queries: [] };
+  if (request instanceof Error) return { findings: [], gap: request.message, queries: [] };
   const refused = (refusals: readonly Refusal[], queries?: readonly Query[]): CheckedWrite => {
-    const excuses = refusals.map((refusal) => excuseFor(refusal, write, inspected.table.name, setting));
+    const excuses = refusals.map((refusal) => excuseFor(refusal, write, request.table.name, setting));
     const findings = refusals.filter((_, at) => !excuses[at]).map(findingOf);
     return { findings, gap: excuses.find(Boolean), stopped: !queries && findings.length > 0, queries: queries ?? [] };
   };
 
-  const table = await setting.findTable(inspected.table);
+  const table = await setting.findTable(request.table);
   if (table === undefined) {
-    const excuse = excuseFor({ code: 'UNKNOWN_TABLE', message: '' }, write, inspected.table.name, setting);
+    const excuse = excuseFor({ code: 'UNKNOWN_TABLE', message: '' }, write, request.table.name, setting);
     if (excuse) return { findings: [], gap: excuse, queries: [] };
-    const message = await missingTableMessage(setting.session, inspected.table);
+    const message = await missingTableMessage(setting.session, request.table);
     return refused([new Refusal({ code: 'UNKNOWN_TABLE', message }, write.targetNode)]);
   }
-  const plan = attempt(() => refusedAt(write.node, () => inspected.plan(table)));
+  const plan = attempt(() => refusedAt(write.node, () => makePlan(request, table)));
   if (plan instanceof Refusal) return refused([plan]);
   if (plan instanceof Error) return { findings: [], gap: plan.message, queries: [] };
   return refused(
-    rowRefusals(write, plan, inspected.onlyInserts ? requiredColumns(table) : []),
+    rowRefusals(write, plan, request.action === 'insert' ? requiredColumns(table) : []),
     write.sql.map((sql) => queryFor(sql, table, plan)),
   );
 }
