@@ -4,6 +4,7 @@ import { checkProject, findProject, type Position, type Report } from '../check/
 import { migrate } from '../migrate/index.js';
 import { createTestDatabase } from '../testing/index.js';
 import { type Context, EXIT, usageError } from './command.js';
+import { readCount, readPlaceholders } from './migrate/settings.js';
 
 /** Control characters, and those that turn the direction of text around. */
 const UNPRINTABLE = /[\p{Cc}\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/gu;
@@ -24,11 +25,12 @@ async function reportOn(context: Context, tsconfig: string): Promise<Report> {
   const pool = context.pool();
   const dir = context.text('migrations');
   if (dir === undefined) return checkProject(pool, tsconfig, options);
+  const placeholders = readPlaceholders(context);
   // What a URL leaves out, pg takes from the PG* variables.
   const url = context.text('url') ?? (process.env.DATABASE_URL || 'postgres://');
   const scratch = await createTestDatabase({ url, prefix: 'pgstruct_check_' });
   try {
-    await (await migrate(scratch.pool, { dir, signal })).background;
+    await (await migrate(scratch.pool, { dir, placeholders, signal })).background;
     return await checkProject(scratch.pool, tsconfig, options);
   } finally {
     await scratch.drop();
@@ -62,18 +64,14 @@ function projectHere(): string {
   );
 }
 
-function maxUnchecked(context: Context): number {
-  const text = context.text('max-unchecked');
-  if (text === undefined) return Number.POSITIVE_INFINITY;
-  if (!/^\d+$/.test(text)) throw usageError('--max-unchecked takes a whole number, 0 or more.');
-  return Number(text);
-}
-
 /** `pgstruct check` with no module: checks the queries and declared types in a project's source. */
 export async function runProjectCheck(context: Context): Promise<number> {
   const [path = projectHere(), ...more] = [...context.list('project').filter(Boolean), ...context.positionals];
   if (more.length > 0) throw usageError('--project takes one tsconfig, and no modules.');
-  const max = maxUnchecked(context);
+  if (context.flag('placeholder') && !context.flag('migrations')) {
+    throw usageError('--placeholder goes with --migrations.');
+  }
+  const max = readCount(context, 'max-unchecked', 0) ?? Number.POSITIVE_INFINITY;
   try {
     const report = await reportOn(context, findProject(path));
     if (report.checked + report.classes + report.unchecked.length + report.problems.length === 0) {

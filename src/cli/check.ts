@@ -7,6 +7,7 @@ import { isPlainObject } from '../options.js';
 import { checkSchema, withOwnTable } from '../schema/index.js';
 import { count, runProjectCheck } from './check-project.js';
 import { type Command, EXIT, URL_OPTION, usageError } from './command.js';
+import { READ_OPTIONS } from './migrate/settings.js';
 
 /** `pgstruct check`: compares a project's source, or the classes that modules export, with the database. */
 export const checkCommand: Command = {
@@ -24,14 +25,15 @@ export const checkCommand: Command = {
     ...URL_OPTION,
     project: { value: 'tsconfig', optional: true, help: 'The project (default: tsconfig.json, or jsconfig.json)' },
     migrations: { value: 'dir', help: 'Check against a scratch database built from these' },
+    placeholder: READ_OPTIONS.placeholder,
     unchecked: { help: 'List what could not be checked, and why' },
     'max-unchecked': { value: 'n', help: 'Exit with 1 if more calls than this could not be checked' },
-    strict: { help: 'Also report what may be NULL without proof, and fields that a query leaves out' },
+    strict: { help: 'Also report what may be wrong without proof, such as a NULL from max()' },
     json: { help: 'Print the result as JSON' },
   },
   async run(context) {
     if (context.flag('project') || context.positionals.length === 0) return runProjectCheck(context);
-    const stray = ['migrations', 'unchecked', 'max-unchecked', 'strict', 'json'].find(context.flag);
+    const stray = ['migrations', 'placeholder', 'unchecked', 'max-unchecked', 'strict', 'json'].find(context.flag);
     if (stray) throw usageError(`--${stray} goes with --project, and not with a module.`);
     const exported: unknown[] = [];
     for (const file of context.positionals) {

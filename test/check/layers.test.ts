@@ -79,13 +79,29 @@ test('counts each caller of a wrapper once, and not the wrapper', async () => {
     stdout: summary,
     stderr: '2 could not be checked, and --max-unchecked allows 1.\n',
   });
-  for (const args of [['--max-unchecked', 'few'], ['--max-unchecked=-1'], ['a.ts', '--strict']]) {
+  for (const args of [
+    ['--max-unchecked', 'few'],
+    ['--max-unchecked=-1'],
+    ['a.ts', '--strict'],
+    ['--placeholder', 'a=b'],
+  ]) {
     expect(await project.run(...args)).toMatchObject({
       code: 2,
       stdout: '',
       stderr: expect.stringMatching(/^pgstruct: --/),
     });
   }
+});
+
+test("gives the values of --placeholder to Flyway's files", async () => {
+  const project = await create({
+    'flyway/V1__init.sql': `CREATE TABLE \${name} (id int);`,
+    'a.ts': `import { exec } from 'pgstruct'; exec(null!, 'TABLE notes');`,
+  });
+  expect(await project.run('--migrations', 'flyway', '--placeholder', 'name=notes')).toMatchObject({
+    code: 0,
+    stdout: 'Checked 1 call and 0 classes: no problems.\n',
+  });
 });
 
 test.each(['6', '7'] as const)(
