@@ -15,6 +15,7 @@ export const FORMS = {
   selectRecords: 'record',
   streamRecords: 'record',
   exec: 'none',
+  exportFile: 'none',
 } as const;
 
 const WRITES = [
@@ -36,7 +37,7 @@ export const isWrite = (name: string): name is WriteName => WRITES.includes(name
 /** A call of pgstruct. */
 export interface Call {
   readonly node: Node;
-  readonly name: keyof typeof FORMS | WriteName;
+  readonly name: keyof typeof FORMS | WriteName | 'loadFile';
   /** The functions through which it gets its arguments, the innermost first. */
   readonly wrappers: readonly Wrapper[];
 }
@@ -86,13 +87,13 @@ export function find(program: Program, skip: (file: SourceFile) => boolean): Fou
   }
 
   // Asking for the type of every callee would cost as much as a type check, so the names narrow them down first.
-  const names = new Set([...Object.keys(FORMS), ...WRITES, 'mapClass']);
+  const names = new Set([...Object.keys(FORMS), ...WRITES, 'loadFile', 'mapClass']);
   for (const name of names) for (const other of aliases.get(name) ?? []) names.add(other);
   const found: Found = { calls: [], defaultImports, mapClassCalls: [], classes };
   for (const node of candidates.filter(({ expression }) => names.has(lastName(expression) ?? ''))) {
     const name = libraryFunction(program, node.expression) ?? '';
     if (name === 'mapClass') found.mapClassCalls.push(node);
-    if (Object.hasOwn(FORMS, name) || isWrite(name))
+    if (Object.hasOwn(FORMS, name) || isWrite(name) || name === 'loadFile')
       found.calls.push({ node, name: name as Call['name'], wrappers: [] });
   }
   return found;

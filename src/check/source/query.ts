@@ -10,7 +10,7 @@ import { dataOf, textOfFragment } from './library-calls.js';
 import { isMutated, typeOfSent } from './mutation.js';
 import { attempt, Refusal, refusedAt } from './refusal.js';
 import { markNamed, retrace, type Traced } from './traced.js';
-import { Argument, type Evaluation, type Lazy, unknowable } from './value.js';
+import { Argument, type Evaluation, type Lazy, ready, unknowable } from './value.js';
 
 export interface Query {
   /** As it goes to the server. */
@@ -19,7 +19,7 @@ export interface Query {
   /** With an `Argument` for each value. Absent where the values are not known. */
   readonly bound: BoundSql | undefined;
   readonly paramsNode: Node;
-  /** Absent for `exec`. */
+  /** Absent for `exec` and `exportFile`. */
   readonly form: Form | Unknowable | undefined;
   /** The type argument of a call without a class. */
   readonly declared: Declared | undefined;
@@ -33,7 +33,8 @@ export function queryOf(call: Call, classes: Classes, evaluation: Evaluation): Q
   const name = call.name as keyof typeof FORMS;
   const args = evaluation.argumentsOf(call.node).map((each) => evaluation.passed(each));
   const target = FORMS[name] === 'class' ? args.shift() : undefined;
-  const [, sqlArg, paramsArg, options] = args;
+  const [, sqlArg, third, options] = args;
+  const paramsArg = name === 'exportFile' ? paramsOption(options) : third;
   if (sqlArg === undefined) throw new Unknowable('It is given no SQL.');
 
   const paramsNode = (paramsArg ?? sqlArg).node;
@@ -57,8 +58,16 @@ export function queryOf(call: Call, classes: Classes, evaluation: Evaluation): Q
     bound,
     paramsNode,
     form,
-    declared: target || name === 'exec' ? undefined : rowTypeOf(program, call),
+    declared: target || FORMS[name] === 'none' ? undefined : rowTypeOf(program, call),
   };
+}
+
+/** The option `params` of `exportFile`. If the options are not written out, nothing is known of it. */
+function paramsOption(options: Lazy | undefined): Lazy | undefined {
+  const value = options?.value();
+  if (options === undefined || value?.kind === 'constant') return undefined;
+  if (value?.kind === 'object') return value.properties.get('params');
+  return ready(options.node, { kind: 'array', items: [], sample: true });
 }
 
 /** The type of a row or value. A wrapper's type parameter stands for the type that its caller gives it. */

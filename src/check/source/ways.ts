@@ -36,7 +36,11 @@ export const siteOf = (call: Call): Node => chainOf(call).at(-1) as Node;
 const encloses = (outer: Node, node: Node | undefined): boolean =>
   node !== undefined && (node === outer || encloses(outer, node.parent));
 
+/** The one way of a call that cannot be checked. */
+const unchecked = (reason: string): Way[] => [{ choices: new Choices(), sent: new Unknowable(reason) }];
+
 function workOut(call: Call, classes: Classes): WorkedCall {
+  if (call.name === 'loadFile') return { ...call, ways: unchecked('What loadFile writes depends on its file.') };
   const evaluation = (choices: Choices): Evaluation => classes.evaluation(choices, call.wrappers);
   const read = isWrite(call.name) ? writeOf : queryOf;
   const all = explore((choices) => ({ choices, sent: attempt(() => read(call, classes, evaluation(choices))) }));
@@ -82,6 +86,6 @@ export function follow(call: Call, classes: Classes, callers: Callers): WorkedCa
     const outer = { ...call, wrappers: [...inner, { callee, call: node }] };
     const reason = obstacle ?? (isRecursive(node) ? 'Its function calls itself.' : undefined);
     if (reason === undefined) return follow(outer, classes, callers);
-    return { ...outer, ways: [{ choices: new Choices(), sent: new Unknowable(reason) }] };
+    return { ...outer, ways: unchecked(reason) };
   });
 }
