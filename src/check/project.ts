@@ -30,7 +30,7 @@ import { type Finding, findingOf } from './verdict.js';
 /** Options of `checkProject`. */
 export interface CheckOptions {
   readonly signal: AbortSignal;
-  /** Also reports what may be NULL without proof, and declared fields that a query leaves out. */
+  /** Also reports what may be wrong without proof, such as a NULL from `max()`. */
   readonly strict: boolean;
 }
 
@@ -104,7 +104,7 @@ class ProjectCheck {
     const callers = new Callers(program, found.defaultImports);
     const calls = found.calls
       .filter(({ node }) => !isDone(node) || isInFunction(node))
-      .flatMap((call) => follow(call, classes, callers))
+      .flatMap((call) => follow(call, classes, callers, this.#strict))
       .filter((call) => !isDone(siteOf(call)));
     const created = new Created([...program.files, ...sqlFilesOf(program)]);
     const setting = { ...shared, program, classes, strictNullChecks, created };

@@ -93,6 +93,20 @@ test('counts each caller of a wrapper once, and not the wrapper', async () => {
   }
 });
 
+test('with --strict, reports any unknown string in set, and a value that only another function tests', async () => {
+  const project = await create({
+    'a.ts': `import { exec, sql, update } from 'pgstruct';
+      declare const text: string;
+      update('teams', null!, { id: 1 }, { set: { motto: text } });
+      update('teams', null!, { id: 1 }, { set: { motto: sql.unsafe(text) } });
+      export const find = (dto: { id?: number }) => [console.log(dto), exec(null!, 'SELECT $1::int', [dto.id])];`,
+  });
+  expect(JSON.parse((await project.run('--strict', '--json')).stdout).problems).toMatchObject([
+    { line: 3, code: 'UNSAFE_SQL' },
+    { line: 5, code: 'MISSING_PARAMETER' },
+  ]);
+});
+
 test("gives the values of --placeholder to Flyway's files", async () => {
   const project = await create({
     'flyway/V1__init.sql': `CREATE TABLE \${name} (id int);`,

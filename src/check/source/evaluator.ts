@@ -224,12 +224,14 @@ export class Evaluator implements Evaluation {
     const properties = new Map<string, Lazy>();
     for (const property of node.properties) {
       if (this.program.is(property, 'SpreadAssignment')) {
-        const spread = this.#evaluate(property.expression, scope);
-        if (spread.kind !== 'object') return undefined;
+        const lazy = this.lazy(property.expression, scope);
+        const spread = lazy.value();
+        if (spread.kind !== 'object') return this.#dependingOn(node, [lazy], scope);
         for (const [key, value] of spread.properties) properties.set(key, value);
       } else if (this.program.is(property.name, 'ComputedPropertyName')) {
-        const key = primitiveOf(this.#evaluate(property.name.expression, scope));
-        if (key === undefined) return undefined;
+        const lazy = this.lazy(property.name.expression, scope);
+        const key = primitiveOf(lazy.value());
+        if (key === undefined) return this.#dependingOn(node, [lazy], scope);
         properties.set(`${key.value}`, this.lazy(property.initializer ?? property, scope));
       } else {
         const isShorthand = this.program.is(property, 'ShorthandPropertyAssignment');

@@ -2,6 +2,7 @@
 import { type Node, type Program, sourceOf, walk } from '../compiler/index.js';
 import { decoratorsOf } from './class-fields.js';
 import { libraryFunction } from './library.js';
+import { usesIn } from './mutation.js';
 import type { Argument } from './value.js';
 
 const TESTS = /^(?:AmpersandAmpersand|BarBar|QuestionQuestion|(?:Equals|Exclamation)Equals|In)\w*(?:Token|Keyword)$/;
@@ -45,6 +46,20 @@ function isTested(program: Program, { node, key }: Argument): boolean {
   return tested;
 }
 
+/** Whether the object that holds a value was passed to a function before, as in `validate(dto)`. That may have thrown. */
+function mayBeValidated(program: Program, { node, key }: Argument): boolean {
+  const owner = key === undefined ? node.expression : node;
+  if (owner === undefined || !program.is(owner, 'Identifier')) return false;
+  const around = outermostFunction(node) ?? statementOf(node);
+  return usesIn(program, node.getSourceFile(), owner.text).some(
+    (use) =>
+      program.is(use.parent, 'CallExpression') &&
+      around.getStart() <= use.getStart() &&
+      use.parent.end <= node.getStart() &&
+      isInTest(program, use),
+  );
+}
+
 /** Whether an object's type declares a property as optional. An index signature declares none. */
 function isOptionalIn(program: Program, object: Node, key: string): boolean {
   const type = program.typeOf(object).object;
@@ -78,7 +93,8 @@ function isOptional(program: Program, node: Node): boolean {
 export function mayBeUndefined(program: Program, argument: Argument, strict: boolean): boolean {
   const { node, type, key } = argument;
   if (!type?.has('undefined')) return false;
-  return (strict || key !== undefined || isOptional(program, node)) && !isTested(program, argument);
+  const isSuspect = strict || ((key !== undefined || isOptional(program, node)) && !mayBeValidated(program, argument));
+  return isSuspect && !isTested(program, argument);
 }
 
 /** Whether a value may be `null`. With `strict`, its type alone decides. */

@@ -39,11 +39,14 @@ const encloses = (outer: Node, node: Node | undefined): boolean =>
 /** The one way of a call that cannot be checked. */
 const unchecked = (reason: string): Way[] => [{ choices: new Choices(), sent: new Unknowable(reason) }];
 
-function workOut(call: Call, classes: Classes): WorkedCall {
+function workOut(call: Call, classes: Classes, strict: boolean): WorkedCall {
   if (call.name === 'loadFile') return { ...call, ways: unchecked('What loadFile writes depends on its file.') };
   const evaluation = (choices: Choices): Evaluation => classes.evaluation(choices, call.wrappers);
   const read = isWrite(call.name) ? writeOf : queryOf;
-  const all = explore((choices) => ({ choices, sent: attempt(() => read(call, classes, evaluation(choices))) }));
+  const all = explore((choices) => ({
+    choices,
+    sent: attempt(() => read(call, classes, evaluation(choices), strict)),
+  }));
   const chain = chainOf(call);
   let conditional = false;
   const passed = all.filter(({ choices }) =>
@@ -64,8 +67,8 @@ function wrapperNeededBy({ sent }: Way): Node[] {
 }
 
 /** Works a call out. Gives one result for each caller if the call is in a wrapper, and none for a caller that skips it. */
-export function follow(call: Call, classes: Classes, callers: Callers): WorkedCall[] {
-  const worked = workOut(call, classes);
+export function follow(call: Call, classes: Classes, callers: Callers, strict: boolean): WorkedCall[] {
+  const worked = workOut(call, classes, strict);
   if (worked.ways.length === 0) return [];
   const [callee] = worked.ways.flatMap(wrapperNeededBy);
   const at = callee ? chainOf(call).findIndex((node) => encloses(callee, node)) : -1;
@@ -85,7 +88,7 @@ export function follow(call: Call, classes: Classes, callers: Callers): WorkedCa
   return uses.flatMap(({ node, obstacle }) => {
     const outer = { ...call, wrappers: [...inner, { callee, call: node }] };
     const reason = obstacle ?? (isRecursive(node) ? 'Its function calls itself.' : undefined);
-    if (reason === undefined) return follow(outer, classes, callers);
+    if (reason === undefined) return follow(outer, classes, callers, strict);
     return { ...outer, ways: unchecked(reason) };
   });
 }

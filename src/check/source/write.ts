@@ -54,6 +54,14 @@ export interface Write {
   readonly rows: readonly LiteralRow[];
 }
 
+const plain = (name: string): string => name.replaceAll('_', '').toLowerCase();
+
+/** Whether an expression is named after a field, as `note`, `newNote`, `dto.note.trim()` and `note ?? ''` are. */
+function isNamedAfter(field: string, node: Node): boolean {
+  const name = /^(?:\w+[?!]?\.)*(\w+)!?(?:\??\.\w+\(\))*(?:$| \?\? | \|\| | as )/.exec(excerpt(node))?.[1];
+  return name !== undefined && plain(name).endsWith(plain(field));
+}
+
 function unsafeString(field: string, node: Node): Refusal {
   const name = excerpt(node);
   const message =
@@ -66,9 +74,11 @@ function unsafeString(field: string, node: Node): Refusal {
 class OptionsReader {
   readonly sql: OptionSql[] = [];
   readonly #evaluation: Evaluation;
+  readonly #strict: boolean;
 
-  constructor(evaluation: Evaluation) {
+  constructor(evaluation: Evaluation, strict: boolean) {
     this.#evaluation = evaluation;
+    this.#strict = strict;
   }
 
   read(lazy: Lazy | undefined): object | undefined {
@@ -99,14 +109,23 @@ class OptionsReader {
     return STAND_INS.get(name);
   }
 
+  /**
+   * Throws if an unknown string in `set` seems to be meant as the field's value. Any other string may be SQL that the
+   * program has built soundly, so only `--strict` reports it. `origin` is where the string comes from.
+   */
+  #refuseValue(field: string, written: Node, origin: Node): void {
+    const { values } = this.#evaluation.program.typeOf(written);
+    if (values.length === 0 || !values.every(({ kind }) => kind === 'string' || kind === 'any')) return;
+    for (const node of [written, origin]) {
+      if (this.#strict || isNamedAfter(field, node)) throw unsafeString(field, node);
+    }
+  }
+
   #sql(option: OptionSql['option'], lazy: Lazy, field?: string): unknown {
     const { node } = lazy;
     const value = this.#evaluation.settle(lazy);
     if (value.kind === 'constant') return value.value;
-    if (value.kind === 'unknown' && field !== undefined && !value.inText) {
-      const { values } = this.#evaluation.program.typeOf(node);
-      if (values.length > 0 && values.every(({ kind }) => kind === 'string')) throw unsafeString(field, node);
-    }
+    if (value.kind === 'unknown' && field !== undefined && !value.inText) this.#refuseValue(field, node, value.node);
     if (value.kind !== 'text' && value.kind !== 'fragment') throw unknowable(node, value);
     const isString = value.kind === 'text';
     const sql = isString ? value.text : textOfFragment(value);
@@ -150,10 +169,10 @@ function literalRows(evaluation: Evaluation, target: Class | string, given: Lazy
 }
 
 /** Reads the arguments of a write call. Throws a `Refusal` or an `Unknowable` if they cannot be checked further. */
-export function writeOf({ node, name }: Call, classes: Classes, evaluation: Evaluation): Write {
+export function writeOf({ node, name }: Call, classes: Classes, evaluation: Evaluation, strict: boolean): Write {
   const [targetArg, , rowsArg, optionsArg] = evaluation.argumentsOf(node);
   if (targetArg === undefined || rowsArg === undefined) throw unknowable(node);
-  const reader = new OptionsReader(evaluation);
+  const reader = new OptionsReader(evaluation, strict);
   const options = reader.read(optionsArg);
   const named = evaluation.settle(targetArg);
   const target = named.kind === 'text' ? named.text.text : classes.named(targetArg);
