@@ -36,10 +36,17 @@ export const siteOf = (call: Call): Node => chainOf(call).at(-1) as Node;
 const encloses = (outer: Node, node: Node | undefined): boolean =>
   node !== undefined && (node === outer || encloses(outer, node.parent));
 
-function workOut(call: Call, classes: Classes): WorkedCall {
+/** The one way of a call that cannot be checked. */
+const unchecked = (reason: string): Way[] => [{ choices: new Choices(), sent: new Unknowable(reason) }];
+
+function workOut(call: Call, classes: Classes, strict: boolean): WorkedCall {
+  if (call.name === 'loadFile') return { ...call, ways: unchecked('What loadFile writes depends on its file.') };
   const evaluation = (choices: Choices): Evaluation => classes.evaluation(choices, call.wrappers);
   const read = isWrite(call.name) ? writeOf : queryOf;
-  const all = explore((choices) => ({ choices, sent: attempt(() => read(call, classes, evaluation(choices))) }));
+  const all = explore((choices) => ({
+    choices,
+    sent: attempt(() => read(call, classes, evaluation(choices), strict)),
+  }));
   const chain = chainOf(call);
   let conditional = false;
   const passed = all.filter(({ choices }) =>
@@ -60,8 +67,8 @@ function wrapperNeededBy({ sent }: Way): Node[] {
 }
 
 /** Works a call out. Gives one result for each caller if the call is in a wrapper, and none for a caller that skips it. */
-export function follow(call: Call, classes: Classes, callers: Callers): WorkedCall[] {
-  const worked = workOut(call, classes);
+export function follow(call: Call, classes: Classes, callers: Callers, strict: boolean): WorkedCall[] {
+  const worked = workOut(call, classes, strict);
   if (worked.ways.length === 0) return [];
   const [callee] = worked.ways.flatMap(wrapperNeededBy);
   const at = callee ? chainOf(call).findIndex((node) => encloses(callee, node)) : -1;
@@ -81,7 +88,7 @@ export function follow(call: Call, classes: Classes, callers: Callers): WorkedCa
   return uses.flatMap(({ node, obstacle }) => {
     const outer = { ...call, wrappers: [...inner, { callee, call: node }] };
     const reason = obstacle ?? (isRecursive(node) ? 'Its function calls itself.' : undefined);
-    if (reason === undefined) return follow(outer, classes, callers);
-    return { ...outer, ways: [{ choices: new Choices(), sent: new Unknowable(reason) }] };
+    if (reason === undefined) return follow(outer, classes, callers, strict);
+    return { ...outer, ways: unchecked(reason) };
   });
 }
