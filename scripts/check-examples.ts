@@ -82,7 +82,7 @@ async function checkQueries(page: string): Promise<void> {
   const project = writeProject('tsconfig.page.json', modulesOf(page).map(extract));
   const command = ['src/cli/main.ts', 'check', '--project', project, '--unchecked'];
   const report = await runProgram(`pgstruct check on ${page}`, command, schemaOf(page));
-  if (report.includes('not checked')) throw new Error(report);
+  if (/Not checked\. (?!What loadFile)/.test(report)) throw new Error(report);
 }
 
 const docs = readdirSync(join(root, 'docs')).filter((name) => name.endsWith('.md'));

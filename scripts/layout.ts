@@ -32,7 +32,7 @@ const LAYERS = [
 
 /** The parts of src/bulk, from the top. Here too, each may import from itself and from those after it. */
 const BULK_LAYERS = [
-  /^(?:index|calls|one-row|inspect)\.ts/,
+  /^(?:index|calls|one-row)\.ts/,
   /^rejects\//,
   /^run\.ts/,
   /^route\.ts/,
