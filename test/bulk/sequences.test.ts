@@ -13,7 +13,8 @@ describe.each(coldAndWarm)('$name', ({ insert, upsert }) => {
         await write(t, pool, [{ name: 'New' }, { id: 1, name: 'Ada' }], { advanceSequences: true, onReject });
         expect(await contents(pool, t), `${write === insert} ${onReject}`).toEqual([
           [1, 'Ada'],
-          [2, 'New'],
+          // With onReject a try that is rolled back may use up a value.
+          [onReject ? expect.any(Number) : 2, 'New'],
         ]);
       }
     }

@@ -14,7 +14,7 @@ import {
   stream,
   transact,
 } from 'pgstruct';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, test, vi } from 'vitest';
 import { asIfLong } from '../bulk/routes.js';
 import { collect, Item } from '../support/harness.js';
 import { startProxy } from '../support/proxy.js';
@@ -72,6 +72,8 @@ async function connectThroughProxy(name) {
 }
 
 beforeAll(async () => {
+  // With the clock stopped no schema check falls due, so a call sends the same requests every time.
+  vi.spyOn(process, 'uptime').mockReturnValue(process.uptime());
   server = await startServer({ settings: { max_connections: 500, autovacuum: false } });
   admin = new pg.Pool({ connectionString: server.url, max: 2 }).on('error', () => {});
   await admin.query('CREATE TABLE loads (run int, n int, note text, PRIMARY KEY (run, n))');

@@ -34,7 +34,8 @@ test('the transaction ids that it takes grow with the bad rows, also with an aud
     'id int PRIMARY KEY CHECK (id <> 1234)',
     `; CREATE TABLE $t_log (id int); CREATE FUNCTION $t() RETURNS trigger LANGUAGE plpgsql AS
       'BEGIN INSERT INTO $t_log VALUES (NEW.id); PERFORM setval(''$t_xid'', xmin::text::int8) FROM $t WHERE id = NEW.id
-        AND xmin::text::int8 > (SELECT last_value FROM $t_xid) AND nextval(''$t_ids'') > 0; RETURN NULL; END';
+        AND xmin::text::int8 > (SELECT last_value FROM $t_xid);
+        IF FOUND THEN PERFORM nextval(''$t_ids''); END IF; RETURN NULL; END';
     CREATE SEQUENCE $t_xid; CREATE SEQUENCE $t_ids; CREATE TRIGGER x AFTER INSERT ON $t FOR EACH ROW EXECUTE FUNCTION $t()`,
   );
   expect(
