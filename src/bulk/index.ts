@@ -3,6 +3,7 @@ export { writePart } from './general/chunks.js';
 export type { Job } from './general/job.js';
 export { isAboutARow } from './general/locate-error.js';
 export { checkEmptyInput, duplicateKey, tooManyDeleted } from './general/refusals.js';
+export { advisoryLockStep } from './general/sql/steps.js';
 export { Staging } from './general/staging.js';
 export { type InspectedPlan, inspectWrite } from './inspect.js';
 export { insert, update, upsert } from './one-row.js';

@@ -1,13 +1,11 @@
 // `mode: 'replace'`: the stored rows are deleted, and the file's are inserted, in one transaction.
+import { advisoryLockStep } from '../bulk/index.js';
 import { type TableInfo, tableLabel } from '../catalog/index.js';
 import type { CallOptions, Db } from '../connection/index.js';
 import { WriteError } from '../errors.js';
 import { exec, selectRecords, selectValue } from '../scan/index.js';
 import { quoteTable } from '../sql/index.js';
 import type { Deleting } from './options.js';
-
-/** The first half of the key of the advisory lock that a sync takes. With it, syncs and replacements take turns. */
-const LOCK_SPACE = 0x70677374;
 
 /** The foreign keys to a table or its partitions that change their own rows when one of its rows is deleted. */
 const CASCADES_SQL = `SELECT conrelid::regclass::text AS child, conrelid = $1 AS "isOwn",
@@ -29,7 +27,8 @@ export async function deleteStored(db: Db, table: TableInfo, { where, max }: Del
   const rows = `${quoteTable(table)} AS stored WHERE (${text}\n)`;
   let base = table;
   while (base.baseTable) base = base.baseTable;
-  await exec(db, `SELECT pg_advisory_xact_lock(${LOCK_SPACE}, ${base.oid | 0})`, [], limits);
+  // A sync takes the same lock, so syncs and replacements of one table run one after another.
+  await exec(db, advisoryLockStep(table).text, [], limits);
 
   const cascades = await selectRecords(db, CASCADES_SQL, [base.oid], limits);
   for (const { child, isOwn, match } of cascades as { child: string; isOwn: boolean; match: string }[]) {
