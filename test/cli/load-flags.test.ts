@@ -144,7 +144,16 @@ async function cuttingAfterCommit(): Promise<string> {
 
 test.for(['--insert', '--replace'])('the rejects are kept if the answer to COMMIT is lost: %s', async (mode) => {
   const [name, file] = [await table('n int'), fileOf('n\n1\n1.5\n')];
-  const { stderr } = await load(name, file, '--rejects', `${file}.bad`, '--url', await cuttingAfterCommit(), mode);
+  const { code, stderr } = await load(
+    name,
+    file,
+    '--rejects',
+    `${file}.bad`,
+    '--url',
+    await cuttingAfterCommit(),
+    mode,
+  );
+  expect(code).toBe(1);
   expect(stderr).toContain(`try again.\nThe rejected records are in ${file}.bad.`);
   expect(readFileSync(`${file}.bad`, 'utf8')).toBe('n\n1.5\n');
   await eventually(async () => expect(await rowsOf(name)).toEqual(['1']));

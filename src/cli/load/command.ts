@@ -61,7 +61,12 @@ export const loadCommand: Command = {
       if (reasons.total > 0) context.note(reasonsText(reasons.list(), reasons.total));
       const failure = reworded(error, file);
       if (lacksKey(sqlState(failure))) (failure as { hint?: string }).hint ??= KEY_REMEDY;
-      throw failure;
+      const { code, message } = failure as PgStructError;
+      if (code !== 'COMMIT_UNKNOWN') throw failure;
+      // Thrown, it would exit as a lost connection does, which tells a script to load the file again.
+      context.note(printable(`pgstruct: ${message}`));
+      if (context.flag('json')) context.print(printable(JSON.stringify({ error: { code, message } }, null, 2)));
+      return EXIT.failed;
     }
     const { inserted, updated, skipped, deleted = 0, rejected = 0 } = result;
     const notes = { ignored: result.ignored, createTable, warnings: warnings.length > 0 ? warnings : undefined };
