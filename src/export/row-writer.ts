@@ -1,15 +1,34 @@
 import type { Findings } from './findings.js';
 import type { Format } from './formats/choose.js';
-import { type CellWriter, copyCell, type ExportColumn } from './formats/layout.js';
+import { CARRIAGE_RETURN, type CellWriter, copyCell, type ExportColumn, LINE_FEED, TAB } from './formats/layout.js';
 import { inUtc } from './formats/utc.js';
 
 const CHUNK_BYTES = 256 * 1024;
+
+type Cells = readonly { readonly before: Buffer; readonly write: CellWriter }[];
+
+/** Whether a value of the DataRow has both a tab and a line break. */
+function hasTabbedLines(row: Buffer, start: number, end: number): boolean {
+  for (let at = start + 2; at < end; ) {
+    const valueEnd = at + 4 + Math.max(0, row.readInt32BE(at));
+    let [hasTab, hasBreak] = [false, false];
+    for (at += 4; at < valueEnd; at++) {
+      const byte = row[at];
+      if (byte === TAB) hasTab = true;
+      else if (byte === LINE_FEED || byte === CARRIAGE_RETURN) hasBreak = true;
+    }
+    if (hasTab && hasBreak) return true;
+  }
+  return false;
+}
 
 /** Turns the rows that the server sends into the bytes of a file, and hands those on in chunks. */
 export class RowWriter {
   /** See `Layout.cutShort`. */
   readonly cutShort: string;
-  readonly #cells: readonly { readonly before: Buffer; readonly write: CellWriter }[];
+  readonly #cells: Cells;
+  /** See `Layout.tabbedLines`. */
+  readonly #tabbedCells: Cells | undefined;
   readonly #nullCell: Buffer;
   readonly #rowEnd: Buffer;
   readonly #growth: number;
@@ -25,10 +44,13 @@ export class RowWriter {
   constructor(format: Format, columns: readonly ExportColumn[], findings: Findings, onChunk: (chunk: Buffer) => void) {
     const layout = format(columns, findings);
     this.cutShort = layout.cutShort;
-    this.#cells = layout.cells.map(({ before, write }, index) => ({
-      before: Buffer.from(before),
-      write: inUtc((columns[index] as ExportColumn).type, write),
-    }));
+    const cellsOf = (writeAll?: CellWriter): Cells =>
+      layout.cells.map(({ before, write }, index) => ({
+        before: Buffer.from(before),
+        write: inUtc((columns[index] as ExportColumn).type, writeAll ?? write),
+      }));
+    this.#cells = cellsOf();
+    this.#tabbedCells = layout.tabbedLines && cellsOf(layout.tabbedLines);
     this.#nullCell = Buffer.from(layout.nullCell);
     this.#rowEnd = Buffer.from(layout.rowEnd);
     this.#growth = layout.growth;
@@ -48,7 +70,7 @@ export class RowWriter {
       this.#out = Buffer.allocUnsafe(Math.max(CHUNK_BYTES, room));
     }
     const out = this.#out;
-    const cells = this.#cells;
+    const cells = this.#tabbedCells && hasTabbedLines(row, start, end) ? this.#tabbedCells : this.#cells;
     let at = this.#length;
     let from = start + 2;
     let hasValue = false;

@@ -9,7 +9,7 @@ import { openWithoutTable } from './create/design.js';
 import type { Destination } from './destination.js';
 import { type Need, needsOf } from './needs.js';
 import { CsvFile, isBlank } from './records/csv-file.js';
-import { MAX_FOOTER } from './records/csv-warnings.js';
+import { isTotalLabel, MAX_FOOTER } from './records/csv-warnings.js';
 import { type Fault, faultBehind } from './records/fault.js';
 import { type Origin, openFile, recordsOf } from './records/open.js';
 import { eachRecord } from './records/record-file.js';
@@ -90,6 +90,7 @@ export function withNeeds(options: FileOptions, needs: Iterable<Need>): FileOpti
 function isFooterLike(file: CsvFile): boolean {
   const filled = file.current.cells.slice(0, file.current.count).filter((cell) => !isBlank(cell));
   return (
+    isTotalLabel(filled[0]) ||
     /^(?:(?:grand )?totals?|sum|source|notes?)\b|^\(\d+ rows?\)/i.test(filled[0] ?? '') ||
     (filled.length === 1 && file.width > 2 && /\s|^\W+$/.test(filled[0] as string))
   );

@@ -16,9 +16,9 @@ export function constantsOf(reading: Reading, { file, deleting }: Settings): Con
   return given.map(([name, value]) => {
     const field = reading.destination.named('values', name);
     if (!field.isRead) throw invalidArgument(`The option values names "${name}", which cannot be written.`);
-    if (deleting && deleting.where === undefined && field.isKey) {
+    if (deleting && deleting.where === undefined && (field.isKey || file.mode === 'replace')) {
       throw invalidArgument(
-        `The option values gives "${name}", which is in the key, so the rows with any other "${name}" would be deleted.\n` +
+        `The option values gives every record the same "${name}", but the rows with any other "${name}" would be deleted too.\n` +
           'Say which rows the file stands for in the where of deleteMissing. If it is all of them, make that true.',
       );
     }

@@ -4,7 +4,7 @@ import { columnsIn, type TableColumn, type UniqueIndex } from '../catalog/index.
 import { invalidArgument, WriteError } from '../errors.js';
 import { didYouMean, nearMatch } from '../suggest.js';
 import { baseType, isSpatialType } from '../values/index.js';
-import type { MoneyFormat } from './cells/conventions.js';
+import type { Conventions } from './cells/conventions.js';
 import type { Names } from './column-names.js';
 import { columnNames, fold, foldLoosely, headerRenamer } from './column-names.js';
 import { lineError, place } from './errors.js';
@@ -44,8 +44,8 @@ export class Destination implements Names {
   readonly fields: readonly Field[];
   /** The fields of the key that may be NULL, and then match no stored row. */
   readonly nullableKey: readonly Field[];
-  readonly money: MoneyFormat | undefined;
-  readonly ranges: TableFacts['ranges'];
+  /** How the server spells values. */
+  readonly conventions: Conventions;
   /** What `ignoreUnknown` has passed over. */
   readonly ignored = new Set<string>();
   readonly #options: FileOptions;
@@ -56,11 +56,10 @@ export class Destination implements Names {
   readonly #loose: ReadonlyMap<string, (Field | null)[]>;
   readonly #renamed: readonly (readonly [header: string, field: Field | null])[];
 
-  constructor({ table, defaults, money, ranges }: TableFacts, { mapping }: WriteRequest, { file, write }: Settings) {
+  constructor({ table, defaults, ...conventions }: TableFacts, { mapping }: WriteRequest, { file, write }: Settings) {
     this.owner = mapping?.name ?? table.name;
     this.#options = file;
-    this.money = money;
-    this.ranges = ranges;
+    this.conventions = conventions;
     const declared = table.columns.flatMap((column) => {
       if (!mapping) return { name: column.name, path: [column.name], column, readOnly: false };
       const mapped = mapping.columns.find(({ name, computed }) => name === column.name && !computed);

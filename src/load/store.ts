@@ -1,5 +1,5 @@
 // One pass over a file, into a table that exists.
-import type { Reject, Target, WriteRequest } from '../bulk/index.js';
+import type { Extras, Reject, Target, WriteRequest } from '../bulk/index.js';
 import { type CallOptions, type Db, raceSignal } from '../connection/index.js';
 import { copy } from '../copy/index.js';
 import type { Input } from './bytes/input.js';
@@ -83,7 +83,7 @@ export async function store(load: Load, text: Text, facts: TableFacts): Promise<
   const replacing = settings.file.mode === 'replace' ? deleting : undefined;
   const deleted = replacing && (await deleteStored(db, facts.table, replacing, limits));
   const options = { ...write, ...limits, onReject: write.onReject && onReject };
-  const extras = { encoderFor: cellEncoder, beforeCommit };
+  const extras: Extras = { encoderFor: (column) => cellEncoder(column, destination.conventions), beforeCommit };
   const result = await copy(mode === 'insert' ? 'copyInsert' : 'copyUpsert', target, db, rows, options, extras).catch(
     (error) => Promise.reject(rows.locate(error)),
   );

@@ -20,6 +20,8 @@ export interface TableFacts {
   /** Absent if no column needs it. */
   readonly money: MoneyFormat | undefined;
   readonly ranges: ReadonlyMap<number, RangeType>;
+  /** See `Conventions.octalChars`. False if no column needs it. */
+  readonly octalChars: boolean;
 }
 
 /** Whether a default, as the server prints it, is made of literals and casts alone. */
@@ -42,12 +44,15 @@ export async function readTableFacts(session: Session, name: TableName): Promise
   const constant = defaulted.filter(({ defaultSql }) => isConstant(defaultSql as string));
   const hasMoney = table.columns.some(({ type }) => builtinName(elementType(type)) === 'money');
   const asked = constant.map(({ defaultSql, base }) => `pg_catalog.concat((${defaultSql})::${base.bareSql})`);
+  const hasChar = table.columns.some(({ type }) => builtinName(elementType(type)) === 'char');
+  if (hasChar) asked.push(`pg_catalog.current_setting('server_version_num')`);
   if (hasMoney) asked.push('pg_catalog.scale(0::money::numeric)', '0::money');
   const texts = asked.length === 0 ? [] : ((await session.query(`SELECT ${asked.join(', ')}`)).rows[0] ?? []);
   return {
     table,
     defaults: new Map(defaulted.map((column) => [column, texts[constant.indexOf(column)]])),
     money: hasMoney ? moneyFormat(...(texts.slice(-2) as [string, string])) : undefined,
+    octalChars: hasChar && Number(texts[constant.length]) >= 150_000,
     ranges: await userRanges(session, table),
   };
 }

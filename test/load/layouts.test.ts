@@ -10,7 +10,7 @@ const TWO = 'id int, body text';
 const PIPES = 'id\tbody\n1\t"Come in\n2\tplain\n3\ta pipe of 12"\n4\tlast\n';
 
 describe('a stray quote', () => {
-  test.for([PIPES, PIPES.replaceAll('\t', ','), PIPES.replaceAll('\t', '|'), 'body\tid\n"a\t1\nb"\t2\n'])(
+  test.for([PIPES, PIPES.replaceAll('\t', '|'), 'body\tid\n"a\t1\nb"\t2\n'])(
     'that joins records fails the load, also with rejects: %j',
     async (text) => {
       for (const options of [{}, { onReject() {} }]) {

@@ -37,7 +37,7 @@ export function inFlags(message: string): string {
     .replace(/\bthe where of deleteMissing\b/g, '--delete-where')
     .replace(/\bgive deleteMissing a max\b/g, 'give --max-deleted')
     .replace(
-      /\b[Ss]et the option (quote|escape|format|skipLast) to (?:'([a-z]+)'|('.'|\d+))/g,
+      /\b[Ss]et the option (quote|escape|format|skipLast|skip) to (?:'([a-z]+)'|('.'|\d+))/g,
       (all, option, word, other) => `${all[0] === 'S' ? 'Use' : 'use'} ${flagOf(option)} ${word ?? other}`,
     )
     .replace(/\b[Tt]he option (\w+)/g, (_, option) => flagOf(option))

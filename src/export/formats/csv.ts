@@ -9,6 +9,7 @@ import {
   type ExportColumn,
   FAILED,
   type Layout,
+  markingNames,
   QUOTE,
   SPACE,
   spell,
@@ -89,9 +90,16 @@ export function csvLayout(
   const header = columns.map(({ name }) =>
     spell(spreadsheet ? disarming(cautious) : noting(cautious, name, findings), name),
   );
+  const isMarked = columns.length > 1 && !spreadsheet;
   return {
     head: `${spreadsheet ? BYTE_ORDER_MARK : ''}${header.join(delimiter)}\n`,
-    cells: columns.map((column, index) => ({ before: index === 0 ? '' : delimiter, write: writerFor(column) })),
+    cells: columns.map((column, index) => {
+      const write = writerFor(column);
+      if (index > 0) return { before: delimiter, write };
+      return { before: '', write: isMarked ? markingNames(columns, write, quotedCell) : write };
+    }),
+    // Between tabs, one quoted cell whose lines look like records would be taken for a stray quote.
+    tabbedLines: delimiter === '\t' && !spreadsheet ? quotedCell : undefined,
     nullCell: '',
     rowEnd: '\n',
     cutShort: `"${FAILED}\n`,

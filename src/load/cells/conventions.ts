@@ -28,6 +28,8 @@ export interface Conventions {
   /** The one way in which the column's dates are written. */
   readonly format?: { toIso(cell: string): string } | undefined;
   readonly money?: MoneyFormat | undefined;
+  /** Whether the server reads `\377` as one byte of a `"char"`, as it does from PostgreSQL 15 on. */
+  readonly octalChars?: boolean | undefined;
   /** Those that are not built in, by OID. */
   readonly ranges?: ReadonlyMap<number, RangeType> | undefined;
 }

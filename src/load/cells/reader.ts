@@ -57,9 +57,18 @@ export function hasEmptyValue(type: PgType): boolean {
   return ['hstore', 'ltree', 'tsvector', 'tsquery', 'varbit', 'xml'].includes(baseType(type).name);
 }
 
-/** The encoder for what `readerFor` gives: the type's own, except that a string for JSON is JSON text. */
-export function cellEncoder({ type, typmod }: { readonly type: PgType; readonly typmod: number }): Encoder {
-  return encoderFor(type, { typmod, scanner: isJsonType(elementType(type)) ? scanners.text : undefined });
+/** The encoder for what `readerFor` gives: the type's own, except that JSON text and an octal `"char"` pass as they are. */
+export function cellEncoder(
+  { type, typmod }: { readonly type: PgType; readonly typmod: number },
+  { octalChars }: Conventions,
+): Encoder {
+  const element = elementType(type);
+  if (octalChars && builtinName(element) === 'char') {
+    const { text } = encoderFor(element, {});
+    const withOctal: Encoder = { text: (value) => (/^\\[23][0-7]{2}$/.test(`${value}`) ? `${value}` : text(value)) };
+    return encoderFor(type, { leaf: () => withOctal });
+  }
+  return encoderFor(type, { typmod, scanner: isJsonType(element) ? scanners.text : undefined });
 }
 
 /** How cells become values of one column. */
@@ -69,7 +78,7 @@ export function readerFor(type: PgType, typmod: number, conventions: Conventions
   if (base.kind === 'array') {
     const { element, delimiter } = base;
     const kind = isJsonType(element) ? 'json' : baseType(element).kind === 'array' ? 'array' : 'other';
-    const format = cellEncoder({ type: base, typmod }).text;
+    const format = cellEncoder({ type: base, typmod }, conventions).text;
     const readString = readerFor(element, typmod, conventions);
     return arrayReader({
       read: innerReader(element, typmod, conventions, readString),
@@ -139,6 +148,6 @@ function innerReader(type: PgType, typmod: number, conventions: Conventions, asC
 
 function partReader(type: PgType, typmod: number, conventions: Conventions): PartReader {
   const read = innerReader(type, typmod, conventions, readerFor(type, typmod, conventions));
-  const { text } = cellEncoder({ type, typmod });
+  const { text } = cellEncoder({ type, typmod }, conventions);
   return (part) => text(read(part));
 }

@@ -10,7 +10,7 @@ import { columnNames, fold, foldLoosely, headerRenamer, renamer } from '../colum
 import { invalidFile } from '../errors.js';
 import type { Settings } from '../options.js';
 import { CsvFile } from '../records/csv-file.js';
-import { checkHeaderAlone } from '../records/doubtful-header.js';
+import { checkHeaderAlone, isNumeric } from '../records/doubtful-header.js';
 import { Fault, faultError } from '../records/fault.js';
 import { JsonArrayScanner } from '../records/json-array-scanner.js';
 import { toJson } from '../records/json-values.js';
@@ -23,6 +23,8 @@ import { ColumnType } from './column-type.js';
 
 /** As many as a table may have. */
 const MAX_COLUMNS = 1600;
+/** The most records below the header that are taken for units or for more headers. */
+const MAX_SUBHEADERS = 3;
 
 interface Column {
   readonly header: string;
@@ -57,16 +59,45 @@ export async function openWithoutTable(text: Text, origin: Origin, options: File
 
 type Refuse = (fault: Fault) => void;
 
-async function columnsByPosition(file: CsvFile, text: Text, options: FileOptions, refuse: Refuse): Promise<Column[]> {
+async function columnsByPosition(
+  file: CsvFile,
+  text: Text,
+  options: FileOptions,
+  refuse: Refuse,
+  warn: Warn,
+): Promise<Column[]> {
   const { header } = file;
-  const columns = columnNames(header, headerRenamer(header, options)).map((name, at) =>
-    name === null ? undefined : newColumn(header[at] as string, name, options, file.conventions),
-  );
+  const newColumns = () =>
+    columnNames(header, headerRenamer(header, options)).map((name, at) =>
+      name === null ? undefined : newColumn(header[at] as string, name, options, file.conventions),
+    );
+  const columns = newColumns();
+  // If the first records have no number or date, `without` finds the types that the columns would have without them.
+  let without: typeof columns = [];
+  let [records, wordy, wordyEnd] = [0, 0, 0];
   await eachRecord(file, text, () => {
     const fault = file.fault();
     if (fault) return refuse(fault);
     for (let at = 0; at < columns.length; at++) columns[at]?.type.addCell(file.cell(at));
+    if (records++ === wordy && wordy < MAX_SUBHEADERS && !header.some((_, at) => isNumeric(file.cell(at)))) {
+      if (wordy++ === 0) without = newColumns();
+      wordyEnd = file.current.lastLine;
+    } else for (let at = 0; at < without.length; at++) without[at]?.type.addCell(file.cell(at));
   });
+  const spoilt = columns.flatMap((column, at) =>
+    column?.type.sql === 'text' && !column.type.note && (without[at]?.type.sql ?? 'text') !== 'text'
+      ? `"${column.name}"`
+      : [],
+  );
+  if (spoilt.length > 0) {
+    const [these, them] =
+      wordy === 1 ? [`Line ${wordyEnd}`, 'it'] : [`The ${wordy} records up to line ${wordyEnd}`, 'them'];
+    warn(
+      'PGSTRUCT_LOAD_TEXT_COLUMN',
+      `${these} may be units or a second header. Only because of ${them}, these columns are text: ${spoilt.join(', ')}.\n` +
+        `To leave ${them} out, set the option skip to ${wordyEnd}, and name the columns in the option header.`,
+    );
+  }
   const isWanted = ({ header, type }: Column) => header !== '' || type.isFilled || options.columns?.[''];
   return columns.filter((column): column is Column => Boolean(column && isWanted(column)));
 }
@@ -158,7 +189,7 @@ export async function designTable(table: TableName, text: Text, origin: Origin, 
   const source = keyedSource(file, origin, options);
   const read = source
     ? await columnsByKey(opened, text, source, options, refuse)
-    : await columnsByPosition(file as CsvFile, text, options, refuse);
+    : await columnsByPosition(file as CsvFile, text, options, refuse, warn);
   if (read.length === 0) throw invalidFile('The file has no columns from which to create a table.');
   const distinct = read.filter(({ name }, at) => read.findIndex((each) => each.name === name) === at);
   const columns = [...distinct, ...constantColumns(options, read)];

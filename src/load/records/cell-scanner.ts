@@ -9,6 +9,8 @@ export const QUOTE_REMEDY = "If quotes are ordinary characters in this file, set
 
 /** One record of a delimited file. */
 export interface CellRecord extends Place {
+  /** Its text, as the file has it. */
+  readonly record: string;
   /** The cells, up to `count`. One that is empty or among `nulls`, and has no quotes, is `null`. */
   readonly cells: readonly (string | null)[];
   readonly count: number;

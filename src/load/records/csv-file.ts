@@ -4,7 +4,7 @@ import { invalidFile } from '../errors.js';
 import { type Need, needing, needsOf } from '../needs.js';
 import type { FileOptions } from '../types.js';
 import { type CellRecord, type CellScanner, QUOTE_REMEDY } from './cell-scanner.js';
-import { Footer, refuseJoinedRecords } from './csv-warnings.js';
+import { Footer, isTotalLabel, refuseJoinedRecords } from './csv-warnings.js';
 import { Fault } from './fault.js';
 import type { RecordFile, Warn } from './record-file.js';
 
@@ -18,6 +18,9 @@ const bare = (cell: string | null | undefined): string => cell?.trim().replaceAl
 /** The same for two headers that have the same names, in any order. */
 const namesOf = (cells: Cells): string => JSON.stringify(cells.map(bare).sort());
 
+/** Whether a line starts with a quote or an escape, and whether it ends with a quote. */
+const marksOf = (record: string) => ({ starts: /^["\\]/.test(record), ends: record.trimEnd().endsWith('"') });
+
 const RAGGED = { option: 'ragged', choices: [true] } as const;
 
 /** What the start of a delimited file shows. */
@@ -27,6 +30,8 @@ export interface CsvLayout {
   readonly headerLine: number;
   /** Whether the records end with a delimiter that the header lacks. */
   readonly hasClosingDelimiter: boolean;
+  /** Whether it is read as CSV, although it has the tabs and the backslashes of a dump. */
+  readonly isDump: boolean;
   /** The first records. */
   readonly sample: readonly Cells[];
   /** What would leave out a title, if the line that was taken for the header seems to be part of one. */
@@ -60,7 +65,11 @@ export class CsvFile implements RecordFile {
   readonly #bareNames: ReadonlySet<string>;
   readonly #footer = new Footer();
   readonly #skipLast: number;
+  readonly #headerMarks: ReturnType<typeof marksOf> | undefined;
   #records = 0;
+  /** The last record's line, and the first of its first three cells that is not empty. */
+  #lastLine = 0;
+  #lastLabel: string | null | undefined;
 
   /** The scanner stands before the first record. */
   constructor(scanner: CellScanner, layout: CsvLayout, options: FileOptions, warn: Warn) {
@@ -80,6 +89,7 @@ export class CsvFile implements RecordFile {
     this.#options = options;
     this.#skipLast = options.skipLast ?? 0;
     this.#warn = warn;
+    this.#headerMarks = options.header ? undefined : marksOf(scanner.record);
     this.#names = namesOf(header.slice(0, this.width));
     this.#bareNames = new Set(header.map(bare));
     for (const name of [...header, ' ', '\t']) {
@@ -92,9 +102,8 @@ export class CsvFile implements RecordFile {
 
   /** The records at the end that follow an empty row, if they are few. Or else a last one that is called a total. */
   get footer(): { line: number; length: number } | undefined {
-    const { cells, line } = this.scanner;
-    const isTotal = this.#records > 1 && /^\s*(?:grand )?totals?:?\s*$/i.test(cells[0] ?? '');
-    return this.#footer.find(this.#records) ?? (isTotal ? { line, length: 1 } : undefined);
+    const isTotal = this.#records > 1 && isTotalLabel(this.#lastLabel);
+    return this.#footer.find(this.#records) ?? (isTotal ? { line: this.#lastLine, length: 1 } : undefined);
   }
 
   next(): boolean {
@@ -105,10 +114,13 @@ export class CsvFile implements RecordFile {
         continue;
       }
       this.#records++;
+      this.#lastLine = scanner.line;
+      this.#lastLabel = scanner.cells[0] || scanner.cells[1] || scanner.cells[2];
       if (scanner.lastLine > scanner.line) this.#checkLongRecord();
       if (this.#skipLast > 0) {
-        const { cells, count, broken, line, lastLine, isUnended } = scanner;
-        if (this.held.push({ cells: [...cells], count, broken, line, lastLine, isUnended }) <= this.#skipLast) continue;
+        const { record, cells, count, broken, line, lastLine, isUnended } = scanner;
+        this.held.push({ record, cells: [...cells], count, broken, line, lastLine, isUnended });
+        if (this.held.length <= this.#skipLast) continue;
         this.current = this.held.shift() as CellRecord;
       }
       this.#refuseHeader(this.current);
@@ -204,7 +216,7 @@ export class CsvFile implements RecordFile {
     this.#warn(
       'PGSTRUCT_LOAD_FOOTER',
       `${records}, from line ${footer.line} on, may be totals or notes.\n` +
-        `To leave them out, set the option skipLast to ${footer.length}. If they are data, set it to 0.`,
+        `If so, set the option skipLast to ${footer.length}. If not, set it to 0.`,
     );
   }
 
@@ -247,7 +259,13 @@ export class CsvFile implements RecordFile {
       if (cell && this.#initials[cell.charCodeAt(0)] === 0) return;
     }
     if (!this.#bareNames.has(bare(cells[0])) || namesOf(cells.slice(0, width)) !== this.#names) return;
-    if (!this.#options.header) throw invalidFile('the header is there a second time.\nRemove the line.', line);
+    if (this.#headerMarks) {
+      // An export marks such a row as data by quoting or escaping its first cell alone, which no writer does to a header.
+      const { starts, ends } = marksOf(this.current.record);
+      if (starts && !this.#headerMarks.starts && (!ends || this.#headerMarks.ends)) return;
+      const remedy = 'Remove the line. If it is a row of CSV, put only its first cell in quotes.';
+      throw invalidFile(`the header is there a second time.\n${remedy}`, line);
+    }
     throw invalidFile(
       'the record is a header.\nLeave out the option header, or leave this line out with the option skip.',
       line,

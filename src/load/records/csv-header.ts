@@ -7,7 +7,8 @@ import type { FileOptions } from '../types.js';
 import type { CellScanner } from './cell-scanner.js';
 import { CsvFile, isBlank } from './csv-file.js';
 import { CsvScanner } from './csv-scanner.js';
-import { escapeWatcher } from './csv-warnings.js';
+import { escapeWatcher, signOfDump } from './csv-warnings.js';
+import { isNumeric } from './doubtful-header.js';
 import { EscapedScanner } from './escaped-scanner.js';
 import type { Warn } from './record-file.js';
 
@@ -102,6 +103,19 @@ function delimiterFor(start: Start, delimiters: readonly string[], width: number
   return (scored[0] as { delimiter: string }).delimiter;
 }
 
+/** The line of words that follows an empty row and is wider than all above it, as the header of a bank's statement is. */
+function lineAfterPreamble(records: readonly [line: number, cells: (string | null)[]][]): number | undefined {
+  let widest = 0;
+  let previous = Infinity;
+  for (const [line, all] of records.slice(0, MAX_TITLES + 1)) {
+    const cells = filledIn(all);
+    if (line > previous + 1 && cells.length > widest && !cells.some(isNumeric)) return line;
+    widest = Math.max(widest, cells.length);
+    previous = line;
+  }
+  return undefined;
+}
+
 /** What would leave out the lines above a later one that looks more like the header than the one on `line` does. */
 function needForTitle(start: Start, delimiters: readonly string[], names: Names, line: number): Need | undefined {
   const lines = delimiters.map((delimiter) => {
@@ -111,7 +125,11 @@ function needForTitle(start: Start, delimiters: readonly string[], names: Names,
     const isWide = (cells: (string | null)[]) => width > 1 && cells.length >= width - 1 && filledIn(cells).length > 1;
     const named = records.find(([, cells]) => isNamed(filledIn(cells)));
     const wide = records.filter(([, cells]) => isWide(cells));
-    return { named: named?.[0], wide: wide.length > 1 ? wide[0]?.[0] : undefined, width };
+    return {
+      named: named?.[0],
+      wide: wide.length > 1 ? (lineAfterPreamble(records) ?? wide[0]?.[0]) : undefined,
+      width,
+    };
   });
   const found = lines.find(({ named }) => named)?.named ?? lines.sort((a, b) => b.width - a.width)[0]?.wide ?? line;
   return found > line ? { option: 'skip', choices: [found - 1] } : undefined;
@@ -158,8 +176,9 @@ export function openCsv(text: Text, head: Head, name: string, names: Names, opti
   const body = text.ended && options.skipLast ? sample.slice(0, -options.skipLast) : sample;
   const isClosed = (cells: (string | null)[]) => cells.length === header.length + 1 && isBlank(cells.at(-1));
   const hasClosingDelimiter = body.length > 0 && body.every(isClosed);
+  const isNullNamed = [options.nulls, ...Object.values(options.columnNulls ?? {})].flat().includes('\\N');
+  const isDump = !isEscaped && !options.format && delimiter === '\t' && !!signOfDump(head.text, delimiter, isNullNamed);
   if (!isEscaped) {
-    const isNullNamed = [options.nulls, ...Object.values(options.columnNulls ?? {})].flat().includes('\\N');
     scanner.watch = escapeWatcher(delimiter, isNullNamed, warn);
     scanner.watch(head.text);
   }
@@ -171,6 +190,6 @@ export function openCsv(text: Text, head: Head, name: string, names: Names, opti
     const areComments = need && comment && !options.comment && above.every((each, at) => !each || isComment(each, at));
     return areComments ? { option: 'comment', choices: [comment] } : need;
   };
-  const layout = { header, headerLine: line ?? head.above + 1, hasClosingDelimiter, sample, titleNeed };
+  const layout = { header, headerLine: line ?? head.above + 1, hasClosingDelimiter, isDump, sample, titleNeed };
   return new CsvFile(scanner, layout, options, warn);
 }

@@ -9,22 +9,19 @@ export const MAX_FOOTER = 10;
 /** A file with more empty rows than this has them as part of its layout. */
 const MAX_GAPS = 3;
 
-/** `AB-12` and `C-345` have one shape. */
-const shapeOf = (cell = ''): string => cell.replace(/\p{L}+/gu, 'a').replace(/\d+/g, '9');
-
-/** Throws if the record that spans lines is rather several, which a stray quote has joined. */
+/**
+ * Throws if a record that spans lines is rather several, which a stray quote has joined. That happens in files with tabs
+ * or bars, whose writers often do not quote. With commas or semicolons, a quote that closes properly is always meant.
+ */
 export function refuseJoinedRecords({ record, delimiter, line, lastLine }: CellScanner, width: number): void {
+  if (width < 2 || (delimiter !== '\t' && delimiter !== '|')) return;
   const [first = [], ...others] = record
     .split(/[\r\n]+/, 100)
     .filter(Boolean)
     .map((text) => text.split(delimiter));
-  if (width < 2 || first.length !== width) return;
-  // Commas are common in text, so there a line must also have a number or a code where the first line has one.
-  const isAlike = (cells: string[]) =>
-    delimiter === '\t'
-      ? cells[0] !== ''
-      : first.some((cell, at) => /\d/.test(cell) && shapeOf(cell) === shapeOf(cells[at]));
-  if (2 * others.filter((cells) => cells.length === width && isAlike(cells)).length <= others.length) return;
+  // Another cell in quotes shows that the writer does quote.
+  if (first.length !== width || [...first, ...(others.at(-1) ?? [])].some((cell) => /^".*"$/.test(cell))) return;
+  if (2 * others.filter((cells) => cells.length === width && cells[0] !== '').length <= others.length) return;
   const error = invalidFile(
     `a quoted cell runs on to line ${lastLine}, and its lines look like records.\n` +
       "If quotes are ordinary characters in this file, set the option quote to 'none'. " +
@@ -35,22 +32,38 @@ export function refuseJoinedRecords({ record, delimiter, line, lastLine }: CellS
   throw needing(error, { option: 'quote', choices: ['none'], note });
 }
 
+/** Says which sign of a dump a piece of text has, if any. With `isNullNamed`, the user knows of `\N` already. */
+export function signOfDump(text: string, delimiter: string, isNullNamed: boolean): string | undefined {
+  if (!text.includes('\\')) return undefined;
+  if (delimiter === '\t' && /\\[tn\\]/.test(text) && !/\\./s.test(text.replace(/\\[bfnrtvN\\\t\n]/g, ''))) {
+    return 'escapes such as \\t or \\\\';
+  }
+  const edge = `[\\r\\n\\u{${delimiter.charCodeAt(0).toString(16)}}]`;
+  return !isNullNamed && new RegExp(`(?:^|${edge})\\\\N(?:$|${edge})`, 'u').test(text)
+    ? 'cells that are \\N'
+    : undefined;
+}
+
 /** Gives a function that looks at a file's text, piece by piece, and warns once if it has the escapes of a dump. */
 export function escapeWatcher(delimiter: string, isNullNamed: boolean, warn: Warn): (text: string) => void {
-  const edge = `[\\r\\n\\u{${delimiter.charCodeAt(0).toString(16)}}]`;
-  const bareNull = new RegExp(`(?:^|${edge})\\\\N(?:$|${edge})`, 'u');
-  let hasWarned = false;
+  let sign: string | undefined;
   return (text) => {
-    if (hasWarned || !text.includes('\\')) return;
-    const isDump = delimiter === '\t' && /\\[tn\\]/.test(text) && !/\\./s.test(text.replace(/\\[bfnrtvN\\\t\n]/g, ''));
-    hasWarned = isDump || (!isNullNamed && bareNull.test(text));
-    if (!hasWarned) return;
+    if (sign) return;
+    sign = signOfDump(text, delimiter, isNullNamed);
+    if (!sign) return;
     warn(
       'PGSTRUCT_LOAD_BACKSLASHES',
-      `The file has ${isDump ? 'escapes such as \\t or \\\\' : 'cells that are \\N'}, and the backslashes are kept.\n` +
+      `The file has ${sign}, and the backslashes are kept.\n` +
         "For a dump of COPY or MySQL, set the option format to 'text'. For CSV, set the option escape to '\\'.",
     );
   };
+}
+
+/** Whether a cell is the word "total", in English or in one of the larger languages of Europe. */
+export function isTotalLabel(cell: string | null | undefined): boolean {
+  return /^\s*(?:(?:grand )?total[se]?|totaal|sum(?:a|ma|me)?|somme|gesamt(?:summe|betrag)?)\s*:?\s*$/i.test(
+    cell ?? '',
+  );
 }
 
 /** Finds a few records that follow an empty row at a file's end, as totals and notes do. */

@@ -5,7 +5,8 @@ import { invalidFile } from '../errors.js';
 import { needing } from '../needs.js';
 import type { CsvFile } from './csv-file.js';
 
-const isNumeric = (cell: string | null | undefined): boolean => /^[-+$]?\.?\d[\d.,:/TZ +-]*$/.test(cell ?? '');
+/** Whether a cell looks like a number, a date or a time. */
+export const isNumeric = (cell: string | null | undefined): boolean => /^[-+$]?\.?\d[\d.,:/TZ +-]*$/.test(cell ?? '');
 
 /** Whether a word stands above numbers or dates, as only a header's does. */
 function hasLabel({ header, layout: { sample } }: CsvFile): boolean {
@@ -26,6 +27,12 @@ function isLikeRecords(file: CsvFile): boolean {
 
 /** Adds what the file may need to an error about a header that names none of the table's `columns`. */
 export function doubtHeader<E extends Error>(error: E, file: CsvFile, columns: readonly string[]): E {
+  // Read as CSV, a dump's escaped tabs and line breaks shift its cells, so that all other advice would be unsound.
+  if (file.layout.isDump) {
+    error.message +=
+      "\nIf this is a dump of COPY or MySQL, set the option format to 'text', and name its columns in the option header.";
+    return needing(error, { option: 'format', choices: ['text'] });
+  }
   const title = file.layout.titleNeed();
   if (title) {
     error.message +=
@@ -51,7 +58,9 @@ export function doubtHeader<E extends Error>(error: E, file: CsvFile, columns: r
 export function checkHeaderAlone(file: CsvFile): void {
   const { header, layout, headerLine } = file;
   const isRecord = isLikeRecords(file);
-  const isTitle = header.filter(Boolean).length === 1 && header[0] !== '' && layout.titleNeed() !== undefined;
+  const filled = header.filter(Boolean).length;
+  const isNarrow = filled === 1 || layout.sample.some((cells) => cells.filter(Boolean).length > filled);
+  const isTitle = isNarrow && header[0] !== '' && layout.titleNeed() !== undefined;
   if (!isRecord && !isTitle) return;
   const error = invalidFile(
     `this line looks like ${isRecord ? 'a record' : 'a title'}, and not like a header.`,

@@ -1,7 +1,7 @@
 // What the formats have in common: a record becomes a row, or a row with a fault.
 import { defineKey } from '../../decorators/index.js';
 import { invalidArgument } from '../../errors.js';
-import { builtinName, elementType } from '../../values/index.js';
+import { baseType, builtinName, elementType } from '../../values/index.js';
 import { type CellReader, type Conventions, conventionsOf } from '../cells/conventions.js';
 import { type DateFormat, dateFormat } from '../cells/date-format.js';
 import { hasEmptyValue, isText, readerFor } from '../cells/reader.js';
@@ -71,15 +71,16 @@ export class Reading {
   /** `special` overrides what the options say of how values are spelt. */
   readerOf(field: Field, special?: Conventions): FieldReader {
     const { column, empty } = field;
-    const { money, ranges } = this.destination;
-    const conventions = { ...conventionsOf(this.options), money, ranges, format: this.#formats.get(field), ...special };
+    const format = this.#formats.get(field);
+    const conventions = { ...conventionsOf(this.options), ...this.destination.conventions, format, ...special };
     const readValue = readerFor(column.type, column.typmod, conventions);
     if (isText(column.type)) return { read: (cell) => cell ?? empty, readPlain: readValue };
     const nulls = this.nullsOf(field);
     const keepsEmpty = hasEmptyValue(column.type);
+    const keepsSpaces = builtinName(baseType(column.type)) === 'xml';
     const read = (cell: string | null): unknown => {
-      if (keepsEmpty && cell === '') return cell;
       const text = cell?.trim();
+      if (keepsEmpty && (keepsSpaces ? text : cell) === '') return cell;
       return !text || nulls?.has(text) ? empty : readValue(cell as string);
     };
     return { read, readPlain: nulls ? read : readValue };
