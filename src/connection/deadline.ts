@@ -4,7 +4,7 @@ import { AbortError, invalidArgument } from '../errors.js';
 /** The longest delay that a timer can hold; a longer one would fire at once. */
 export const MAX_TIMEOUT = 2 ** 31 - 1;
 
-/** A call's signals and timeout as one signal, whose reason is always an `AbortError`. */
+/** Combines a call's signals and timeout into one signal, whose reason is always an `AbortError`. */
 export interface Deadline {
   readonly signal: AbortSignal | undefined;
   /** Removes the timer and the listeners. Safe to call twice, unless the deadline is shared. */
@@ -44,6 +44,17 @@ function toAbortError(cause: unknown): AbortError {
   return cause instanceof AbortError ? cause : new AbortError('ABORTED', 'The call was aborted.', { cause });
 }
 
+/**
+ * An `AbortError` is created in a timer or a listener, so its stack does not show the call that it stopped. This returns
+ * a copy with the current stack, since several calls may have been given the same error. Other errors pass unchanged.
+ */
+export function pointAtCaller(error: unknown): unknown {
+  if (!(error instanceof AbortError)) return error;
+  const copy = Object.assign(new AbortError(error.code, error.message, { cause: error.cause }), error);
+  Error.captureStackTrace(copy, pointAtCaller);
+  return copy;
+}
+
 /** Throws at once if a signal is aborted already. `inherited` is the signal of another deadline. */
 export function armDeadline(timeout: number | undefined, signal?: AbortSignal, inherited?: AbortSignal): Deadline {
   checkMilliseconds('timeout', timeout);
@@ -76,8 +87,8 @@ export function armDeadline(timeout: number | undefined, signal?: AbortSignal, i
 const newestShared = new WeakMap<object, { limits: unknown[]; deadline: Deadline; armedAt: number; users: number }>();
 
 /**
- * As `armDeadline`, but calls on `owner` that have the same limits and are made together get the same signal. Together
- * means within a hundredth of the timeout.
+ * Like `armDeadline`, but calls on `owner` share one signal if they have the same limits and are made within a
+ * hundredth of the timeout of each other.
  */
 export function shareDeadline(owner: object, ...limits: Parameters<typeof armDeadline>): Deadline {
   const [timeout, signal] = limits;
@@ -112,7 +123,9 @@ export async function backOff(attempt: number, signal?: AbortSignal): Promise<vo
   }
 }
 
-/** Calls `listener` once, with the reason of the first signal that is or gets aborted. Gives the undo. */
+/**
+ * Calls `listener` once, with the reason of the first signal that aborts, or has. Returns a function that removes it.
+ */
 export function onAnyAbort(signals: readonly (AbortSignal | undefined)[], listener: (reason: unknown) => unknown) {
   const undo = (): void => {
     for (const signal of signals) if (signal) unlisten(signal, onAbort);

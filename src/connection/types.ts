@@ -1,5 +1,6 @@
 import type { Class } from '../decorators/index.js';
 import type { TableName } from '../sql/index.js';
+import type { WireValue } from '../wire/index.js';
 
 /** A `pg.Pool`, a `pg.Client`, a pooled client, a `Transaction`, the mock, or anything else with pg's `query`. */
 export interface Db {
@@ -14,6 +15,12 @@ export interface CallOptions {
   readonly timeout?: number | undefined;
   /** Keeps the statement prepared on its connection. Not for use behind a transaction pooler. */
   readonly prepare?: boolean | undefined;
+}
+
+/** One of pgstruct's own statements. */
+export interface Statement {
+  readonly text: string;
+  readonly values?: readonly WireValue[] | undefined;
 }
 
 export type WriteOperation =
@@ -34,7 +41,7 @@ export interface ParsedResult {
   readonly rowCount?: number | null | undefined;
 }
 
-/** What the user asked for, free of the SQL that carries it out. Traces report it, and a stand-in answers it. */
+/** What the user asked for, apart from the SQL that carries it out. Traces report it, and the mock answers it. */
 export type Call =
   | {
       readonly kind: 'query';
@@ -42,7 +49,7 @@ export type Call =
       readonly values: readonly unknown[];
       /** The SQL as it was written, and the name of each value, if it had `@name` placeholders. */
       readonly named?: { readonly sql: string; readonly names: readonly string[] } | undefined;
-      /** Makes the call's answer from rows that came from elsewhere. */
+      /** Builds the call's result from rows that the mock supplies. */
       readonly answer: (result: ParsedResult) => unknown;
     }
   | {

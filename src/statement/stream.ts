@@ -9,6 +9,7 @@ import {
   handleOf,
   onAnyAbort,
   performIn,
+  pointAtCaller,
   type Reserved,
   reserve,
   rollBack,
@@ -24,6 +25,8 @@ import { send } from './send.js';
 
 const MAX_PARAMETERS = 32_767;
 
+const MAY_LOCK_ROWS = /\b(?:insert|update|delete|merge|share)\b/i;
+
 const RESERVED =
   'This client is busy with a stream, which has a transaction of its own.\n' +
   'Run the stream and the other statements inside transact, or use a pool.';
@@ -31,7 +34,7 @@ const RESERVED =
 /** What `readInBatches` reads, and how. */
 export interface StreamCall<Sink extends RowSink, Row> {
   readonly query: Query<Sink>;
-  /** A stand-in's answer to this is the only batch. */
+  /** The mock's answer to this call is the only batch. */
   readonly call: Call;
   readonly batchSize: number;
   /** Takes the rows that the sink has gathered since the last time. */
@@ -42,6 +45,8 @@ export interface StreamCall<Sink extends RowSink, Row> {
 /** A portal, the connection that it is on, and the transaction that it needs if the caller has none. */
 class OpenStream<Sink extends RowSink, Row> {
   done = false;
+  /** Called when the stream lets go of its connection. */
+  onClose: (() => void) | undefined;
 
   readonly #reserved: Reserved;
   readonly #spec: StreamCall<Sink, Row>;
@@ -88,7 +93,7 @@ class OpenStream<Sink extends RowSink, Row> {
     return this.#closing;
   }
 
-  /** Closes for a consumer that leaves, who must hear of it if what the statement wrote has been undone meanwhile. */
+  /** Closes when the consumer leaves the loop. Throws if the statement's writes have been rolled back meanwhile. */
   async leave(): Promise<void> {
     const undone = this.#closing !== undefined && this.#ownsTransaction && !this.done;
     const reason: unknown = this.#options.signal?.reason ?? this.#reserved.lost.reason;
@@ -132,6 +137,7 @@ class OpenStream<Sink extends RowSink, Row> {
       if (keep) throw error;
     } finally {
       patience.disarm();
+      this.onClose?.();
       if (this.#ownsTransaction) connection.reservedFor = undefined;
       await this.#reserved.release();
     }
@@ -161,11 +167,13 @@ export async function* readInBatches<Sink extends RowSink, Row>(
   try {
     const reserved = await reserve(db, each);
     const stream = new OpenStream(reserved, spec, each);
+    const { connection } = reserved.handle;
+    if (MAY_LOCK_ROWS.test(spec.query.text)) stream.onClose = connection.defaults?.multiplexer?.pauseDuring(connection);
     let unlisten = (): void => {};
     let failure: { readonly error: unknown } | undefined;
     try {
       let batch = await stream.first();
-      // In the consumer's context, which says whose turn it is on a shared connection.
+      // Bound to the consumer's async context, which decides the queue that it uses on a shared connection.
       const interrupt = AsyncResource.bind((reason: unknown) => stream.close(false, reason));
       unlisten = onAnyAbort([deadline.signal, reserved.lost], interrupt);
       for (;;) {
@@ -183,7 +191,7 @@ export async function* readInBatches<Sink extends RowSink, Row>(
     } catch (error) {
       failure = { error };
       if (error !== reserved.lost.reason) spec.query.explain?.(error);
-      throw error;
+      throw error === deadline.signal?.reason ? pointAtCaller(error) : error;
     } finally {
       unlisten();
       await (failure ? stream.close(false, failure.error).catch(() => {}) : stream.leave());
