@@ -44,3 +44,8 @@ test('a replacement with a constant must say which rows it replaces, also withou
   await expect(loading).rejects.toMatchObject({ code: 'INVALID_ARGUMENT', message: expect.stringContaining('where') });
   expect(await stored(name)).toEqual([['8', '1']]);
 });
+
+test('an indented JSON object that holds the records says how to take them out', async () => {
+  const error = await refusal('id int', '{\n  "data": [\n    { "id": 1 }\n  ]\n}\n');
+  expect(error).toMatchObject({ code: 'INVALID_FILE', message: expect.stringContaining('jq') });
+});

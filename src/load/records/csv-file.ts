@@ -260,9 +260,9 @@ export class CsvFile implements RecordFile {
     }
     if (!this.#bareNames.has(bare(cells[0])) || namesOf(cells.slice(0, width)) !== this.#names) return;
     if (this.#headerMarks) {
-      // An export marks such a row as data by quoting or escaping its first cell alone, which no writer does to a header.
+      // An export marks such a row as data by quoting or escaping its first cell alone. It never writes `a, b, c`.
       const { starts, ends } = marksOf(this.current.record);
-      if (starts && !this.#headerMarks.starts && (!ends || this.#headerMarks.ends)) return;
+      if (starts && !this.#headerMarks.starts && !this.scanner.trims && (!ends || this.#headerMarks.ends)) return;
       const remedy = 'Remove the line. If it is a row of CSV, put only its first cell in quotes.';
       throw invalidFile(`the header is there a second time.\n${remedy}`, line);
     }

@@ -30,6 +30,8 @@ export interface Origin {
 function formatOf(name: string, head: string, names: Names): FileOptions['format'] {
   if (/^\s*\[\s*[{\]]/.test(head)) return 'json';
   if (/\.(?:jsonl|ndjson)$/i.test(name)) return 'jsonl';
+  // No record of JSON Lines is a brace alone.
+  if (/^\s*\{ *\r?\n\s*"/.test(head)) return 'json';
   if (!/^\s*\{\s*["}]/.test(head)) return /\.(?:geo)?json$/i.test(name) && /^\s*\[/.test(head) ? 'json' : 'csv';
   const isCollection = /\.geojson$/i.test(name) || /"type"\s*:\s*"Feature(?:Collection)?"/.test(head);
   return isCollection && !names.knows('features') && recordsStart(head) >= 0 ? 'json' : 'jsonl';
