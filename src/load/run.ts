@@ -1,7 +1,7 @@
 // The steps of a load, from its arguments to its commit.
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { isAboutARow, type Progress, type Reject, requestFor, type Target } from '../bulk/index.js';
+import { type Extras, isAboutARow, type Progress, type Reject, requestFor, type Target } from '../bulk/index.js';
 import { findTable } from '../catalog/index.js';
 import { armDeadline, type Db, handleOf, perform, raceSignal, type Session } from '../connection/index.js';
 import { invalidArgument, WriteError } from '../errors.js';
@@ -27,6 +27,8 @@ export interface Listener {
   readonly warn: Warn;
   /** Gets the `CREATE TABLE` statement before it is run. */
   readonly creating?: (sql: string) => void;
+  /** Gets what the counts do not show, before the commit. It is not called for a file with no rows. */
+  readonly onDetails?: Extras['onDetails'];
 }
 
 const ask = <R>({ db, limits }: Load, work: (session: Session) => Promise<R>): Promise<R> =>
@@ -160,7 +162,17 @@ export async function loadInput(
     if (file.rejects) rejectsFile = await RejectsFile.create(pathOf(file.rejects), input);
     // Without a timeout of the call's own, the pool's holds for each step.
     const limits = { signal, timeout: write.timeout === undefined ? undefined : 0 };
-    const load = { target, db, input, settings, request, limits, warn: listener.warn, rejectsFile };
+    const load = {
+      target,
+      db,
+      input,
+      settings,
+      request,
+      limits,
+      warn: listener.warn,
+      onDetails: listener.onDetails,
+      rejectsFile,
+    };
     run = new Run(load, listener);
     const result = await run.load(content).catch(async (error) => {
       if (error?.code === 'COMMIT_UNKNOWN') await rejectsFile?.publishInDoubt(error);

@@ -4,7 +4,7 @@ import { type CallOptions, type Db, raceSignal } from '../connection/index.js';
 import { copy } from '../copy/index.js';
 import type { Input } from './bytes/input.js';
 import type { Text } from './bytes/text.js';
-import { cellEncoder } from './cells/reader.js';
+import { cellEncoders } from './cells/reader.js';
 import { checkNotGiven, constantsOf } from './constants.js';
 import { Destination } from './destination.js';
 import type { Settings } from './options.js';
@@ -28,12 +28,13 @@ export interface Load {
   /** For each step. The signal holds for all of them together. */
   readonly limits: CallOptions;
   readonly warn: Warn;
+  readonly onDetails: Extras['onDetails'];
   readonly rejectsFile: RejectsFile | undefined;
 }
 
 /** Writes the file's records, and its rejects under their draft name. To replace rows, `db` must be in a transaction. */
 export async function store(load: Load, text: Text, facts: TableFacts): Promise<object> {
-  const { target, db, input, settings, request, limits, warn, rejectsFile } = load;
+  const { target, db, input, settings, request, limits, warn, onDetails, rejectsFile } = load;
   const { write, deleting } = settings;
   const destination = new Destination(facts, request, settings);
   const reading = new Reading(destination, settings.file, warn);
@@ -83,7 +84,11 @@ export async function store(load: Load, text: Text, facts: TableFacts): Promise<
   const replacing = settings.file.mode === 'replace' ? deleting : undefined;
   const deleted = replacing && (await deleteStored(db, facts.table, replacing, limits));
   const options = { ...write, ...limits, onReject: write.onReject && onReject };
-  const extras: Extras = { encoderFor: (column) => cellEncoder(column, destination.conventions), beforeCommit };
+  const extras: Extras = {
+    encoderFor: cellEncoders(destination.conventions),
+    beforeCommit,
+    onDetails,
+  };
   const result = await copy(mode === 'insert' ? 'copyInsert' : 'copyUpsert', target, db, rows, options, extras).catch(
     (error) => Promise.reject(rows.locate(error)),
   );

@@ -22,7 +22,8 @@ test('prints the counts, and nothing else in a pipe', async () => {
   const name = await table(COLUMNS, '(1)');
   expect(await load(name, fileOf('id,name\n1,a\n2,b\n2,c\n'))).toEqual({
     code: 0,
-    stdout: '1 inserted, 1 updated, 1 skipped.\n',
+    stdout:
+      '1 inserted, 1 updated, 1 skipped.\n1 of the skipped is a duplicate: another record in the file has the same key.\n',
     stderr: '',
   });
 });

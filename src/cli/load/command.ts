@@ -8,7 +8,7 @@ import { printable, printableLine } from '../printable.js';
 import { adviceInFlags } from './advice.js';
 import { LOAD_FLAGS, loadOptions } from './flags.js';
 import { showProgress } from './progress.js';
-import { inFlags, Reasons, type Report, reasonsText, reportText } from './report.js';
+import { type Details, inFlags, Reasons, type Report, reasonsText, reportText } from './report.js';
 
 type Result = Counts & { deleted?: number; rejected?: number; ignored?: string[] };
 
@@ -43,6 +43,7 @@ export const loadCommand: Command = {
     const lacksKey = (code: unknown) => code === UNIQUE_VIOLATION && !KEY_FLAGS.some(context.flag);
     const warnings: string[] = [];
     let createTable: string | undefined;
+    let details: Details = { duplicates: 0, cascaded: [] };
     const listener: Listener = {
       warn(_, message) {
         const warning = inFlags(message);
@@ -52,6 +53,9 @@ export const loadCommand: Command = {
       },
       creating(sql) {
         createTable = sql;
+      },
+      onDetails(found) {
+        details = found;
       },
     };
     let result: Result;
@@ -69,8 +73,10 @@ export const loadCommand: Command = {
       return EXIT.failed;
     }
     const { inserted, updated, skipped, deleted = 0, rejected = 0 } = result;
+    const { duplicates, cascaded } = details;
+    const counts = { inserted, updated, skipped, duplicates, deleted, rejected };
     const notes = { ignored: result.ignored, createTable, warnings: warnings.length > 0 ? warnings : undefined };
-    const report: Report = { inserted, updated, skipped, deleted, rejected, reasons: reasons.list(), dryRun, ...notes };
+    const report: Report = { ...counts, cascaded, reasons: reasons.list(), dryRun, ...notes };
     const deletes = context.flag('delete-missing') || context.flag('replace');
     const shown = { deleted: deletes, rejected: rejecting, file: context.text('rejects') };
     context.print(context.flag('json') ? printable(JSON.stringify(report, null, 2)) : reportText(report, shown));

@@ -1,4 +1,4 @@
-import type { Counts } from '../../bulk/index.js';
+import type { Counts, Extras } from '../../bulk/index.js';
 import { sqlState } from '../../connection/index.js';
 import { type LoadReject, PLACE } from '../../load/index.js';
 import { printable, printableLine } from '../printable.js';
@@ -78,8 +78,11 @@ export class Reasons {
   }
 }
 
+/** How many skipped rows were duplicates, and what a sync's deletion did to other rows. */
+export type Details = Parameters<NonNullable<Extras['onDetails']>>[0];
+
 /** What `--json` prints. */
-export interface Report extends Counts {
+export interface Report extends Counts, Details {
   readonly deleted: number;
   readonly rejected: number;
   readonly reasons: readonly Reason[];
@@ -109,6 +112,11 @@ export function reasonsText(reasons: readonly Reason[], rejected: number): strin
   return ['Rejected:', ...reasons.flatMap(reasonLines), ...rest].join('\n');
 }
 
+function cascadeLine({ table, ...rows }: Details['cascaded'][number]): string {
+  const changes = (['deleted', 'updated'] as const).filter((name) => rows[name] > 0);
+  return printableLine(`  ${table}: ${changes.map((name) => `${count(rows[name])} ${name}`).join(', ')}`, Infinity);
+}
+
 /** The report for people. Counts that the options rule out are left out. */
 export function reportText(report: Report, shown: { deleted: boolean; rejected: boolean; file: string | undefined }) {
   const names = (['inserted', 'updated', 'skipped', 'deleted', 'rejected'] as const).filter(
@@ -116,6 +124,11 @@ export function reportText(report: Report, shown: { deleted: boolean; rejected: 
   );
   const lines = [`${names.map((name) => `${count(report[name])} ${name}`).join(', ')}.`];
   if (report.createTable) lines.unshift(printable(`${report.createTable};`));
+  if (report.duplicates > 0) {
+    const are = report.duplicates === 1 ? 'is a duplicate' : 'are duplicates';
+    lines.push(`${count(report.duplicates)} of the skipped ${are}: another record in the file has the same key.`);
+  }
+  if (report.cascaded.length > 0) lines.push('Deleting also changed:', ...report.cascaded.map(cascadeLine));
   if (report.ignored?.length) {
     lines.push(
       printableLine(`Passed over: ${report.ignored.map((name) => JSON.stringify(name)).join(', ')}.`, Infinity),

@@ -57,18 +57,25 @@ export function hasEmptyValue(type: PgType): boolean {
   return ['hstore', 'ltree', 'tsvector', 'tsquery', 'varbit', 'xml'].includes(baseType(type).name);
 }
 
-/** The encoder for what `readerFor` gives: the type's own, except that JSON text and an octal `"char"` pass as they are. */
-export function cellEncoder(
-  { type, typmod }: { readonly type: PgType; readonly typmod: number },
-  { octalChars }: Conventions,
-): Encoder {
-  const element = elementType(type);
-  if (octalChars && builtinName(element) === 'char') {
-    const { text } = encoderFor(element, {});
-    const withOctal: Encoder = { text: (value) => (/^\\[23][0-7]{2}$/.test(`${value}`) ? `${value}` : text(value)) };
-    return encoderFor(type, { leaf: () => withOctal });
-  }
-  return encoderFor(type, { typmod, scanner: isJsonType(element) ? scanners.text : undefined });
+type Typed = { readonly type: PgType; readonly typmod: number };
+
+const plainEncoder = ({ type, typmod }: Typed): Encoder =>
+  encoderFor(type, { typmod, scanner: isJsonType(elementType(type)) ? scanners.text : undefined });
+
+function octalEncoder(column: Typed): Encoder {
+  const element = elementType(column.type);
+  if (builtinName(element) !== 'char') return plainEncoder(column);
+  const { text } = encoderFor(element, {});
+  const withOctal: Encoder = { text: (value) => (/^\\[23][0-7]{2}$/.test(`${value}`) ? `${value}` : text(value)) };
+  return encoderFor(column.type, { leaf: () => withOctal });
+}
+
+/**
+ * Gives the encoders for what `readerFor` reads: each type's own, except that JSON text and an octal `"char"` pass as
+ * they are. One table on one server always gets the same function, as the cache of plans requires.
+ */
+export function cellEncoders({ octalChars }: Conventions): (column: Typed) => Encoder {
+  return octalChars ? octalEncoder : plainEncoder;
 }
 
 /** How cells become values of one column. */
@@ -78,7 +85,7 @@ export function readerFor(type: PgType, typmod: number, conventions: Conventions
   if (base.kind === 'array') {
     const { element, delimiter } = base;
     const kind = isJsonType(element) ? 'json' : baseType(element).kind === 'array' ? 'array' : 'other';
-    const format = cellEncoder({ type: base, typmod }, conventions).text;
+    const format = cellEncoders(conventions)({ type: base, typmod }).text;
     const readString = readerFor(element, typmod, conventions);
     return arrayReader({
       read: innerReader(element, typmod, conventions, readString),
@@ -148,6 +155,6 @@ function innerReader(type: PgType, typmod: number, conventions: Conventions, asC
 
 function partReader(type: PgType, typmod: number, conventions: Conventions): PartReader {
   const read = innerReader(type, typmod, conventions, readerFor(type, typmod, conventions));
-  const { text } = cellEncoder({ type, typmod }, conventions);
+  const { text } = cellEncoders(conventions)({ type, typmod });
   return (part) => text(read(part));
 }
