@@ -5,7 +5,6 @@ export { isAboutARow } from './general/locate-error.js';
 export { checkEmptyInput, duplicateKey, tooManyDeleted } from './general/refusals.js';
 export { advisoryLockStep } from './general/sql/steps.js';
 export { Staging } from './general/staging.js';
-export { type InspectedPlan, inspectWrite } from './inspect.js';
 export { insert, update, upsert } from './one-row.js';
 export {
   callOf,
@@ -18,7 +17,7 @@ export {
   type WriteRequest,
 } from './options.js';
 export { assertRow, cellReader, type Unread } from './plan/cell-reader.js';
-export { isDivisible, notUpdatable, type SentField, type WritePlan } from './plan/plan.js';
+export { isDivisible, makePlan, notUpdatable, type SentField, type WritePlan } from './plan/plan.js';
 export { Intake, type Put } from './rejects/intake.js';
 export { Misspelt } from './rejects/misspelt.js';
 export { BadRow, tooManyRejected } from './rejects/rejects.js';

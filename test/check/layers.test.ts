@@ -79,13 +79,43 @@ test('counts each caller of a wrapper once, and not the wrapper', async () => {
     stdout: summary,
     stderr: '2 could not be checked, and --max-unchecked allows 1.\n',
   });
-  for (const args of [['--max-unchecked', 'few'], ['--max-unchecked=-1'], ['a.ts', '--strict']]) {
+  for (const args of [
+    ['--max-unchecked', 'few'],
+    ['--max-unchecked=-1'],
+    ['a.ts', '--strict'],
+    ['--placeholder', 'a=b'],
+  ]) {
     expect(await project.run(...args)).toMatchObject({
       code: 2,
       stdout: '',
       stderr: expect.stringMatching(/^pgstruct: --/),
     });
   }
+});
+
+test('with --strict, reports any unknown string in set, and a value that only another function tests', async () => {
+  const project = await create({
+    'a.ts': `import { exec, sql, update } from 'pgstruct';
+      declare const text: string;
+      update('teams', null!, { id: 1 }, { set: { motto: text } });
+      update('teams', null!, { id: 1 }, { set: { motto: sql.unsafe(text) } });
+      export const find = (dto: { id?: number }) => [console.log(dto), exec(null!, 'SELECT $1::int', [dto.id])];`,
+  });
+  expect(JSON.parse((await project.run('--strict', '--json')).stdout).problems).toMatchObject([
+    { line: 3, code: 'UNSAFE_SQL' },
+    { line: 5, code: 'MISSING_PARAMETER' },
+  ]);
+});
+
+test("gives the values of --placeholder to Flyway's files", async () => {
+  const project = await create({
+    'flyway/V1__init.sql': `CREATE TABLE \${name} (id int);`,
+    'a.ts': `import { exec } from 'pgstruct'; exec(null!, 'TABLE notes');`,
+  });
+  expect(await project.run('--migrations', 'flyway', '--placeholder', 'name=notes')).toMatchObject({
+    code: 0,
+    stdout: 'Checked 1 call and 0 classes: no problems.\n',
+  });
 });
 
 test.each(['6', '7'] as const)(
