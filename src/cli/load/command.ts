@@ -8,7 +8,7 @@ import { printable, printableLine } from '../printable.js';
 import { adviceInFlags } from './advice.js';
 import { LOAD_FLAGS, loadOptions } from './flags.js';
 import { showProgress } from './progress.js';
-import { inFlags, Reasons, type Report, reasonsText, reportText } from './report.js';
+import { type Details, inFlags, Reasons, type Report, reasonsText, reportText } from './report.js';
 
 type Result = Counts & { deleted?: number; rejected?: number; ignored?: string[] };
 
@@ -43,6 +43,7 @@ export const loadCommand: Command = {
     const lacksKey = (code: unknown) => code === UNIQUE_VIOLATION && !KEY_FLAGS.some(context.flag);
     const warnings: string[] = [];
     let createTable: string | undefined;
+    let details: Details = { duplicates: 0, cascaded: [] };
     const listener: Listener = {
       warn(_, message) {
         const warning = inFlags(message);
@@ -53,6 +54,9 @@ export const loadCommand: Command = {
       creating(sql) {
         createTable = sql;
       },
+      onDetails(found) {
+        details = found;
+      },
     };
     let result: Result;
     try {
@@ -61,11 +65,18 @@ export const loadCommand: Command = {
       if (reasons.total > 0) context.note(reasonsText(reasons.list(), reasons.total));
       const failure = reworded(error, file);
       if (lacksKey(sqlState(failure))) (failure as { hint?: string }).hint ??= KEY_REMEDY;
-      throw failure;
+      const { code, message } = failure as PgStructError;
+      if (code !== 'COMMIT_UNKNOWN') throw failure;
+      // Thrown, it would exit as a lost connection does, which tells a script to load the file again.
+      context.note(printable(`pgstruct: ${message}`));
+      if (context.flag('json')) context.print(printable(JSON.stringify({ error: { code, message } }, null, 2)));
+      return EXIT.failed;
     }
     const { inserted, updated, skipped, deleted = 0, rejected = 0 } = result;
+    const { duplicates, cascaded } = details;
+    const counts = { inserted, updated, skipped, duplicates, deleted, rejected };
     const notes = { ignored: result.ignored, createTable, warnings: warnings.length > 0 ? warnings : undefined };
-    const report: Report = { inserted, updated, skipped, deleted, rejected, reasons: reasons.list(), dryRun, ...notes };
+    const report: Report = { ...counts, cascaded, reasons: reasons.list(), dryRun, ...notes };
     const deletes = context.flag('delete-missing') || context.flag('replace');
     const shown = { deleted: deletes, rejected: rejecting, file: context.text('rejects') };
     context.print(context.flag('json') ? printable(JSON.stringify(report, null, 2)) : reportText(report, shown));
