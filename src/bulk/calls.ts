@@ -23,7 +23,7 @@ import type {
   WriteResult,
 } from './types.js';
 
-/** Writes the rows of a generator or the like, each as it is when it is yielded. */
+/** Writes the rows of a generator or other iterator. Each row is copied as it is yielded, since it may be reused. */
 async function writeYielded(session: Session, request: WriteRequest, rows: Iterable<object>): Promise<AnyResult> {
   const iterator = rows[Symbol.iterator]();
   let next = iterator.next();
@@ -62,7 +62,7 @@ async function bulk(
   options?: object,
 ): Promise<AnyResult> {
   const request = requestFor(name, target, options);
-  // A copy stays as it is while the call waits for its connection.
+  // Copy the array, since the caller may change it while the call waits for a connection.
   const list = isCollection(input) ? [...input] : undefined;
   const rows = list ?? iterableRows(request, input);
   return perform(db, callOf(request, rows), request.options, async (session) => {

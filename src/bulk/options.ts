@@ -16,11 +16,11 @@ type Operation = WriteOperation | 'buildInsert' | 'buildUpsert';
 
 /** What a caller inside pgstruct may add to a write. */
 export interface Extras {
-  /** Takes the place of the fields' encoders. Plans are cached, so all callers must pass the same function. */
+  /** Replaces the fields' encoders. Plans are cached, so callers must pass the same function for one table. */
   readonly encoderFor?: ((column: TableColumn) => Encoder) | undefined;
   /** With `onReject`: awaited when all rows are written, before the commit. A throw undoes the write. */
   readonly beforeCommit?: (() => Promise<void>) | undefined;
-  /** Hears what the result does not say, just before the commit. */
+  /** Called just before the commit, with counts that the public result does not have. */
   readonly onDetails?: ((details: Details) => void) | undefined;
 }
 
@@ -46,7 +46,7 @@ export interface WriteRequest extends Extras {
   readonly planKey: string;
   /** The fragments among them that have values, if any has. */
   readonly fragments?: readonly ValuedSql[] | undefined;
-  /** Whether a failure will be looked into by another write, so that this one gives up at the first. */
+  /** Whether to give up at the first failure, because a second write will look for its cause. */
   readonly tentative?: boolean;
   /** Set by the tests, which compare the routes. */
   readonly forcesGeneral: boolean;
@@ -225,7 +225,7 @@ export function callOf(request: WriteRequest, rows: Iterable<object> | AsyncIter
   };
 }
 
-/** Whether going through the rows runs none of the caller's code, which could change a row that it has given. */
+/** Whether iterating the rows runs none of the caller's code, which could change a row that it has already given. */
 export function isCollection(rows: unknown): rows is Iterable<object> {
   return (
     Array.isArray(rows) || /^\[object (Set|(Array|Set|Map) Iterator)\]$/.test(Object.prototype.toString.call(rows))

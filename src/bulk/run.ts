@@ -39,7 +39,7 @@ export async function write(
     if (result) return result;
   }
   await session.goAlone();
-  return writeGeneral(session, request, input, check);
+  return session.connection.changes.ignoringDdl(() => writeGeneral(session, request, input, check));
 }
 
 /** A write of no rows. Only `deleteMissing` has anything to do then. */

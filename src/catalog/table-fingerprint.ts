@@ -12,7 +12,7 @@ const VERSION = 'xmin, ctid';
 /** The `regclass` expression for an OID. */
 export const regclassSql = (oid: number): string => `'${oid}'::pg_catalog.regclass`;
 
-/** A WITH clause for `tree`: the table, and its partitions and heirs at any depth. It locks none of them. */
+/** A WITH clause for `tree`: the table, and its partitions and inheriting tables at any depth. It locks none of them. */
 export const treeSql = (oid: string): string => `WITH RECURSIVE tree (oid) AS (
   SELECT ${oid}::oid
   UNION

@@ -99,7 +99,7 @@ export interface TableInfo extends TableName {
   /** The primary key first. */
   readonly uniqueIndexes: readonly UniqueIndex[];
   readonly constraints: readonly NamedConstraint[];
-  /** Unique or not. In a view, those beneath that cover all of its rows. */
+  /** Unique or not. In a view, those of the base table that cover all of its rows. */
   readonly btrees: readonly Btree[];
   /** The columns that decide a row's partition, at any level. */
   readonly partitionColumns: readonly string[];
@@ -137,7 +137,7 @@ export interface TableInfo extends TableName {
   readonly fingerprint: TableFingerprint;
   /** For a view that takes its columns from one table or view, that one. */
   readonly baseTable?: TableInfo | undefined;
-  /** The view's columns that a whole and immediate unique index beneath is on. One that it does not show is `null`. */
+  /** The view's columns that an immediate, non-partial unique index of the base table is on. A hidden one is `null`. */
   readonly baseUniqueKeys?: readonly (readonly (string | null)[])[] | undefined;
 }
 

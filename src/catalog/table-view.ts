@@ -1,4 +1,4 @@
-// A write to a view lands in the table beneath, whose defaults, triggers and indexes therefore describe the view too.
+// A write to a view lands in its base table, whose defaults, triggers and indexes therefore describe the view too.
 import type { TableColumn, TableInfo } from './table-info.js';
 import { filtersBy } from './view-filter.js';
 
@@ -10,7 +10,7 @@ export interface ViewFacts {
   readonly definition: string | undefined;
   /** The `tgtype` bits of its INSTEAD OF triggers. */
   readonly instead: number;
-  /** `security_barrier`, which keeps a join from using the indexes beneath. */
+  /** `security_barrier`, which keeps a join from using the base table's indexes. */
   readonly barrier: boolean;
 }
 
@@ -41,7 +41,7 @@ function queryOf(tree: string): ViewQuery {
   return { origins, isPlain };
 }
 
-/** Completes a view's description with that of the table beneath, which `read` gives by its OID. */
+/** Completes a view's description with that of its base table, which `read` gives by its OID. */
 export async function throughView(
   view: TableInfo,
   { viewTree = '', definition = '', instead, barrier }: ViewFacts,
@@ -58,7 +58,7 @@ export async function throughView(
   const columns = view.columns.map((own) => {
     const column = { ...own, origin: under(own)?.origin ?? under(own)?.name };
     if (instead & ON_INSERT) return column;
-    // An INSERT may name only one of the columns that show the same one beneath.
+    // An INSERT may name only one of the columns that show the same column of the base table.
     if (namesOf(under(column)?.name).length > 1) return { ...column, canCallDefault: false };
     if (column.defaultSql !== undefined) return column;
     const origin = view.hasRules ? undefined : under(column);

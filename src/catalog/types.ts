@@ -155,7 +155,7 @@ export class TypeCatalog {
   }
 }
 
-/** Describes types as they are now, in the order asked. `sameServer` vouches that the connection has not been moved. */
+/** Describes types as they are now, in the order asked. `sameServer` promises that the connection has not been moved. */
 export async function readTypes(session: Session, oids: readonly number[], sameServer?: boolean): Promise<PgType[]> {
   const catalog = TypeCatalog.of(session.connection);
   const types = catalog.recall(oids);

@@ -20,6 +20,7 @@ export class SchemaChanges {
   #hasSet: boolean;
   /** Whether the open transaction has run DDL. Other connections see that only from its commit. */
   #hasDdl: boolean;
+  #ignoresDdl = false;
 
   /** Nothing is known of what a transaction has done that is open already. */
   constructor(inTransaction: boolean) {
@@ -32,6 +33,16 @@ export class SchemaChanges {
     return ddl.count;
   }
 
+  /** Runs work whose DDL touches only its own temporary tables, and so need not expire anyone's schema checks. */
+  async ignoringDdl<T>(work: () => Promise<T>): Promise<T> {
+    this.#ignoresDdl = true;
+    try {
+      return await work();
+    } finally {
+      this.#ignoresDdl = false;
+    }
+  }
+
   /** Takes note of a command by its tag. `sql` is empty where it is not known. */
   note(tag: string, sql: string): void {
     if (tag === 'COMMIT' || tag === 'ROLLBACK') {
@@ -40,6 +51,7 @@ export class SchemaChanges {
       // After ROLLBACK TO, which has the same tag, the transaction goes on.
       if (tag === 'COMMIT' || !/\bto\b|^$/i.test(sql)) this.#hasSet = this.#hasDdl = false;
     } else if (DDL.test(tag)) {
+      if (this.#ignoresDdl) return;
       ddl.count++;
       this.#hasDdl = true;
     } else if (

@@ -34,7 +34,7 @@ export async function copy(
   try {
     const request = { ...requestFor(name, target, options), ...extras };
     const short = SHORT.rows;
-    // A copy stays as it is while the call waits for its connection.
+    // Copy the array, since the caller may change it while the call waits for a connection.
     const list = isCollection(source) ? [...source] : undefined;
     const writing = perform(db, callOf(request, list ?? feed), request.options, (session) =>
       list ? loadArray(session, request, list, short) : loadStream(session, request, feed, short),

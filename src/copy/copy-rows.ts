@@ -10,7 +10,7 @@ const MAX_DIRECT_COPIES = 4;
 
 /** How much of a stream is read to see whether it is short. The server hears of none of it until then. */
 const READ_AHEAD_BYTES = 128 * 1024;
-/** And for how long. Until the COPY begins the transaction is idle, which a server may not put up with. */
+/** How long that may take. Until the COPY begins the transaction is idle, and a server may have a timeout for that. */
 const READ_AHEAD_MS = 250;
 
 /** Whether the rows take the COPY route, and not a staging table. */
@@ -18,7 +18,7 @@ export const takesCopy = ({ plan }: Job): boolean => chooseRoute(plan, 'long') =
 
 export const signalsOf = (session: Session) => [session.signal, session.connection.lost];
 
-/** Reads the start of a stream. It holds the connection as a COPY would, so that a short source may do no more than a long. */
+/** Reads the start of a stream. It holds the connection as a COPY would, so short and long sources follow one rule. */
 export async function readAhead({ session, plan }: Job, feed: Feed, maxRows: number): Promise<Ahead> {
   const rows = new CapturedRows(plan, feed.index);
   let next: Promise<void> | undefined;
@@ -32,7 +32,7 @@ export async function readAhead({ session, plan }: Job, feed: Feed, maxRows: num
   };
   let timer: NodeJS.Timeout | undefined;
   const slow = new Promise<void>((resolve) => {
-    // One who waits for the connection may be the source itself, which `watch` finds out.
+    // The caller who waits for the connection may be the source itself, which `watch` finds out.
     timer = setInterval(() => {
       stopped ||= !session.hasWaiters();
       if (stopped) resolve();

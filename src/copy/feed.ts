@@ -4,7 +4,7 @@ import { invalidArgument, WriteError } from '../errors.js';
 
 const POLL_MS = 250;
 const IDLE_POLL_MS = 10;
-/** How many polls in a row must find the source still and somebody waiting for its connection. */
+/** How many polls in a row must find the source stalled and a query waiting for its connection. */
 const PATIENCE = 8;
 
 /** The rows of a COPY: an iterable, an async iterable or an object stream. */
@@ -114,7 +114,7 @@ export class Feed {
     return watching.finally(stop);
   }
 
-  /** The rows, for a stand-in that answers the call in the server's place. */
+  /** The rows, for the mock, which answers the call in the server's place. */
   async *[Symbol.asyncIterator](): AsyncGenerator<object> {
     for (await this.advance(); !this.done; await this.advance()) yield this.row as object;
   }
@@ -143,7 +143,7 @@ export class Feed {
     }
     if (this.done) return;
     const closing = (async () => {
-      // Never read, a generator or a web stream is closed through an iterator all the same.
+      // A generator or a web stream must be closed through an iterator, even if it was never read.
       if (!isNodeStream(source))
         this.#iterator ??= (source as Partial<AsyncIterable<unknown>>)[Symbol.asyncIterator]?.();
       await this.#iterator?.return?.();

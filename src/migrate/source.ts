@@ -109,8 +109,8 @@ async function loadLine(source: MigrationSource, options: MigrateOptions): Promi
   const seen = new Map<string, Loaded>();
   for (const migration of all) {
     const slot = `${migration.snapshot} ${versionKey(migration.version)}`;
-    const rival = seen.get(slot);
-    if (rival) throw sameVersion(migration.version, rival.up.label, migration.up.label);
+    const other = seen.get(slot);
+    if (other) throw sameVersion(migration.version, other.up.label, migration.up.label);
     seen.set(slot, migration);
     if (migration.snapshot && (!migration.up.transaction || migration.background || migration.down)) {
       throw invalidMigration(

@@ -12,15 +12,15 @@ import { droppedStep, rowLimit, type UpsertForm } from './sql/steps.js';
 export interface Batch {
   readonly from: number;
   readonly to: number;
-  /** Takes the rows that lose to a duplicate out of all later parts. That is undone with the transaction. */
+  /** Finds the dropped duplicates, and leaves them out of all later parts. A rollback undoes that. */
   settle(job: Job): Promise<void>;
-  /** The rows from `from` on, as many of those before `to` as one source takes. */
+  /** Gives the rows from `from` up to `to`, or fewer if one statement cannot take them all. */
   part(job: Job, from: number, to: number): Promise<Source>;
   /** The row's cells as the server's text; `undefined` for one that is not given. */
   texts(job: Job, rowIndex: number): Promise<(string | null | undefined)[]>;
 }
 
-/** Finds the losers among all rows of a write, and tells the job's tally. */
+/** Finds the dropped duplicates among all rows of a write, and reports them to the job's counter. */
 export async function findDropped(job: Job, whole: Source): Promise<void> {
   const { plan } = job;
   if (plan.key === undefined || !mindsDuplicates(plan)) return;
@@ -28,7 +28,7 @@ export async function findDropped(job: Job, whole: Source): Promise<void> {
   job.counter.absorb(await runSteps(job, [step]));
 }
 
-/** Rows in memory. Those that are more than one source, `whole`, must need no settling. */
+/** A batch of rows in memory. If they do not fit in the one source `whole`, they must have no duplicates to drop. */
 export function memoryBatch(rows: Rows, whole?: Source): Batch {
   let dropped: ReadonlyMap<number, number> | undefined;
   return {
@@ -68,7 +68,7 @@ export interface Range {
   readonly to: number;
 }
 
-/** Writes a range of a settled batch, in as few statements as it can, and gives what happened. */
+/** Writes a range of a batch whose duplicates are dropped, in as few statements as it can, and gives the counts. */
 export async function writeRange(job: Job, batch: Batch, { from, to }: Range, form: UpsertForm): Promise<RowCounter> {
   const counter = new RowCounter(job.plan);
   for (let at = from, size = to - from; at < to; ) {

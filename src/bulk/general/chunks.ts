@@ -33,7 +33,7 @@ async function sendChunks(
   }
 }
 
-/** Encodes as many rows, from `from` on, as one statement is to take. */
+/** Encodes the rows from `from` on, as many as one statement should take. */
 export function chunkOf(
   { session, plan }: Pick<Job, 'session' | 'plan'>,
   rows: Rows,
@@ -57,7 +57,7 @@ export async function writePart(job: Job, rows: Rows, from: number): Promise<voi
   job.report(rows.length, 'sending');
 }
 
-/** Writes all rows, of which `first` is the first chunk, and tells the job's tally. */
+/** Writes all rows, of which `first` is the first chunk, and reports them to the job's counter. */
 export async function writeChunks(job: Job, rows: Rows, first: Source): Promise<void> {
   const { session, plan, counter } = job;
   const isWhole = first.to === rows.length && !plan.options.deleteMissing;

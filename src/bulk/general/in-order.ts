@@ -1,5 +1,5 @@
-// What a write means: take away the duplicates that lose, then write the rows one at a time in input order. The plan's
-// first try is the same whenever it succeeds. Where it fails, halving the rows gets as near to that as is needed.
+// A write must store what writing its rows one at a time would. If one statement for all rows succeeds, it has done so.
+// If it fails, this file halves the rows until each part succeeds or a single row is left.
 import { violatedColumns } from '../../catalog/index.js';
 import { codeOf, sqlState } from '../../connection/index.js';
 import { comparesStoredKeys, needsAdvisoryLock, type WritePlan } from '../plan/plan.js';
@@ -11,12 +11,12 @@ import type { RowCounter } from './row-counter.js';
 import { raisedBy } from './sql/raise.js';
 import type { UpsertForm } from './sql/steps.js';
 
-/** The form `merge` takes the square of the rows of a statement. */
+/** The cost of the upsert form `merge` grows with the square of a statement's rows. */
 const MAX_MERGED_ROWS = 128;
 
 const metAKey = (error: unknown): boolean => sqlState(error) === '23505' || raisedBy(error)?.reason === 'key appeared';
 
-/** A value that another row has yet to give up, one row written twice, or a trigger that looks at other rows. */
+/** Errors that order can cause: a unique value not yet given up, a row written twice, or a trigger that reads other rows. */
 function dependsOnOrder(error: unknown): boolean {
   return (
     metAKey(error) ||
@@ -30,7 +30,7 @@ const needsOrder = (error: unknown): boolean => raisedBy(error)?.reason === 'nee
 const isInside = ({ where = '' }: ServerError, name: string): boolean =>
   where.includes(` ${name}()`) || where.includes(`.${name}()`);
 
-/** Whether rows that went one by one broke a rule that one statement has to meet only at its end. */
+/** Whether rows written one by one broke a constraint that a single statement would check only at its end. */
 function mayHoldTogether({ perRow, action, table }: WritePlan, error: unknown): boolean {
   if (perRow !== 'always') return false;
   if (isAboutARow(error) && table.closingFunctions.some((name) => isInside(error, name))) return true;
@@ -43,13 +43,13 @@ function mayHoldTogether({ perRow, action, table }: WritePlan, error: unknown): 
 export function deservesSecondTry(plan: WritePlan, error: unknown): boolean {
   const { action } = plan;
   if (needsOrder(error) || mayHoldTogether(plan, error)) return true;
-  // ON CONFLICT also fails for what is wrong only with the row that it proposes.
+  // ON CONFLICT can also fail because of the row that it proposes, although that row would never be inserted.
   return action === 'upsert'
     ? dependsOnOrder(error) || isAboutARow(error)
     : action !== 'insert' && dependsOnOrder(error);
 }
 
-/** Whether the key is stored, and the snapshot is too old to show it. ON CONFLICT says so by itself. */
+/** Whether the key is stored but hidden from this transaction's snapshot. ON CONFLICT reports that by itself. */
 export async function isHiddenBySnapshot({ session, plan, settings }: Job, error: unknown): Promise<boolean> {
   if (settings.isolation === READ_COMMITTED || !needsAdvisoryLock(plan) || !/^23(505|P01)$/.test(sqlState(error) ?? ''))
     return false;
@@ -60,7 +60,7 @@ export async function isHiddenBySnapshot({ session, plan, settings }: Job, error
   );
 }
 
-/** Writes a range under a savepoint. Gives the error if that fails in a way that fewer rows may not. */
+/** Writes a range under a savepoint. If that fails in a way that fewer rows might not, it gives the error. */
 async function attempt(
   job: Job,
   batch: Batch,
@@ -76,7 +76,7 @@ async function attempt(
     let winners = 0;
     for (let rowIndex = range.from; rowIndex < range.to; rowIndex++)
       if (!counter.dropped.has(rowIndex) && !written.dropped.has(rowIndex) && !job.rejects?.has(rowIndex)) winners++;
-    // A row that ran into a stored one and left it alone has nothing to return.
+    // A row that conflicted with a stored one and did not update it returns nothing.
     if (plan.returning && written.returned < winners) throw unalignable(plan, range.from);
     return written;
   };
@@ -113,7 +113,7 @@ async function writeHalving(job: Job, batch: Batch, range: Range): Promise<void>
   }
   const { error } = failure;
   if (await isHiddenBySnapshot(job, error)) throw snapshotTooOld(job.plan, error);
-  // A trigger for the whole statement has no row to blame.
+  // A statement trigger's error belongs to no single row.
   if (to - from === 1 && isAboutARow(error) && !isRaised(error)) error.rowIndex = from;
   throw error;
 }

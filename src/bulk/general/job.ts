@@ -20,7 +20,7 @@ export interface Job {
   readonly plan: WritePlan;
   readonly unit: Atomic;
   readonly settings: Pick<Settings, 'isolation' | 'pages'>;
-  /** Gains what is written. */
+  /** Counts the rows that are written. */
   readonly counter: RowCounter;
   readonly report: Report;
   /** Present with `onReject`. */
@@ -29,7 +29,7 @@ export interface Job {
   readonly tentative?: boolean | undefined;
 }
 
-/** The error for an upsert whose snapshot may hide a key that is stored. It has the server's code for that. */
+/** The error for an upsert whose snapshot may hide a stored key. Its code is that of a serialization failure. */
 export function snapshotTooOld({ table }: WritePlan, cause?: unknown): PgStructError {
   return new PgStructError(
     '40001',
@@ -53,14 +53,14 @@ export async function runSteps(
   const results = steps.length === 0 ? [] : await run().catch((error) => Promise.reject(refusalFor(plan, error)));
   const counter = new RowCounter(plan).add(steps, results);
   const { key } = plan;
-  // The server's own checks for SERIALIZABLE do not cover a rival at a lower level.
+  // The server's own checks for SERIALIZABLE do not cover a concurrent writer at a lower isolation level.
   const isBlind = settings.isolation !== READ_COMMITTED && needsAdvisoryLock(plan) && key && !key.enforced;
   if (isBlind && written && counter.counts.inserted > 0 && (await mayBeStoredTwice(session, plan, key, written)))
     throw snapshotTooOld(plan);
   return counter;
 }
 
-/** Writes one source, and gives what happened. */
+/** Writes one source, and gives its counts. */
 export function writeSource(job: Job, source: Source, form: UpsertForm): Promise<RowCounter> {
   return runSteps(job, stepsFor(job.plan, source, form, job.settings.pages), source);
 }

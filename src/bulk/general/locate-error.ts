@@ -23,13 +23,13 @@ export interface ServerError extends Error, Violation {
 }
 
 /**
- * Bad data, a constraint, a view's check option, a value that is too large or too deeply nested, or a trigger's
- * `SELECT … INTO STRICT`. A type's parser may also call bad input
- * a syntax error or, as PostGIS does, an internal one.
+ * Codes for bad data, a constraint, a view's check option, a value that is too large or too deeply nested, and a
+ * trigger's `SELECT … INTO STRICT`. A type's parser may also report bad input as a syntax error or, as PostGIS does,
+ * as an internal error.
  */
 const ROW_STATES = /^(22|23|44|5400[01]|P000[23]|42601|XX000)/;
 
-/** By the server function that raised it: a trigger can choose any code, and a policy shares its code with GRANT. */
+/** Goes by the server's routine, since a trigger can choose any code, and a policy has the code of a missing privilege. */
 export const isRaised = (error: ServerError): boolean => error.routine === 'exec_stmt_raise';
 const isPolicy = (error: ServerError): boolean => error.routine === 'ExecWithCheckOptions';
 
@@ -58,19 +58,19 @@ async function failureOf(session: Session, work: () => Promise<unknown>): Promis
   }
 }
 
-/** Halves the range until one row is left. A half that goes in stays in, since the fault may be a clash with it. */
+/** Halves the range until one row is left. A half that succeeds is kept, since the bad row may conflict with it. */
 async function findRow(job: Job, error: ServerError, batch: Batch): Promise<number | undefined> {
   const { session } = job;
   let { from, to } = batch;
   const meetsFault = async (work: () => Promise<unknown>) => isSameFault(error, await failureOf(session, work));
   const fails = (end: number) => meetsFault(() => writeRange(job, batch, { from, to: end }, 'look up'));
-  // A statement-level trigger refuses any rows, and none.
+  // A statement trigger fails even for no rows, and then no row is at fault.
   const writeNone = async () => {
     const part = await batch.part(job, from, to);
     return writeSource(job, { ...part, sql: `${part.sql} LIMIT 0`, count: 1, distinct: true }, 'look up');
   };
   if (isRaised(error) && (await meetsFault(writeNone))) return undefined;
-  // This fails if the fault is a value that its type refuses, and then a loser's counts as well.
+  // This fails if a value does not fit its type. Dropped duplicates must then be searched too.
   await failureOf(session, () => batch.settle(job));
   if (to - from === 1 && !job.plan.options.deleteMissing) return from;
   while (to - from > 1) {

@@ -1,4 +1,4 @@
-// The errors for rows that a statement has found must not be written.
+// The errors for rows that a check on the server has refused.
 import { tableLabel } from '../../catalog/index.js';
 import { sqlState } from '../../connection/index.js';
 import { WriteError } from '../../errors.js';
@@ -36,7 +36,7 @@ export function checkEmptyInput({ deleteMissing }: WriteOptions): void {
   );
 }
 
-/** The error for a rejected row of which `deleteMissing` cannot tell the stored row. */
+/** The error for a rejected row whose key is unknown, so that `deleteMissing` cannot spare its stored row. */
 export function keyUnreadable(rowIndex: number, cause: Error & { field?: string }): WriteError {
   return new WriteError(
     'MISSING_KEY',

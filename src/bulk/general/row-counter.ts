@@ -20,7 +20,7 @@ export interface RejectedRows {
   removalSteps(table: string, total: number): Step[];
 }
 
-/** The scan counts only the rows that came back, and the caller counts the input. */
+/** A scan error's row index counts the returned rows. The caller needs the index in the input. */
 function atInputRow(error: unknown, indexes: readonly number[]): unknown {
   if (!(error instanceof ScanError) || error.rowIndex === undefined) return error;
   const { code, message, field, column, cause } = error;
@@ -44,7 +44,7 @@ export class RowCounter {
   readonly counts = { inserted: 0, updated: 0, deleted: 0, found: 0, duplicates: 0 };
   /** What a sync's deletion did beside deleting its own rows. */
   cascaded: Details['cascaded'] = [];
-  /** For each row that is known to lose to a duplicate, its winner. */
+  /** For each dropped duplicate, the index of the row that was kept in its place. */
   readonly dropped = new Map<number, number>();
   readonly #plan: WritePlan;
   readonly #stored = new Map<number, { readonly event: RowEvent; readonly cells: TextRow }>();
@@ -73,7 +73,7 @@ export class RowCounter {
     return this;
   }
 
-  /** Takes over the tally of other rows, once those are sure to stay written. */
+  /** Adds the counts of other rows. Call it only once those rows will not be rolled back. */
   absorb(other: RowCounter): void {
     for (const event of ['inserted', 'updated', 'deleted', 'duplicates'] as const)
       this.counts[event] += other.counts[event];
@@ -107,7 +107,7 @@ export class RowCounter {
       stored[rowIndex] = cells;
       if (event === 'inserted' || event === 'updated') outcomes[rowIndex] = event;
     }
-    // A winner may lose in its turn, once a trigger has rewritten its key.
+    // A row that was kept may be dropped later, once a trigger has rewritten its key.
     if (action === 'upsert')
       for (const [duplicate, winner] of this.dropped) stored[duplicate] = stored[this.dropped.get(winner) ?? winner];
     const rows = this.#scan(request, stored, floatDigits);

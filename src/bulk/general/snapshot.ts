@@ -1,5 +1,5 @@
-// Above READ COMMITTED, an upsert's look-up misses a key that a rival has stored since the snapshot was taken. Where no
-// index refuses the second row either, it takes a look of its own to notice.
+// Above READ COMMITTED, an upsert does not see a key that another transaction has stored since the snapshot was taken.
+// If no unique index would refuse the second row either, the queries in this file are needed to notice it.
 import { type Session, type Statement, sqlState } from '../../connection/index.js';
 import { quoteIdentifier, quoteLiteral } from '../../sql/index.js';
 import type { TextResult } from '../../wire/index.js';
@@ -11,7 +11,7 @@ import { keyedSql, matchSql } from './sql/key.js';
 import { reachSql } from './sql/missing.js';
 import { withoutJit } from './sql/steps.js';
 
-// The newest of our own transaction ids was drawn after the turn began, so the last turn's is below it.
+// Our newest transaction id was assigned after we got the advisory lock, so the previous holder's id is below it.
 const OVERTAKEN_SQL = `
 WITH seen AS (SELECT snapshot, pg_snapshot_xmax(snapshot)::text::int8 AS next FROM pg_current_snapshot() snapshot),
 own AS (

@@ -24,7 +24,7 @@ const MAX_REJECTING_FIELDS = 799;
 const CHECK_DEFERRED: Step = { text: 'SET CONSTRAINTS ALL IMMEDIATE' };
 
 /**
- * Writes the staged rows, and undoes that if it fails. It runs `checks` last. Unless it `persists`, it gives up at the
+ * Writes the staged rows, and undoes that if it fails. It runs `checks` last. Without `persists`, it gives up at the
  * first failure, and does not try the rows in smaller parts.
  */
 export type MergeAttempt = (checks: readonly Step[], persists: boolean) => Promise<RowCounter>;
@@ -39,7 +39,7 @@ export class Staging implements Batch {
   readonly createSql: string;
   /** The statement that lets a part of it be found. It is safe to repeat. */
   readonly indexSql: string;
-  /** It must learn of every row that the table gets. */
+  /** Every row that goes into the table must be noted here. */
   readonly shapes: Shapes;
   readonly from: number;
   to: number;
@@ -73,7 +73,7 @@ export class Staging implements Batch {
     return { text: `INSERT INTO ${this.sql} (${columns.join(', ')}) ${chunk.sql}`, values: chunk.values };
   }
 
-  /** Writes the table's rows, which end before the index `to`, and tells the job's tally. */
+  /** Writes the table's rows, which end before the index `to`, and reports them to the job's counter. */
   async merge(to: number, run = (attempt: MergeAttempt) => attempt([], true)): Promise<void> {
     const job = this.#job;
     const { session, unit } = job;
@@ -98,7 +98,7 @@ export class Staging implements Batch {
     return this.#job.rejects?.removalSteps(this.sql, this.to) ?? [];
   }
 
-  /** What goes ahead of any write of the rows. A rejected row is still there when the missing ones are deleted. */
+  /** The statements that run before the write. Rejected rows are still staged when a sync deletes the missing ones. */
   openingSteps(): Step[] {
     return [...syncSteps(this.#job.plan, this.whole()).before, ...this.removalSteps()];
   }

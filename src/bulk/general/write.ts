@@ -37,7 +37,7 @@ export async function writeGeneral(session: Session, request: WriteRequest, inpu
   const rejects = loader?.rejects;
   const report = progressTo(request.options.onProgress);
   let rows = 'load' in input ? undefined : input;
-  // Of the last try: its plan, if it got as far as that, and all its rows, if they were one source.
+  // The last try's plan, if it got that far, and its rows, if they fitted in one source.
   let plan: WritePlan | undefined;
   let whole: Source | undefined;
 
@@ -87,7 +87,7 @@ export async function writeGeneral(session: Session, request: WriteRequest, inpu
 
   const ownsTransaction = (await session.status()) === 'idle';
   const isForeign = (error: unknown) => Boolean(loader?.threw?.(error) || rejects?.threw(error));
-  // In the caller's transaction, a staging table has had all the tries that can help.
+  // In the caller's transaction, a staged write has already been retried as often as can help.
   const canRepeat = (error: unknown) =>
     !isForeign(error) && (rows !== undefined || (ownsTransaction && loader?.repeatable === true));
   try {

@@ -80,7 +80,7 @@ function generatedExtract(fields: readonly ReadField[]): Extract | undefined {
   return compile({ valueAt, fields }, `return (row, cells) => {\n${lines.join('\n')}\n};`);
 }
 
-/** What a value is, if it is not an object with fields. Read as a row, it would pass for one of defaults. */
+/** Names the kind of a value that is not an object with fields. Read as a row, it would insert only defaults. */
 function kindWithoutFields(value: unknown): string | undefined {
   if (value === null || value === undefined) return String(value);
   if (typeof value !== 'object') return `a ${typeof value}`;

@@ -18,7 +18,7 @@ function modifiedType(column: TableColumn): string {
   return element.schema === 'pg_catalog' && column.base.typmod >= 0 ? element.name : '';
 }
 
-/** Makes of `value` what the column would store, short of its domains and of the lengths inside an array. */
+/** Converts `value` to what the column would store, without checking domains or the lengths inside an array. */
 export function storedSql(value: string, column: TableColumn): string {
   const { sql, bareSql, typmod } = column.base;
   const name = modifiedType(column);
@@ -34,7 +34,7 @@ function needsInput(column: TableColumn): boolean {
   return name === 'interval' || (LENGTH_CHECKED.has(name) && baseType(column.type).kind === 'array');
 }
 
-/** Makes of a cell, which is text or of the column's type, what COPY would make of it. */
+/** Converts a cell, which is text or of the column's type, as COPY would. */
 export function cellSql(cell: string, column: TableColumn): string {
   return needsInput(column) ? inputSql(`${cell}::text`, column.base.sql) : storedSql(cell, column);
 }
@@ -57,7 +57,7 @@ export function comparableSql(stored: string, { type, base }: TableColumn): stri
   return type.kind === 'domain' ? `${stored}::${base.bareSql}` : stored;
 }
 
-/** Whether two lists of the fields' values differ. Images, not `=`: json has no equality, and 1.0 equals 1.00. */
+/** Whether two lists of the fields' values differ. It compares bytes, since json has no `=`, and 1.0 equals 1.00. */
 export function differSql<Field extends { readonly column: TableColumn }>(
   fields: readonly Field[],
   ...sides: ((field: Field) => string)[]

@@ -29,7 +29,7 @@ export interface Key {
   readonly variable?: string | undefined;
   /** Further conditions on the stored row `t`, which let the server open only the partitions that the input names. */
   readonly within?: readonly string[] | undefined;
-  /** Whether the statement that stores a key for the second time fails, here or in a table beneath. */
+  /** Whether a statement that stores a key twice fails, in this table or in a view's base table. */
   readonly enforced: boolean;
   /** The name of its constraint, if that is checked only at the commit. */
   readonly deferred: string | undefined;
@@ -175,7 +175,7 @@ function checkWithoutIndex(
         'Leave out the option key, to skip rows that conflict on any unique index of the other server.',
     );
   }
-  // Views and foreign tables cannot have an index, so there the caller's word is taken.
+  // Views and foreign tables cannot have an index, so there the caller's key is trusted to be unique.
   const needsIndex = action === 'upsert' || (options.onConflict && options.key);
   if (!needsIndex || table.remote || table.kind === 'view') return;
   const columns = key.columns.map(({ column }) => `"${column.name}"`).join(', ');

@@ -7,7 +7,7 @@ import type { Key } from './key.js';
 
 /** The row triggers that a write may fire. */
 export function triggersFiredBy(table: TableInfo, action: Action): readonly RowTrigger[] {
-  // A row that moves to another partition is deleted and inserted, and a view's trigger may do anything beneath.
+  // A row that moves to another partition is deleted and inserted, and a view's trigger may do anything to its base table.
   if (table.kind === 'view' && table.rowTriggers.length > (table.baseTable?.rowTriggers.length ?? 0))
     return table.rowTriggers;
   if ((table.baseTable ?? table).hasChildren && (action === 'update' || action === 'upsert')) return table.rowTriggers;
@@ -29,7 +29,7 @@ export function mayRewriteKey(table: TableInfo, action: Action, key: Key): boole
   );
 }
 
-/** Whether only a statement for each row is sure to store what the write means. */
+/** Whether the rows need a statement each, because one statement for all could store something else. */
 export function needsPerRow(table: TableInfo, action: Action, key: Key | undefined): boolean {
   if ((action === 'insert' || action === 'upsert') && table.defaultsReadTable) return true;
   if (key && action !== 'delete' && mayRewriteKey(table, action, key)) return true;

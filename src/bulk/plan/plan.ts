@@ -48,8 +48,8 @@ export interface WritePlan {
   /** Groups of updated fields. To set any of a group may fire a trigger, even if the value stays as it is. */
   readonly watched: readonly (readonly SentField[])[];
   /**
-   * How several rows are written: by one statement, or by one for each. `together if it can` raises `needs order`, before
-   * any row has drawn its key, where that would show.
+   * How several rows are written: by one statement, or by one for each. With `together if it can`, the one statement
+   * raises `needs order` if order would matter, before any row has used a sequence value.
    */
   readonly perRow: 'never' | 'when needed' | 'always';
   /** Whether an update also returns the stored row that it has nothing to set in. */
@@ -177,7 +177,7 @@ export function mindsDuplicates({ action, options }: WritePlan): boolean {
   return action !== 'delete' || Boolean(options.returning) || options.duplicates === 'error';
 }
 
-/** Whether a trigger may make duplicates of rows that are none, and writing them in order would not settle that. */
+/** Whether a trigger may give two different rows one key, and writing them in order would not give the right result. */
 export function comparesStoredKeys({ action, options: { duplicates, onConflict }, table, key }: WritePlan): boolean {
   if (key === undefined || duplicates === undefined) return false;
   // The index refuses the second row, and to read keys takes a privilege that an insert does not.
@@ -196,7 +196,7 @@ export function isDivisible(plan: WritePlan): boolean {
   return !mindsDuplicates(plan) && !plan.table.referencesItself && !plan.options.advanceSequences;
 }
 
-/** Whether the plan is an upsert on a key that no immediate index of its own guards, so that writers must take turns. */
+/** Whether the plan is an upsert whose key has no immediate unique index, so that it needs the table's advisory lock. */
 export function needsAdvisoryLock({ action, key }: WritePlan): boolean {
   return action === 'upsert' && !key?.arbitrable;
 }

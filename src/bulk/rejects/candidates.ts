@@ -1,4 +1,4 @@
-// As a rule few rows are bad, and it is enough to rehearse those that look it.
+// Usually few rows are bad. Queries find the candidates, and only those get a dry run.
 import { type Constraint, callsReaders, hasOtherClashes, isMisfit } from '../../catalog/index.js';
 import { type Job, runSteps } from '../general/job.js';
 import { isAboutARow } from '../general/locate-error.js';
@@ -10,7 +10,7 @@ import type { Rejects } from './rejects.js';
 import { candidatesSql, showsUniqueValues } from './sql/candidates.js';
 import { copyOf, type Staged } from './staged.js';
 
-/** Whether rows can bear on each other only by their key and the table's unique indexes, in ways that a query can see. */
+/** Whether rows can affect each other only through their key and the table's unique indexes, which a query can see. */
 async function isTransparent({ session, plan }: Job, { shapes }: Staged, constraints: readonly Constraint[]) {
   const { table, action } = plan;
   if (table.kind === 'view' || table.remote || table.hasTriggers || table.hasRules || table.referencesItself)
@@ -21,7 +21,7 @@ async function isTransparent({ session, plan }: Job, { shapes }: Staged, constra
   return !(await hasOtherClashes(session, table)) && !(await callsReaders(session, table));
 }
 
-/** Rejects some of the bad rows, as a rule all of them. The caller rolls back what it does. */
+/** Rejects some of the bad rows, and usually all of them. The caller rolls back what it does. */
 export async function rejectCandidates(job: Job, staging: Staged, constraints: readonly Constraint[]): Promise<void> {
   const { plan } = job;
   if (!(await isTransparent(job, staging, constraints))) return;

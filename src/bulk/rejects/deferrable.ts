@@ -1,5 +1,5 @@
 // Deferrable constraints that rows may satisfy only together: they swap unique values, or leave a parent that a sync
-// deletes. The rows that are beyond doubt are written with the constraint deferred. The server then judges the others.
+// deletes. The rows that are certainly good are written with the constraint deferred. The server then checks the others.
 import { type Constraint, isMisfit } from '../../catalog/index.js';
 import { quoteLiteral } from '../../sql/index.js';
 import { type Job, runSteps } from '../general/job.js';
@@ -30,7 +30,7 @@ async function write(dryRun: DryRun, rejecting: string): Promise<void> {
   await variant.writeWaiting();
 }
 
-/** Gives a SELECT of the rows in doubt, with their duplicates. It holds them as bits, since no table outlasts the trial. */
+/** Gives a SELECT of the uncertain rows and their duplicates. It holds them as bits, since the rollback drops any table. */
 async function findUncertain(dryRun: DryRun, { before, after, uncertain }: Comparison): Promise<string> {
   const { session } = dryRun.job;
   const { duplicates } = dryRun.guides;
@@ -77,7 +77,7 @@ export async function rejectOffenders(
     const others = `WITH late AS (DELETE FROM ${skipped} RETURNING *)
       INSERT INTO ${skipped} SELECT ${ORDINAL} FROM ${staging.sql} EXCEPT TABLE late`;
     await runSteps(job, [...setConstraints(together, 'IMMEDIATE'), { text: others }]);
-    // Out of their order, the rows can be judged by no other constraint.
+    // These rows are now out of input order, so errors from other constraints mean nothing.
     await write(dryRun, `${diagnosticSql('constraint')} IN (${names})`);
   };
   const before = (job.rejects as Rejects).count;

@@ -1,4 +1,4 @@
-// Writes staged rows in input order through a sieve, which tells of those that fail. The caller rolls that back.
+// Writes staged rows in input order through a probe function, which gives those that fail. The caller rolls that back.
 import type { Constraint } from '../../catalog/index.js';
 import { quoteLiteral } from '../../sql/index.js';
 import type { Job } from '../general/job.js';
@@ -21,7 +21,7 @@ export function setConstraints(constraints: readonly Constraint[], mode: 'IMMEDI
   return [{ text: `DO ${quoteLiteral(block)}` }];
 }
 
-/** A row may refer to a later one, which a rehearsal in input order has not written yet. */
+/** A row may refer to a later one, which a dry run in input order has not written yet. */
 function childrenSql(plan: WritePlan, { sql, shapes }: Source, constraints: readonly Constraint[]): string | undefined {
   if (plan.action !== 'insert' && plan.action !== 'upsert') return undefined;
   const valuesOf = (names: readonly string[]) =>
@@ -40,10 +40,10 @@ function childrenSql(plan: WritePlan, { sql, shapes }: Source, constraints: read
   return selects.join(' UNION ALL ') || undefined;
 }
 
-/** How a rehearsal differs from the plain one, which calls the writer and rejects every row that it gives. */
+/** How a dry run differs from the plain one, which calls the writer and rejects every row that it gives. */
 interface Variant {
   readonly guides: Guides;
-  /** The function to call in place of the writer, which is `Rehearsal.writer`. */
+  /** The function to call in place of the writer, which is `DryRun.writer`. */
   readonly through?: string;
   /** A condition on the JSON `fault`, without which its row is not rejected. */
   readonly rejecting?: string;
@@ -87,7 +87,7 @@ export class DryRun {
     this.#variant = variant;
   }
 
-  /** A rehearsal of the same rows that differs so. */
+  /** A dry run of the same rows, with these differences. */
   with(variant: Partial<Variant>): DryRun {
     return new DryRun(this.job, this.staging, { ...this.#variant, ...variant });
   }

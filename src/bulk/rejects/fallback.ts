@@ -1,5 +1,5 @@
-// Where the last row of a key wins, its rejection puts an earlier row in its place, and that changes what the rows
-// between them meet. So no other row is rejected until a rehearsal has shown that every such winner stands.
+// If the last row for a key is rejected, the one before it is written instead. That can change the fate of the rows
+// between them. So no other row is rejected until a dry run has shown that the last row for each key is good.
 import { runSteps } from '../general/job.js';
 import { rolledBack } from '../general/rolled-back.js';
 import type { DryRun } from './dry-run.js';
@@ -20,7 +20,7 @@ export async function withFallback(plain: DryRun, write: (dryRun: DryRun) => Pro
   const isSettled = async (): Promise<boolean> => {
     const before = rejects.count;
     await write(holding);
-    // A clash may be gone once the other heirs are in place.
+    // A conflict may be gone once the other keys have fallen back on their earlier rows.
     for (const clashes of [false, true]) {
       await faults.reportAll(fallenSql(tables, clashes));
       if (rejects.count > before) return false;

@@ -1,4 +1,4 @@
-// Turns what a sieve has caught on the server into rejects.
+// Turns the errors that a probe function has caught on the server into calls of `onReject`.
 import pg from 'pg';
 import { violatedColumns } from '../../catalog/index.js';
 import { defineKey } from '../../decorators/index.js';
@@ -16,9 +16,9 @@ import type { Rejects } from './rejects.js';
 import { DIAGNOSTICS } from './sql/probes.js';
 import type { Staged } from './staged.js';
 
-/** The rows that one call of a sieve goes through. It bounds the errors that are in memory. */
+/** The rows that one call of a probe function goes through. This bounds the errors that are in memory. */
 export const WINDOW = 4096;
-/** The most that is read at a time of the rejected rows themselves. */
+/** How many bytes of rejected rows are read back at a time. */
 const MAX_BYTES = 4 * 2 ** 20;
 
 type Cells = readonly (string | null | undefined)[];
@@ -34,12 +34,12 @@ export class Faults {
     this.#staging = staging;
   }
 
-  /** Calls a sieve, and rejects the rows that it gives. */
+  /** Calls a probe function, and rejects the rows that it gives. */
   async report(call: string): Promise<void> {
     await this.#take(`SELECT * FROM ${call}`);
   }
 
-  /** Rejects the rows of a query that gives any number of them, as a sieve does. */
+  /** Rejects the rows of a query whose result looks like a probe function's, but may be of any length. */
   async reportAll(select: string): Promise<void> {
     const { session } = this.#job;
     const cursor = this.#staging.name;
@@ -60,7 +60,7 @@ export class Faults {
       const raised = raisedBy(error);
       if (raised) {
         const refusal = refusalFor(job.plan, error);
-        // These two say that the call is wrong, or the sequence, and not the row.
+        // These two are the fault of the call or of the sequence, and not of the row.
         if (!(refusal instanceof WriteError) || ['unread value', 'drawn key taken'].includes(raised.reason))
           throw refusal;
         if (raised.reason === 'generated key' && job.plan.options.deleteMissing) throw keyUnreadable(rowIndex, refusal);
@@ -101,7 +101,7 @@ export class Faults {
     }
   }
 
-  /** The server names one fault of a row, which may lack its key as well. */
+  /** The server reports only one error for a row, so a sync must see for itself whether the row also lacks its key. */
   async #checkKeys(errors: ReadonlyMap<number, Reject['error']>): Promise<void> {
     const { plan } = this.#job;
     if (!plan.options.deleteMissing || errors.size === 0) return;
@@ -196,7 +196,7 @@ function valuesOf(field: SentField, cells: Cells): readonly unknown[] {
   }
 }
 
-/** The value that is sent as just this text, if there is one. The text may be anything, and otherwise stays as it is. */
+/** The value whose encoding is exactly this text, if there is one. Otherwise the text itself. */
 function unparsedValue(field: SentField, text: string): unknown {
   try {
     const [value] = valuesOf(field, [text]);

@@ -1,4 +1,4 @@
-// Finds the staged rows that the table refuses, in rehearsals that are rolled back. The write itself is then like any other.
+// Finds the staged rows that the table refuses, in dry runs that are rolled back. The write itself is then like any other.
 import { type Constraint, readConstraints, type TableColumn } from '../../catalog/index.js';
 import { codeOf, sqlState, tryAndUndo } from '../../connection/index.js';
 import { WriteError } from '../../errors.js';
@@ -26,7 +26,7 @@ import type { Rejects } from './rejects.js';
 import { keyerSql } from './sql/probes.js';
 import type { Staged, WhollyStaged } from './staged.js';
 
-/** Rivals can make a write fail where its rehearsal did not, but hardly this often in a row. */
+/** Concurrent writers can make a write fail after its dry run has passed, but hardly this often in a row. */
 const MAX_FRUITLESS_SEARCHES = 3;
 /** Each pass writes all rows. Where others keep deleting their parents, say, every pass would find new bad rows. */
 const MAX_PASSES = 6;
@@ -45,7 +45,7 @@ export function mayBeARowsFault(error: unknown): boolean {
   return raisedBy(error) !== undefined || ['21000', '27000'].includes(sqlState(error) ?? '');
 }
 
-/** Another table's foreign key may be waiting for these very rows, and only taking a referenced value away breaks it. */
+/** Another table's foreign key may be waiting for these very rows. It can be broken only by removing a referenced value. */
 function canBreak({ action, options, fields, table }: WritePlan, { isIncoming, referenced }: Constraint): boolean {
   if (!isIncoming || action === 'delete' || options.deleteMissing) return true;
   if (action === 'insert') return false;
@@ -106,7 +106,7 @@ async function rejectDuplicates(job: Job, staging: Staged): Promise<void> {
   }
 }
 
-/** Writes the rows by a plan that differs so, and moves no sequence past them. The caller rolls that back. */
+/** Writes the rows with these changes to the plan, and advances no sequence. The caller rolls that back. */
 async function tryOut(
   job: Job,
   staging: WhollyStaged,
@@ -120,7 +120,7 @@ async function tryOut(
   return trial.counter;
 }
 
-/** The write with the first row of each key, undone. Absent if a row is refused. */
+/** Writes the first row of each key, undoes that, and gives the counts. Gives nothing if a row is refused. */
 function tryFirsts(job: Job, staging: WhollyStaged, constraints: readonly Constraint[], returning?: []) {
   const firsts = { options: { duplicates: 'first' as const }, returning };
   return rolledBack(job.session, () => tryOut(job, staging, constraints, firsts)).catch((error) =>
@@ -130,7 +130,7 @@ function tryFirsts(job: Job, staging: WhollyStaged, constraints: readonly Constr
 
 /** As `rejectDuplicates`, for keys that are the same only once a trigger has rewritten them. */
 async function rejectStoredDuplicates(job: Job, staging: WhollyStaged, constraints: readonly Constraint[]) {
-  // Only a write that returns rows names its losers.
+  // Only a write with `returning` says which duplicates it dropped.
   const pairs = [...((await tryFirsts(job, staging, constraints, []))?.dropped ?? [])];
   const fields = job.plan.key?.fields ?? [];
   const faults = new Faults(job, staging);
@@ -150,7 +150,7 @@ async function findBadRows(
   const isLast = fruitless === MAX_FRUITLESS_SEARCHES - 1;
   const rejects = job.rejects as Rejects;
   const before = rejects.count;
-  // To check these after each row would refuse rows that are right, so that is left until nothing else is at fault.
+  // Checking these after each row would refuse good rows, so they are checked only when nothing else is at fault.
   const together = isLast ? [] : constraints.filter((each) => isMetTogether(job.plan, each));
   const deferred = [...together, ...constraints.filter(({ isTrigger }) => isTrigger && fruitless === 0)];
   const immediate = constraints.filter((each) => !deferred.includes(each));
@@ -191,7 +191,7 @@ export async function withoutBadRows(job: Job, staging: WhollyStaged, attempt: M
 
   const judgesLate = plan.table.closingFunctions.length > 0 || constraints.some(({ isTrigger }) => isTrigger);
 
-  // Where some rows are bad there are as a rule more, and a try would be wasted.
+  // Where some rows are bad there are usually more, so trying the write now would be wasted.
   let isScreened = rejects.count > 0;
   if (isScreened) await search(() => rejectCandidates(job, staging, constraints));
   for (let searches = 0, fruitless = 0, passes = 1; ; passes++) {
@@ -220,7 +220,7 @@ export async function withoutBadRows(job: Job, staging: WhollyStaged, attempt: M
     await search(() => findBadRows(job, staging, constraints, fruitless));
     if (hasDuplicates) {
       await search(async () => {
-        // The first row of a key may yet be refused by a trigger that this search has not heeded.
+        // The first row of a key may still be refused by a trigger that this search has ignored.
         const isSure = fruitless > 0 || !judgesLate || (await tryFirsts(job, staging, constraints));
         if (isSure) await rejectDuplicates(job, staging);
       });

@@ -34,7 +34,7 @@ export class Intake {
     this.#keyFields = keyFieldsOf(job.plan);
   }
 
-  /** Hands the row to `put`. Gives a promise if it is rejected instead, or if earlier rows are. */
+  /** Hands the row to `put`. Gives a promise if `onReject` must be called, for this row or for earlier ones. */
   take(row: unknown, rowIndex: number, put: Put): Promise<void> | undefined {
     if (row instanceof BadRow) return this.#refuse({ row: row.row, rowIndex, error: row.error }, put);
     try {

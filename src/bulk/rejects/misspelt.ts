@@ -1,4 +1,4 @@
-// A name that is wrong in one row is that row's fault. Wrong in every row, it is the call's.
+// A misspelt field name in one row rejects that row. The same mistake in every row fails the call.
 import { codeOf } from '../../connection/index.js';
 import { isPlainObject } from '../../options.js';
 import { isDate } from '../../values/index.js';

@@ -15,7 +15,7 @@ export async function parseTexts(job: Job, staging: Staged, fields: readonly Sen
   if (fields.length === 0) return;
   const { session, plan } = job;
   const rejects = job.rejects as Rejects;
-  // A rejected row is of no more use, but for its key.
+  // Of a rejected row, only the key is still needed.
   const kept = plan.options.deleteMissing ? keyFieldsOf(plan) : [];
   const values = plan.fields.map((field) => {
     const [cell, text] = [cellColumn(field), textColumn(field)];

@@ -11,7 +11,7 @@ const PATIENCE = 8;
 
 /** What a source of pgstruct's own yields for a record that could not become a row. Only `onReject` takes one. */
 export class BadRow {
-  /** The fields that could be read, and for certain. */
+  /** The fields that could be read with certainty. */
   readonly row: object;
   readonly error: Error;
 

@@ -25,7 +25,7 @@ export async function writeIfClean(
   const { onReject: _onReject, maxRejected: _maxRejected, ...options } = request.options;
   // A sync is staged either way, and progress that has been reported cannot be taken back.
   if (options.deleteMissing || options.onProgress) return undefined;
-  // A deferred constraint would speak up only at the caller's commit, or after a sequence has been moved.
+  // A deferred constraint would fail only at the caller's commit, or after a sequence has been advanced.
   const needsVerdict = options.advanceSequences || (await session.status()) !== 'idle';
   if (needsVerdict && (await hasDeferrable(session, request.table))) return undefined;
   session.savepoints = true;

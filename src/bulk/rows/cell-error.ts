@@ -2,7 +2,7 @@ import { WriteError } from '../../errors.js';
 import { typeLabel, ValueError } from '../../values/index.js';
 import type { SentField, WritePlan } from '../plan/plan.js';
 
-/** Says where an encoder's refusal happened. Any other error is given back as it is. */
+/** Adds the row, field and column to an encoder's error. Any other error is given back as it is. */
 export function cellError(error: unknown, plan: WritePlan, field: SentField, rowIndex: number): unknown {
   const { name, type } = field.column;
   return placeError(error, { owner: plan.owner, field: field.name, column: name, type: typeLabel(type), rowIndex });

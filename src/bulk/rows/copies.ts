@@ -27,7 +27,7 @@ export class Copies {
   #values = 0;
   #rowPrototype: object | null = Object.prototype;
 
-  /** Gives `false`, with nothing added, if a copy of this row is not sure to be as good, or not worth making. */
+  /** Gives `false`, with nothing added, if a copy might be written differently from the row, or is not worth making. */
   add(row: unknown): boolean {
     if (Object.prototype.toString.call(row) !== '[object Object]' || types.isProxy(row)) return false;
     const prototype = Object.getPrototypeOf(row);

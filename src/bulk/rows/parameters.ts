@@ -103,7 +103,7 @@ export interface Chunking {
   /** The chunk ends with the row that takes it past this size. */
   readonly maxBytes: number;
   readonly binary: boolean;
-  /** Gains the chunk's rows. */
+  /** The chunk's rows are noted here. */
   readonly shapes: Shapes;
   /** The rows to leave out. */
   readonly dropped?: ReadonlyMap<number, number> | undefined;

@@ -24,7 +24,7 @@ export function arrayRows(rows: readonly unknown[]): Rows {
   };
 }
 
-/** An object as it was at one moment. Only its encoder knows what there is to keep of it. */
+/** A snapshot of an object, as its encoder has encoded it. */
 class Encoded {
   readonly text: string;
   readonly binary: Buffer | undefined;
@@ -36,7 +36,7 @@ class Encoded {
   }
 }
 
-/** The encoder, made to take what it has encoded before. */
+/** Wraps the encoder so that it also takes such snapshots. */
 function takingEncoded({ text, binary }: Encoder): Encoder {
   return {
     text: (value) => (value instanceof Encoded ? value.text : text(value)),
@@ -96,7 +96,7 @@ export class CapturedRows implements Rows {
   }
 
   read(plan: WritePlan, rowIndex: number, cells: unknown[]): Unread {
-    // A write that starts again has let go of the table for a moment.
+    // A write that is retried has released the table for a moment, so the table may have been altered.
     if (plan !== this.#plan && essence(plan.fields) !== essence(this.#plan.fields)) throw tableChanged(plan.table);
     this.#plan = plan;
     const row = this.#rows[rowIndex - this.#from] as { cells: readonly unknown[]; unread: Unread };

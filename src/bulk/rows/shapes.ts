@@ -24,7 +24,7 @@ export interface ShapeGroup {
   readonly run?: { readonly from: number; readonly to: number };
 }
 
-/** Whether the field's default can be had only by leaving its column out of a statement. */
+/** Whether the field's default applies only if its column is left out of the statement. */
 export function hasHiddenDefault(field: SentField): boolean {
   return field.inserted && !field.column.canCallDefault;
 }

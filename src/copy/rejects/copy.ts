@@ -15,7 +15,7 @@ import { sureTest } from './sure-values.js';
 /** Each segment costs three round trips, and one that fails is sent twice. So they grow as long as they go in. */
 const SEGMENT_BYTES = { first: 128 * 1024, most: 4 * 2 ** 20 };
 
-/** Rejects fill no chunk, and the event loop must have its turn all the same. */
+/** Rejected rows fill no chunk, so after this many the loop yields to the event loop. */
 const REJECTS_PER_TURN = 4096;
 
 /** Each field has two columns in the staging table: one for its value, and one for its text. */
@@ -102,10 +102,10 @@ class RejectingCopy {
     try {
       plan.read(this.#feed.row, this.#feed.index, cells);
     } catch {
-      // The intake will meet the same error, and knows what to make of it.
+      // The intake will meet the same error, and reject the row.
       return undefined;
     }
-    // Any of these could refuse a row after its segment has been let go.
+    // Any of these could refuse a row after its segment has been discarded.
     if (plan.table.hasTriggers || plan.table.remote || (await hasDeferrable(session, plan.table))) return undefined;
     return Segment.like(plan, cells);
   }
@@ -120,7 +120,7 @@ class RejectingCopy {
     for (let size = SEGMENT_BYTES.first; !feed.done && this.#out.length === 0; ) {
       const produce = async (send: SendChunk, ended: AbortSignal): Promise<void> => {
         const over = new Promise((resolve) => ended.addEventListener('abort', resolve));
-        // The server's refusal comes out of `copyIn`. Here it must only not tear a row in two.
+        // `copyIn` throws the server's error. Here it is enough to stop between two rows.
         const offer = (chunk: Buffer) =>
           Promise.race([send(chunk).catch((error) => ended.aborted || Promise.reject(error)), over]);
         const flush = () => (ended.aborted ? undefined : offer(segment.take()));

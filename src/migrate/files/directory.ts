@@ -43,8 +43,8 @@ export async function listMigrationFiles(dir: string): Promise<Listing> {
   for (const file of found.toSorted((a, b) => a.rank - b.rank)) {
     const key = versionKey(file.version);
     const slot = `${file.role} ${key}`;
-    const rival = chosen.get(slot);
-    if (rival?.rank === file.rank) throw sameVersion(file.version, rival.path, file.path);
+    const other = chosen.get(slot);
+    if (other?.rank === file.rank) throw sameVersion(file.version, other.path, file.path);
     chosen.set(slot, file);
 
     if (file.role === 'snapshot' || file.anyName || isHalfOfPair(file)) continue;

@@ -31,8 +31,8 @@ export function pairByWords(files: readonly MigrationFile[]): MigrationFile[] {
   const paired = new Map<MigrationFile, MigrationFile>();
   const single: MigrationFile[] = [];
   for (const down of ups.filter((file) => without(DOWN_WORD, file.name).length > 0)) {
-    const rivals = ups.filter((file) => file !== down && versionKey(file.version) === versionKey(down.version));
-    const up = rivals.find((file) => commonName(file, down) !== undefined);
+    const others = ups.filter((file) => file !== down && versionKey(file.version) === versionKey(down.version));
+    const up = others.find((file) => commonName(file, down) !== undefined);
     if (up) {
       const name = commonName(up, down) as string;
       paired.set(up, { ...up, name }).set(down, { ...down, name, role: 'down' });

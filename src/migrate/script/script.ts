@@ -25,7 +25,7 @@ export interface Script {
   readonly tools: readonly Tool[];
   /** Whether it may commit on the way, as the other tools allow. */
   readonly mayCommit: boolean;
-  /** Whether its author vouches for what looks like a template or a divider. */
+  /** Whether its author has said that what looks like a template or a divider is plain SQL. */
   readonly verbatim: boolean;
   /** The values given for its placeholders, by their names in lower case. */
   readonly placeholders?: ReadonlyMap<string, string> | undefined;

@@ -23,7 +23,7 @@ export interface Takeover {
 export function findTakeover(line: Line, tables: readonly ToolTable[], history: History): Takeover | undefined {
   const all = tables.flatMap((table) => match(line, table) ?? []);
   const near = all.filter(({ table }) => table.near);
-  const [best, rival] = (near.length > 0 ? near : all).toSorted(
+  const [best, second] = (near.length > 0 ? near : all).toSorted(
     (a, b) => compareVersions(b.version ?? '0', a.version ?? '0') || Number(!b.table.doubt) - Number(!a.table.doubt),
   );
   if (!best) return undefined;
@@ -34,10 +34,10 @@ export function findTakeover(line: Line, tables: readonly ToolTable[], history: 
   );
   if (isBaselined && tables.every((table) => table === best.table || (table.doubt && !match(line, table))))
     return undefined;
-  if (!rival || rival.version === best.version) return best;
+  if (!second || second.version === best.version) return best;
   return {
     ...best,
-    doubt: best.doubt ?? `But ${rival.table.name} has them up to ${rival.version ?? 0}: see which is right.`,
+    doubt: best.doubt ?? `But ${second.table.name} has them up to ${second.version ?? 0}: see which is right.`,
   };
 }
 

@@ -245,3 +245,11 @@ test("a pool's new connection does not describe the table again", async () => {
   for (const client of [first, second]) client.release();
   expect([outcome, sent.length]).toEqual([{ v: 2 }, 3]);
 });
+
+test("a load's temporary table does not make other connections check their tables again", async () => {
+  const t = await createTable(pool, 'id int PRIMARY KEY');
+  const { db, during } = await watchedClient(url);
+  await bulkInsert(t, db, [{ id: 1 }]);
+  await bulkUpsert(t, pool, [{ id: 1 }], { deleteMissing: true });
+  expect((await during(() => bulkInsert(t, db, [{ id: 2 }]))).trips).toBe(1);
+});

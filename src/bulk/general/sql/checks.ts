@@ -21,7 +21,7 @@ export function duplicateCheck(plan: WritePlan, key: Key, source: Source): Step 
   return check('duplicate', droppedSql(plan, key, source), source);
 }
 
-/** A generated key that a row gives without all that it is made of must be the one that the row would get. */
+/** If a row gives a generated key but not all of its source columns, the key must be the one that the row would get. */
 function generatedKeyChecks(plan: WritePlan, key: Key, source: Source, rows: string): Step[] {
   const { shapes } = source;
   return key.columns.flatMap(({ column }, position) => {

@@ -1,5 +1,5 @@
-// A row of an upsert may give the very key that an earlier one draws from a sequence, and must then update that row. One
-// statement cannot, and if it tried, the values that it drew would be gone for the second try.
+// If one row of an upsert gets id 7 from a sequence, a later row with id 7 must update it. One statement cannot do that.
+// It must find this out beforehand, since the sequence values that a failed try has used are gone.
 import type { TableColumn } from '../../../catalog/index.js';
 import { sequenceOf } from '../../plan/column-sql.js';
 import type { Key } from '../../plan/key.js';
@@ -12,7 +12,7 @@ import { raiseSql } from './raise.js';
 const isCounted = ({ volatileDefault, defaultSql }: TableColumn): boolean =>
   volatileDefault && !/^(\w+\.)?(gen_random_uuid|uuidv[47]|uuid_generate_v[14])\(\)$/.test(defaultSql ?? '');
 
-/** Whether the column's next `count` defaults may include `value`. They may, unless its sequence is known to be far off. */
+/** Whether the column's next `count` defaults may include `value`. True unless its sequence is known to be far from it. */
 function withinReachSql(column: TableColumn, value: string, count: number): string {
   const sequence = `${sequenceOf(column)}::pg_catalog.regclass`;
   if (!sequenceOf(column) || !column.canCallDefault) return 'true';
@@ -22,8 +22,8 @@ function withinReachSql(column: TableColumn, value: string, count: number): stri
 }
 
 /**
- * An aggregate of the keyed rows `s` that counts them, or raises `needs order` if a row that `isNew` may give the key
- * which an earlier one draws. Absent if these rows cannot.
+ * An aggregate that counts the keyed rows `s`. It raises `needs order` if a row that `isNew` may have the key that an
+ * earlier row gets from the sequence. Absent if that cannot happen to these rows.
  */
 export function drawnKeyGateSql(plan: WritePlan, key: Key, source: Source, isNew: string): string | undefined {
   const { shapes, count } = source;

@@ -8,8 +8,8 @@ type Note = 'row' | 'event' | 'kept' | 'key';
 
 /**
  * An INSERT's RETURNING and ON CONFLICT cannot see the input row, and conflicts and triggers make it unsafe to count
- * positions. But the server takes one row at a time through all of these, so a transaction-local setting that is made
- * as a row is read still tells of that row there.
+ * positions. But the server takes one row at a time through all of these. So a transaction-local setting that is made
+ * when a row is read still describes that row in those clauses.
  */
 export const note = {
   set: (name: Note, value: string): string => `set_config('pgstruct.${name}', ${value}, true) IS NOT NULL`,
@@ -60,7 +60,7 @@ export function insertSql(plan: WritePlan, { shapes, group, rows, sort, notes, w
   let from = rows;
   if (conditions.length > 0 || sort || notes.length > 0) {
     const where = conditions.length > 0 ? ` WHERE ${conditions.join(' AND ')}` : '';
-    // OFFSET keeps the notes from being made ahead of a sort or a join.
+    // OFFSET keeps the planner from making those settings ahead of a sort or a join.
     from = `SELECT * FROM (${rows}) s${where}${sort ? ` ORDER BY ${ORDINAL}` : ''} OFFSET 0`;
   }
   const columns = fields.length > 0 ? ` (${fields.map((field) => field.columnSql).join(', ')})` : '';
@@ -69,7 +69,7 @@ export function insertSql(plan: WritePlan, { shapes, group, rows, sort, notes, w
   return `INSERT INTO ${plan.tableSql} AS t${columns}${overriding}\nSELECT ${values.join(', ')} FROM (${from}) s${noting}`;
 }
 
-/** The statement of an insert. `rows` is the source's SELECT, or one of its winners. */
+/** The statement of an insert. `rows` is the source's SELECT, with or without its dropped duplicates. */
 export function insertSteps(plan: WritePlan, source: Source, rows: string): Step[] {
   const { key, options, returning, table } = plan;
   const { shapes, values } = source;

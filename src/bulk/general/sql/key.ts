@@ -8,7 +8,7 @@ import type { WritePlan } from '../../plan/plan.js';
 import type { Shapes } from '../../rows/shapes.js';
 import { cellOrSql, givenSql, ORDINAL, type Source } from '../../rows/source.js';
 
-/** False for a row that can equal no other: its key is NULL, is yet to be drawn, or lies outside a partial index. */
+/** False for a row that can equal no other: its key is NULL, will come from a sequence, or is outside a partial index. */
 export const HAS_KEY = '"#keyed"';
 const WINNER = '"#winner"';
 
@@ -49,7 +49,7 @@ function onProposedRow(plan: WritePlan, shapes: Shapes, expression: string, gene
   return `(SELECT ${expression}\nFROM (${proposedRowSql(plan, shapes, columns)}) proposed)`;
 }
 
-/** Whether the server draws part of the row's key as it inserts it, from a sequence or the like. */
+/** Whether part of the row's key will come from a sequence or another volatile default. */
 export function drawsKeySql(plan: WritePlan, key: Key, shapes: Shapes): string | undefined {
   const drawn = key.columns.flatMap(({ column }) => {
     const field = fieldOf(plan, column);
@@ -86,22 +86,22 @@ function rankedSql(plan: WritePlan, key: Key, source: Source): string {
   return `SELECT s.*, CASE WHEN ${HAS_KEY} THEN ${winner} ELSE ${ORDINAL} END AS ${WINNER} FROM (${keyedSql(plan, key, source)}) s`;
 }
 
-/** The source's rows with their keys, and of those that share a key only the winner. */
+/** The source's rows with their keys, without the dropped duplicates. */
 export function winnersSql(plan: WritePlan, key: Key, source: Source): string {
-  // The planner takes a bare `=` to keep one row in 200, and would plan the joins for that few.
+  // The planner estimates that a bare `=` keeps one row in 200, and would plan the joins for too few rows.
   return `SELECT * FROM (${rankedSql(plan, key, source)}) s WHERE coalesce(${ORDINAL} = ${WINNER})`;
 }
 
-/** Gives each row that loses to a duplicate: its index as `ORDINAL`, and its winner's as `winner`. */
+/** Gives each dropped duplicate's index as `ORDINAL`, and as `winner` the index of the row that is kept in its place. */
 export function droppedSql(plan: WritePlan, key: Key, source: Source): string {
   const dropped = `SELECT ${ORDINAL}, ${WINNER} AS winner FROM (${rankedSql(plan, key, source)}) s WHERE ${ORDINAL} <> ${WINNER}`;
   if (source.staging === undefined) return dropped;
-  // Looking whether there are any is a hash of the keys, where finding them is a sort.
+  // Finding duplicates takes a sort, so first see by a cheaper hash whether there are any.
   const twice = `SELECT FROM (${keyedSql(plan, key, source)}) s WHERE ${HAS_KEY} GROUP BY ${keyList(key)} HAVING count(*) > 1`;
   return `${dropped} AND EXISTS (${twice})`;
 }
 
-/** Gives each row that shares its key: its `winner`, whether it `loses`, and the `next` that would win in its place. */
+/** For each row that shares its key: the `winner` that is kept, whether it `loses`, and the `next` to keep if it fails. */
 export function duplicatesSql(plan: WritePlan, key: Key, source: Source): string {
   const order = (plan.options.duplicates ?? 'last') === 'last' ? 'DESC' : 'ASC';
   const keyed = `(${keyedSql(plan, key, source)}) s WHERE ${HAS_KEY}`;
@@ -113,8 +113,8 @@ export function duplicatesSql(plan: WritePlan, key: Key, source: Source): string
 }
 
 /**
- * The same as `= given`, but no join can hash or merge by it. That leaves a look-up in the index for each input row,
- * where the planner would often read the whole table and all of its partitions.
+ * Means `= given`, but the planner cannot use it for a hash or merge join. It then looks each input row up in the index,
+ * instead of reading the whole table and all of its partitions.
  */
 function lookUpSql(column: TableColumn, given: string): string {
   const { kind, name } = baseType(column.type);
@@ -177,14 +177,14 @@ export function matchSql(key: Key): string {
   return conditions.join(' AND ');
 }
 
-/** The key of the stored row `t` as one text, or NULL if it has none. `t` must be the only row in reach. */
+/** The key of the stored row `t` as one text, or NULL if it has none. `t` must be the only relation in scope. */
 export function storedKeyTextSql({ columns, expressions, predicateSql, nullsNotDistinct }: Key): string {
   const parts = [...columns.map(({ column }) => quoteIdentifier(column.name)), ...expressions.map(({ sql }) => sql)];
   const text = `CASE WHEN ${nullsNotDistinct} OR num_nulls(${parts.join(', ')}) = 0 THEN ROW(${parts.join(', ')})::text END`;
   return `CASE WHEN (${predicateSql ?? true}\n) THEN ${text} END`;
 }
 
-/** The same, for where other rows are in reach. `columns` are those that the key names. */
+/** The same, where other relations are in scope. `columns` are those that the key names. */
 export function conflictingKeyTextSql(key: Key, columns: readonly TableColumn[]): string {
   const cells = columns.map(({ name }) => `t.${quoteIdentifier(name)}`);
   return `(SELECT ${storedKeyTextSql(key)} FROM (SELECT ${cells.join(', ')}) t)`;

@@ -12,14 +12,14 @@ import { conflictingKeyTextSql, storedKeyTextSql } from './key.js';
 import { raiseSql } from './raise.js';
 import { EVENT, type Step } from './step.js';
 
-/** The variable with the row at which the loop stands. */
+/** The variable that holds the loop's current row. */
 export const CURRENT = '"#in"';
 
 const INPUT = 'pgstruct_input';
 const RESULTS = 'pgstruct_results';
 const DROPPED = 'pgstruct_dropped';
 
-/** A plan that reads a table whole because it is small must not be kept while the loop fills that table. */
+/** A query plan that scans a table because it is small must not be cached while the loop fills that table. */
 const ROWS_PER_PLAN = 500;
 
 const COUNTED = ['inserted', 'updated', 'deleted'] as const;
@@ -40,7 +40,7 @@ function currentRow({ fields }: WritePlan, source: Source): Source {
 /** A value as the server would send it. A cast to text differs, as for `true`. */
 const textSql = (value: string): string => `CASE WHEN num_nulls(${value}) = 0 THEN format('%s', ${value}) END`;
 
-/** How a loop keeps what its statements report: PL/pgSQL for each moment, and the SELECT of it all. */
+/** How a loop collects what its statements report: PL/pgSQL for each stage, and a SELECT of the result. */
 interface Results {
   readonly variables: string;
   readonly reset: string;
@@ -86,8 +86,8 @@ const forEachRowSql = (body: string): string => `LOOP
 END LOOP;`;
 
 /**
- * DO NOTHING does not tell which key a row met. So each row that reported nothing is proposed again, and that is undone.
- * This comes after the last write, so that no stored row shows what it draws from a sequence.
+ * DO NOTHING does not say which key a row conflicted with. So each skipped row is proposed again, and that is undone.
+ * This comes after the last write, so that the sequence values it uses leave no gap among the stored rows.
  */
 function skippedKeysSql(plan: WritePlan, key: Key, { shapes, sql }: Source): string {
   const { action, options, table } = plan;
@@ -99,7 +99,7 @@ function skippedKeysSql(plan: WritePlan, key: Key, { shapes, sql }: Source): str
     (group) => `${insertSql(plan, { shapes, group, rows: sql, sort: false, notes: [] })}
 ON CONFLICT ${conflictTargetSql(plan, key)} DO UPDATE SET ${quoteIdentifier(any.name)} = DEFAULT WHERE NOT (${noted});`,
   );
-  // An error says only that the row met no key: its write has been judged already.
+  // An error here only means that the row conflicted with no key. Its real write has already been checked.
   const probe = `CONTINUE WHEN "#rows"["#done"] IS NULL OR "#keys"["#done"] IS NOT NULL;
   BEGIN
     PERFORM ${note.set('key', `''`)};
@@ -116,7 +116,7 @@ END IF;`;
 
 /**
  * The loop for rows that may turn out to be duplicates only once a trigger has rewritten their keys. If some do, it
- * fails or starts again without the losers, and leaves these in the cursor `DROPPED`.
+ * fails or starts again without the duplicates to drop, and leaves those in the cursor `DROPPED`.
  */
 function comparingLoopSql(plan: WritePlan, key: Key, row: Source, write: RowWriter, results: Results): string {
   const columns = keyColumnsOf(plan.table, key);
@@ -156,7 +156,7 @@ const readSteps = (cursor: string, gives: Step['gives']): Step[] => [
   { text: `CLOSE ${cursor}` },
 ];
 
-/** Writes `rows`, a SELECT of the source's winners, one at a time in input order. */
+/** Writes `rows`, a SELECT without the dropped duplicates, one at a time in input order. */
 export function loopSteps(plan: WritePlan, source: Source, rows: string, write: RowWriter): Step[] {
   const row = currentRow(plan, source);
   const results = resultsFor(plan);

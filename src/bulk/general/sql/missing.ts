@@ -1,4 +1,4 @@
-// `deleteMissing`. It goes ahead of the write, so that a new row can take a unique value that a deleted one had.
+// The SQL of `deleteMissing`. It runs before the write, so that a new row can take a unique value from a deleted one.
 import type { TableInfo } from '../../../catalog/index.js';
 import { WriteError } from '../../../errors.js';
 import { quoteIdentifier } from '../../../sql/index.js';
@@ -104,8 +104,8 @@ export function syncSteps(plan: WritePlan, source: Source): Sync {
   before.push({ text: changesSql(table), gives: 'changes before' });
   const after: Step[] = [];
 
-  // Two things could delete a row of the input, which would then come back without what the input leaves out. One is a
-  // trigger that rewrites keys, so that the input's are not the stored ones.
+  // Two things could delete a row that is in the input, and lose the columns that the input leaves out. One is a trigger
+  // that rewrites keys, so that the input's keys are not the stored ones.
   if (table.hasTriggers) {
     const gone = `${source.staging}_gone`;
     before.push(
@@ -122,6 +122,6 @@ export function syncSteps(plan: WritePlan, source: Source): Sync {
   const kept = `(CASE WHEN ${mayCascadeBackSql(table)} THEN (SELECT count(*) FROM ${tableSql} t WHERE ${isGiven}) ELSE 0 END)`;
   before.unshift({ text: `SELECT ${note.set('kept', `${kept}::text`)}` });
   before.push({ text: `SELECT ${raiseSql('kept row deleted')} WHERE ${kept} < ${note.get('kept')}::int8` });
-  // Two syncs side by side would each leave the rows that the other inserts.
+  // Without the lock, each of two concurrent syncs would leave the rows that the other inserts.
   return { before: [advisoryLockStep(table), ...keyChecks(plan, key, source), ...withoutJit(before)], after };
 }

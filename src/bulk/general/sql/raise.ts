@@ -1,5 +1,5 @@
 // Lets a statement fail on purpose, so that a write and all its checks can go out together with the commit. SQL has no
-// RAISE, but the server quotes the text of a failed cast in whatever language it speaks.
+// RAISE, so a cast is made to fail instead. The server quotes its text in the error, whatever language it uses.
 import { randomBytes } from 'node:crypto';
 import { sqlState } from '../../../connection/index.js';
 

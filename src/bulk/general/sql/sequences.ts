@@ -7,7 +7,7 @@ import { cellColumn, givenSql, type Source } from '../../rows/source.js';
 import { raiseSql } from './raise.js';
 import type { Step } from './step.js';
 
-/** `setval` could undo what others draw at that moment. A sequence that is so near is therefore drawn from instead. */
+/** `setval` could undo a concurrent `nextval`. So a sequence that is this near its goal is advanced by `nextval`. */
 const MAX_DRAWS = 10_000;
 
 const regclassOf = (column: TableColumn): string => `${sequenceOf(column)}::pg_catalog.regclass`;

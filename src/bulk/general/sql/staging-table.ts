@@ -1,11 +1,11 @@
-// Making and ending a staging table. Even a dropped table keeps its locks until the transaction ends, and the server has
-// room for only some thousands. So a transaction that has had a few keeps the next one, empty, for writes of its kind.
+// Creates and drops a staging table. Even a dropped table keeps its locks until the transaction ends, and the server has
+// room for only a few thousand. So after some writes, a transaction keeps each table, empty, and uses it again.
 import { createHash } from 'node:crypto';
 import { quoteLiteral } from '../../../sql/index.js';
 import type { WritePlan } from '../../plan/plan.js';
 import { cellColumn, ORDINAL, SHAPE, textColumn } from '../../rows/source.js';
 
-/** Not none, since a table that is kept is in the way of a statement that drops or alters one of its columns' types. */
+/** The first tables are dropped, since a table that is kept would block DROP or ALTER of its columns' types. */
 const MAX_DROPPED = 16;
 
 export interface StagingTable {

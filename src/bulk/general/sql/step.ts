@@ -12,7 +12,7 @@ export interface Step extends Statement {
    * What its answer tells. Without it, nothing.
    * - An event: that happened to as many rows as it counts. With `returning` it gives an index and the columns for each.
    * - `events`: it gives an index, the columns and an event for each row; without `returning`, numbers and events.
-   * - `dropped`: it gives the index of each row that loses to a duplicate, and that of its winner.
+   * - `dropped`: it gives the index of each dropped duplicate, and that of the row that is kept in its place.
    * - `duplicates`: it counts the rows that it drops for a duplicate.
    * - `missing`: it gives the number of stored rows that it deleted for not being in the input.
    * - `changes before`, `changes after`: around that deletion, the server's counts of changed rows for each table.

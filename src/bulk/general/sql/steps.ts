@@ -15,19 +15,19 @@ import { changeFor, deleteStep, lockStep, updateSteps } from './update.js';
 import { lookUpStep, mayPropose, proposeStep } from './upsert.js';
 
 /**
- * How an upsert is said. `propose` tries ON CONFLICT where that is safe, and is `look up` elsewhere. `merge` is a
- * `look up` that updates the row which its insert runs into.
+ * The forms of an upsert. `look up` finds the stored rows first. `propose` tries ON CONFLICT where that is safe, and is
+ * `look up` elsewhere. `merge` is a `look up` that also updates a row with which its insert conflicts.
  */
 export type UpsertForm = 'propose' | 'look up' | 'merge';
 
 /** The first half of the advisory lock's key, "pgst" in ASCII. The second is the table's OID. */
 const LOCK_SPACE = 0x70677374;
 
-/** A table that is hardly larger than a large batch is sooner read whole than looked up row by row. */
+/** If a table is hardly larger than a large batch, scanning it is faster than looking up each row. */
 const LOOK_UPS_PER_PAGE = 40;
 const MIN_ROWS_FOR_SCAN = 2000;
 
-/** With more rows, or more than one table, the planner's estimate can reach the cost at which it compiles. */
+/** With more rows, or more than one table, the planner's estimate can reach the cost at which JIT starts. */
 const MAX_ROWS_WITH_JIT = 100;
 
 // Compiling takes seconds for a statement with a scan of each partition, and gains nothing for look-ups in an index.
@@ -38,13 +38,13 @@ const JIT_AS_BEFORE: Step = { text: `SELECT set_config('jit', current_setting('p
 
 export const withoutJit = (steps: readonly Step[]): Step[] => [JIT_OFF, ...steps, JIT_AS_BEFORE];
 
-/** Waits until no other write that takes turns on this table is under way. The turn lasts as long as the transaction. */
+/** Takes the table's advisory lock, which is held until the transaction ends. */
 export function advisoryLockStep(table: TableInfo): Step {
   if (table.baseTable) return advisoryLockStep(table.baseTable);
   return { text: `SELECT pg_advisory_xact_lock(${LOCK_SPACE}, ${table.oid | 0})` };
 }
 
-/** Gives the rows that lose to a duplicate. A staging table loses them for good, and names them only to `returning`. */
+/** Gives the dropped duplicates. From a staging table it deletes them, and gives their indexes only for `returning`. */
 export function droppedStep(plan: WritePlan, key: Key, source: Source): Step {
   const dropped = droppedSql(plan, key, source);
   if (source.staging === undefined) return { text: dropped, values: source.values, gives: 'dropped' };
@@ -56,7 +56,7 @@ const loops = ({ perRow }: WritePlan, { count }: Source): boolean => perRow === 
 
 /** The most rows of `source` that `stepsFor` is sure to take, if it cannot take them all. */
 export function rowLimit(plan: WritePlan, source: Source): number | undefined {
-  // Only a loop can compare stored keys, so there the server's refusal of it stands.
+  // Only the loop can compare keys as they are stored, so its error is final.
   if (loops(plan, source) && !plan.table.canRunBlocks && !comparesStoredKeys(plan)) return 1;
   return source.shapes.fitOneStatement ? undefined : MAX_GROUPS;
 }
@@ -78,7 +78,7 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
     steps.push(options.duplicates === 'error' ? duplicateCheck(plan, key, source) : droppedStep(plan, key, source));
     mayRepeat = false;
   }
-  // An upsert gives a loser the stored row of its winner.
+  // For a dropped duplicate, an upsert returns the stored row of its key.
   if (mayRepeat && ((action === 'upsert' && returning) || plan.countsDuplicates))
     steps.push(droppedStep(plan, key, source));
   let rows = (mayRepeat ? winnersSql : keyedSql)(plan, key, source);
@@ -98,7 +98,7 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
     return [...steps, ...checks, proposeStep(mayRepeat ? upsert : { ...upsert, rows: source.sql }, change)];
   }
 
-  // An upsert's look-ups lock as they go, and a key that it does not find makes its insert wait.
+  // An upsert needs no lock step: its look-ups lock what they find, and its insert waits for a concurrent one.
   const locksAsItGoes = action === 'upsert' && !(options.skipUnchanged && !returning);
   const waitsByItself = locksAsItGoes || (source.count < 2 && !hasInsteadTrigger(table));
   if (table.canLock && (change || action === 'delete') && !waitsByItself)

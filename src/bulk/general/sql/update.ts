@@ -11,11 +11,11 @@ import { onBothRowsSql } from './user-sql.js';
 
 /** How the stored row `t` is to change for the input row `s`. */
 export interface Change {
-  /** Those that any row sets. */
+  /** The fields that at least one row sets. */
   readonly fields: readonly SentField[];
   /** Whether the row is to be rewritten at all. Absent if it always is. */
   readonly condition: string | undefined;
-  /** One for each UPDATE. A column that a row leaves is set to itself, but never one whose trigger would fire for that. */
+  /** One for each UPDATE. A column that a row leaves out is set to itself, unless that would fire an `UPDATE OF` trigger. */
   readonly groups: readonly { readonly fields: readonly SentField[]; readonly conditions: readonly string[] }[];
 }
 
@@ -25,7 +25,7 @@ export function newValueSql(plan: WritePlan, shapes: Shapes, field: SentField): 
   return cellOrSql(shapes, field, `t.${field.columnSql}`, SET);
 }
 
-/** The same, for an assignment. A value that is left keeps its domain, or a `NOT VALID` check of that would judge it anew. */
+/** The same, for an assignment. An unchanged value keeps its domain, so that a `NOT VALID` check is not run on it. */
 export function assignedSql(plan: WritePlan, shapes: Shapes, field: SentField): string {
   const { type, typeSql, canNameType } = field.column;
   if (field.setSql || type.kind !== 'domain' || !canNameType || !shapes.varies(field, SET))
@@ -53,7 +53,7 @@ export function changeFor(plan: WritePlan, shapes: Shapes): Change | undefined {
   else if (!fields.some((field) => field.setSql || shapes.every(field, SET)))
     condition = anyGivenSql(shapes, fields, SET);
   const allowed = allowedSql(plan, shapes);
-  // It may be what keeps the SQL of `set` from failing, so it goes first.
+  // `updateWhere` is evaluated first, since it may be what keeps the SQL of `set` from failing.
   if (allowed) condition = `(CASE WHEN ${allowed} THEN ${condition ?? true} ELSE false END)`;
 
   const kinds = shapes.updateGroups();
@@ -158,8 +158,8 @@ export function deleteStep(plan: WritePlan, key: Key, { values }: Source, rows: 
 }
 
 /**
- * Locks the stored rows that are about to change. A statement that has waited for a rival sees what that did to the
- * rows it waited for, and to no others. After this one has done the waiting, the write sees all of it.
+ * Locks the stored rows that are about to change. A statement that waits for another transaction sees that one's changes
+ * only in the rows that it waited for. With the waiting done here, the write's own snapshot has all of them.
  */
 export function lockStep(
   plan: WritePlan,

@@ -1,5 +1,5 @@
 // An upsert looks each key up, updates the rows that it finds and inserts the rest. INSERT … ON CONFLICT is the same
-// only where proposing a row leaves no trace, so it is a first try there and never has the last word.
+// only where proposing a row leaves no trace. There it is tried first, and if it fails the look-up decides.
 import { columnsIn } from '../../../catalog/index.js';
 import { quoteIdentifier } from '../../../sql/index.js';
 import { conflictTargetSql } from '../../plan/column-sql.js';
@@ -56,7 +56,7 @@ export function proposeStep({ plan, key, source, rows }: Upsert, change: Change)
   return { text, values, gives: 'events' };
 }
 
-/** Each input row `s` beside its stored row `t`. Where it can, it locks that, and so gives it as the last rival left it. */
+/** Each input row `s` beside its stored row `t`. Where it can, it locks that row, and so gets its latest version. */
 function lookUpSql({ plan, key, rows, change }: Upsert): string {
   const { table, tableSql, options, returning } = plan;
   const compared = options.skipUnchanged ? (change?.fields ?? []) : [];
@@ -74,7 +74,7 @@ function lookUpSql({ plan, key, rows, change }: Upsert): string {
     ? `SELECT ${columns} FROM ${tableSql} t WHERE ${matchSql(key)}`
     : `SELECT s.${ORDINAL} AS "#at", ${columns} FROM (${rows}) s, ${tableSql} t WHERE ${matchSql(key)}`;
   let found = `${stored}${lock}`;
-  // A lock is a write to the row, which one that is unchanged is to be spared.
+  // Locking a row writes to it, so an unchanged row is not locked.
   if (lock && change && options.skipUnchanged && !returning) {
     const rest = key.indexed ? `(${found}) t LIMIT 1` : `(${stored} AND ${change.condition}${lock}) t`;
     found = `${stored} AND NOT ${change.condition} UNION ALL SELECT * FROM ${rest}`;
@@ -92,12 +92,12 @@ function ofConflictingRow({ table }: WritePlan, key: Key, expression: string): s
   return `(SELECT ${expression} FROM ${SOURCE} s WHERE ${ORDINAL} = ${NOTED_ROW} AND num_nulls(${stored}) >= 0)`;
 }
 
-/** What an insert does that meets its key after all. Without a clause it fails, and the write is made again. */
+/** The ON CONFLICT clause for a key that another transaction inserts first. Without one, the write fails and is retried. */
 function conflictSql({ plan, key, source: { shapes }, change }: Upsert, merges: boolean): string {
   const conflict = `\nON CONFLICT ${conflictTargetSql(plan, key)}`;
   const drawsKey = drawsKeySql(plan, key, shapes);
   const taken = raiseSql('drawn key taken', ORDINAL);
-  // A second try would draw other keys, and hide that the sequence is behind.
+  // A retry would get other keys from the sequence, and hide that it is behind.
   if (drawsKey && !(merges && change)) {
     const any = plan.table.columns.find((column) => column.canUpdate);
     const fail = ofConflictingRow(
@@ -128,7 +128,7 @@ function conflictSql({ plan, key, source: { shapes }, change }: Upsert, merges: 
 }
 
 /**
- * The statement that is an upsert's meaning. With `merges`, it also updates a stored row that no look-up finds, because
+ * The statement that defines an upsert. With `merges`, it also updates a stored row that no look-up finds, because
  * a trigger rewrites the key or a policy hides it; that searches the input for each such row.
  */
 export function lookUpStep(upsert: Upsert, merges: boolean): Step {

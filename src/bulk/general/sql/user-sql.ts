@@ -13,7 +13,7 @@ const storedRowSql = (columns: readonly TableColumn[]): string =>
 /** Evaluates an expression on the stored row `t` and the input row `s`. */
 export function onBothRowsSql(plan: WritePlan, shapes: Shapes, sql: string): string {
   const columns = columnsRead(plan.table, sql);
-  // Without a word of the row, the server would call even a volatile function only once.
+  // If the expression does not mention the row, the server calls even a volatile function only once.
   return `(SELECT ${sql}\nFROM ${storedRowSql(columns)}, (${proposedRowSql(plan, shapes, columns, excludedColumns(plan.table, sql))}) excluded WHERE s.${ORDINAL} >= 0)`;
 }
 

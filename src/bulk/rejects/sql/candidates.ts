@@ -1,5 +1,5 @@
-// Finds by sets the rows that look bad, and every row that shares a key or a unique value with one of those. No other row
-// can change what becomes of them, so a rehearsal of these alone rejects what one of all rows would.
+// Finds the rows that look bad, and every row that shares a key or a unique value with one of those. No other row can
+// affect them, so a dry run of these candidates rejects the same rows as a dry run of all.
 import { isDeepStrictEqual } from 'node:util';
 import {
   type Constraint,
@@ -105,7 +105,7 @@ function sharingSql(plan: WritePlan, key: Key, source: Source): string {
   return havingKeySql(plan, key, source, twice);
 }
 
-/** Each row that takes a value of another stored row, as `"#taker"`. Unless the write only inserts, beside that row. */
+/** Each row that takes a unique value of another stored row, as `"#taker"`. An update or upsert also gives that row. */
 function clashesSql(plan: WritePlan, unique: Key, source: Source): string {
   const matched = `FROM (${keyedSql(plan, unique, source)}) s JOIN ${plan.tableSql} t ON ${matchSql(unique)}`;
   if (plan.action === 'insert') return `SELECT s.${ORDINAL} AS "#taker" ${matched}`;
@@ -121,7 +121,7 @@ function holdersSql(plan: WritePlan, source: Source, clashes: string): string {
   return `SELECT s.${ORDINAL} FROM (${keyedSql(plan, key, source)}) s JOIN ${clashes} t ON ${matchSql(key)}`;
 }
 
-/** The statements that copy the suspects among the staged `source` into the new table `name`. They change settings. */
+/** The statements that copy the candidates among the staged `source` into the new table `name`. They change settings. */
 export function candidatesSql(
   plan: WritePlan,
   source: Source,

@@ -1,4 +1,4 @@
-// Finds the input rows that may be to blame for a deferred constraint, by comparing the table before a write and after.
+// Finds the input rows that may break a deferred constraint, by comparing the table before a write and after it.
 // Without them and the rows that need them, the others satisfy it.
 import type { Constraint, TableColumn } from '../../../catalog/index.js';
 import { quoteIdentifier } from '../../../sql/index.js';
@@ -31,12 +31,12 @@ interface Part {
 
 interface Scope {
   readonly plan: WritePlan;
-  /** A SELECT of the winners, with their keys. */
+  /** A SELECT of the rows without the dropped duplicates, with their keys. */
   readonly winners: string;
   /** The tables of the values before and after. */
   readonly old: string;
   readonly now: string;
-  /** The table of the rows that win a contested value wherever they stand. */
+  /** The table of the rows that keep a contested value, wherever they are in the input. */
   readonly first: string;
 }
 
@@ -44,7 +44,7 @@ const valueList = (expressions: readonly string[]): string => expressions.map((s
 const valuesOf = (row: string, from: number, to: number): string =>
   Array.from({ length: to - from }, (_, i) => `${row}.v${from + i}`).join(', ');
 
-/** Each winner `at` with the place and some values of its stored row. */
+/** Each of those rows `at` with the `ctid` and some values of its stored row. */
 function storedSql({ plan, winners }: Scope, table: string, values: readonly string[], where: string): string {
   return `SELECT s.${ORDINAL} AS at, t.tableoid AS rel, t.ctid AS tid, ${valueList(values)}
 FROM (${winners}) s JOIN ${table} t ON ${matchSql(plan.key as Key)} WHERE ${where}`;
@@ -94,7 +94,7 @@ function selfReferencePart(scope: Scope, { columns, referenced, childSql }: Cons
   return {
     before: `CREATE TEMPORARY TABLE ${old} AS ${stored}`,
     after: [`CREATE TEMPORARY TABLE ${now} AS ${stored}`],
-    // The deletion, which is no row, needs those that change their parent.
+    // A sync's deletion depends on the rows that move to another parent.
     needs: `SELECT m.at, n.at FROM ${now} m JOIN ${now} n ON (${parent('m')}) = (${own('n')})
       WHERE m.at <> n.at AND NOT EXISTS (SELECT FROM ${old} o WHERE o.at = n.at AND (${own('o')}) = (${own('n')}))
       UNION ALL SELECT NULL, at FROM ${now} n JOIN ${old} o USING (at) WHERE (${parent('n')}) IS DISTINCT FROM (${parent('o')})`,
@@ -128,7 +128,7 @@ export function comparisonFor(plan: WritePlan, source: Source, constraints: read
       ...parts.flatMap((part) => part.after),
       `CREATE TEMPORARY TABLE ${needs} (taker, giver) AS ${parts.map((part) => part.needs).join(' UNION ALL ')}`,
       `CREATE INDEX ON ${needs} (giver)`,
-      // Rows that swap. To refuse one of them would refuse the others, and so free the value for nobody.
+      // Rows that swap values. Rejecting one would reject the others too, and free the value for no row.
       `CREATE TEMPORARY TABLE ${first} AS ${withNeedy([`SELECT taker FROM ${needs} WHERE giver > taker`])} AND ${isNeeded}`,
       `CREATE INDEX ON ${first} (at)`,
     ],

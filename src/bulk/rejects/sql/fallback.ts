@@ -13,8 +13,8 @@ export const createHeldSql = ({ held }: FallbackTables): string =>
   `CREATE TEMPORARY TABLE ${held} (${ORDINAL} int8 PRIMARY KEY, fault json)`;
 
 /**
- * The function that calls `writer` and holds what it gives. A loser that is to be tried is written in its own turn and
- * undone, so that one rehearsal gets past any number of a key's rows that fail.
+ * The function that calls `writer` and holds its errors back. A dropped duplicate that is marked `tried` is written in its
+ * own place and undone, so that one dry run gets past any number of bad rows for one key.
  */
 export function holderSql(name: string, writer: string, { duplicates, held }: FallbackTables): string {
   const hold = (faults: string): string =>
@@ -35,7 +35,7 @@ ${writeUpTo('"#to"')}`;
   return functionSql(name, '"#at" int8 := "#from"; "#duplicate" int8; "#faults" json[];', body);
 }
 
-/** The held faults of the rows that must give way to an heir. Without `clashes`, only those that no other row causes. */
+/** The held errors of the rows that an earlier duplicate must replace. Without `clashes`, only those of the row's own data. */
 export function fallenSql({ duplicates, held }: FallbackTables, clashes: boolean): string {
   const fails = `fault IS NOT NULL AND (${clashes} OR ${diagnosticSql('code')} NOT IN ${CLASHES})`;
   return `SELECT fault FROM (
@@ -44,12 +44,12 @@ export function fallenSql({ duplicates, held }: FallbackTables, clashes: boolean
 ) r WHERE falls AND next IS NOT NULL ORDER BY ${ORDINAL}`;
 }
 
-/** The held faults of the rows that do not lose. */
+/** The held errors of the rows that are not dropped duplicates. */
 export function standingSql({ duplicates, held }: FallbackTables): string {
   return `SELECT fault FROM ${held} LEFT JOIN ${duplicates} USING (${ORDINAL}) WHERE loses IS NOT TRUE ORDER BY ${ORDINAL}`;
 }
 
-/** Lets the heirs of the `rejected`, a bitmap, win, and has the rows behind them tried. */
+/** For each row in the bitmap `rejected`, keeps its next duplicate instead, and marks the earlier ones to be tried. */
 export function promotionSteps({ duplicates }: FallbackTables, rejected: string): Step[] {
   const promote = `UPDATE ${duplicates} r SET loses = ${ORDINAL} <> latest.last, tried = ${ORDINAL} <> latest.last
 FROM (SELECT winner, max(${ORDINAL}) AS last FROM ${duplicates} WHERE get_bit($1::bytea, winner) = 1 GROUP BY 1) latest

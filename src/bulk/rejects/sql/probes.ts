@@ -1,4 +1,4 @@
-// Temporary functions that find the rows which the server refuses. There a try costs no round trip and no planning.
+// The probe functions: temporary functions that find the rows which the server refuses, with no round trip for each try.
 // Each takes a range of row indexes, and gives `[row, field, ...DIAGNOSTICS]` as JSON for each row that fails.
 import { quoteLiteral } from '../../../sql/index.js';
 import { rowSteps, type UpsertForm } from '../../general/sql/steps.js';
@@ -34,11 +34,11 @@ const giveSql = (row: string, field: string): string =>
 
 /** Bad data other than a sequence at its end, a constraint, a view's check option, or a value too large for an index. */
 const IS_BAD_DATA = `("#code" ~ '^(22|23|44|54000|P000[23])' AND "#code" <> '2200H')`;
-/** A trigger can choose any code. One that stands for a fault of the server or a privilege is taken at its word. */
+/** A trigger can raise any code. One that stands for a server fault or a missing privilege still fails the whole call. */
 const IS_RAISED = `(split_part("#context", chr(10), 1) ~ 'PL/pgSQL.*RAISE|RAISE.*PL/pgSQL'
   AND "#code" !~ '^(08|25|28|40|42501|5[3578]|XX)')`;
 
-/** The codes of a row that is refused for what another row has. */
+/** The codes of a row that conflicts with another row. */
 export const CLASHES = `('23505', '23P01')`;
 
 export function functionSql(name: string, variables: string, body: string): string {
@@ -82,9 +82,9 @@ END LOOP;`;
   return functionSql(name, '"#at" int8;', body);
 }
 
-/** The tables that steer a sieve. Each has the column `ORDINAL`, with an index on it. */
+/** The tables that control a dry run. Each has the column `ORDINAL`, with an index on it. */
 export interface Guides {
-  /** The rows of `duplicatesSql`, and whether each is to be `tried` though it loses. */
+  /** The rows of `duplicatesSql`, and whether each is to be `tried` although it is dropped. */
   readonly duplicates: string | undefined;
   /**
    * The rows whose `parent`, by the foreign key of that name, is another row of the input, and whether each `waits` for
@@ -93,13 +93,13 @@ export interface Guides {
   readonly children: string | undefined;
   /** The rows to pass over. */
   readonly skipped?: string;
-  /** Whether an heir whose turn has passed will be judged again in that turn, so that a clash is not yet its fault. */
+  /** Whether a next duplicate that is written late will get another dry run in its own place, so a conflict is not final. */
   readonly repeats?: boolean;
-  /** Whether deferrable triggers are deferred, and a row that fails in one of the `closingFunctions` goes untold. */
+  /** Whether deferrable triggers are deferred, and an error from one of the `closingFunctions` is not reported. */
   readonly spares?: boolean;
 }
 
-/** Whether the fault at hand is none to tell of yet. A spared winner has no stand-in, so no clash is certain then. */
+/** Whether to leave the current error unreported. No duplicate replaces such a row, so conflicts are then uncertain too. */
 function isSparedSql({ table }: WritePlan, { spares, duplicates }: Guides): string {
   if (!spares || table.closingFunctions.length === 0) return 'false';
   const frames = table.closingFunctions.flatMap((name) => [` ${name}()`, `.${name}()`]);
@@ -109,8 +109,8 @@ function isSparedSql({ table }: WritePlan, { spares, duplicates }: Guides): stri
 
 /**
  * The function that writes the staged `source` in input order. It takes ever more rows at a time while they go in, and
- * halves those that do not. A refused row's heir is written in its place, at once if its own turn has passed.
- * An empty range is written too, and any failure there is the call's.
+ * halves those that do not. If a row is refused, its next duplicate is written instead, at once if that came earlier.
+ * An empty range is written too, and a failure there fails the call.
  */
 export function writerSql(name: string, plan: WritePlan, source: Source, guides: Guides): string {
   const { duplicates, children, skipped } = guides;
@@ -151,7 +151,7 @@ WHILE "#at" < "#to" OR "#next" < "#at" LOOP
     "#bound" := "#high"; "#size" := ("#high" - "#low") / 2;
     CONTINUE;
   END IF;
-  -- The key may have been stored by a rival just now, or be rewritten by a trigger.
+  -- Another transaction may have just stored the key, or a trigger may rewrite it.
   "#again" := ${isUpsert} AND NOT "#again" AND ("#code" = '23505' OR "#message" LIKE '%key appeared%' AND "#code" = '22P02') IS TRUE;
   CONTINUE WHEN "#again";
   "#next" := NULL; "#late" := "#low" < "#at"; "#at" := greatest("#at", "#high");
