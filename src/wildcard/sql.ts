@@ -1,6 +1,6 @@
 import { type Class, type FieldName, mappingOf } from '../decorators/index.js';
 import { invalidArgument } from '../errors.js';
-import { quoteIdentifier } from '../sql/index.js';
+import { outline, quoteIdentifier } from '../sql/index.js';
 import { didYouMean } from '../suggest.js';
 import type { WildcardOptions } from './options.js';
 import { checkText, closeComment, PARAMETER, Template, type Text, textOf } from './template.js';
@@ -9,10 +9,17 @@ import { Wildcard } from './wildcard.js';
 /** No parsed request can have a symbol for a key, and every copy of pgstruct knows this one. */
 const PATTERN: unique symbol = Symbol.for('pgstruct.fragment');
 
+/** The pattern of a list of two without its brackets, for use after BETWEEN. */
+const BOUNDS: unique symbol = Symbol.for('pgstruct.bounds');
+
 /** The separators that may be given as a string; any other text must be a fragment. */
 const SEPARATOR = /^\s*(?:,|and|or|\|\||\+|)\s*$/i;
 
 const LOGICAL = /^\s*(?:and|or)\s*$/i;
+
+/** Reserved words that begin a clause. A condition can have them only inside brackets. */
+const CLAUSE = /(?:^|[^.] )(?:where|having|on|group by|order by|limit|returning)(?: |$)/;
+const MAY_HAVE_CLAUSE = /\b(?:where|having|on|by|limit|returning)\b/i;
 
 /** A piece of SQL with its values. It can be spliced into another, and be run by pgstruct or by pg. */
 export interface Fragment {
@@ -65,7 +72,12 @@ export interface SqlTag {
 function tag(strings: TemplateStringsArray, ...items: unknown[]): Fragment {
   const template = Template.of(strings);
   const values: unknown[] = [];
-  return fragment(template.fill(items.map((item, at) => (template.commented[at] ? '' : take(item, values)))), values);
+  const patterns = items.map((item, at) => {
+    if (template.commented[at]) return '';
+    const pattern = take(item, values);
+    return template.followsBetween[at] ? ((item as { [BOUNDS]?: string } | null)?.[BOUNDS] ?? pattern) : pattern;
+  });
+  return fragment(template.fill(patterns), values);
 }
 
 function identifier(...names: string[]): Fragment {
@@ -84,7 +96,17 @@ function column(target: Class, field: string, from?: string): Fragment {
   throw invalidArgument(`sql.column was given no field of ${name}.${hint || ` It has ${fields.join(', ')}.`}`);
 }
 
-const isEmpty = (item: unknown): boolean => isFragment(item) && item.text.trim() === '';
+/** Whether an item can be bracketed. An empty one cannot, nor one with other clauses, such as `WHERE true`. */
+function isCondition(item: unknown): boolean {
+  if (!isFragment(item)) return true;
+  if (!MAY_HAVE_CLAUSE.test(item.text)) return item.text.trim() !== '';
+  let depth = 0;
+  const outer = outline(item.text)
+    .split(' ')
+    .filter((token) => (token === '(' ? depth++ : token === ')' ? --depth : depth) === 0);
+  // `WHERE a OR b` would let rows past the other items. In brackets it is a syntax error, which is safer.
+  return outer.includes('or') || !CLAUSE.test(outer.join(' '));
+}
 
 function join(items: Iterable<unknown>, separator: Fragment | string = ', '): Fragment {
   if (typeof items === 'string' || typeof items?.[Symbol.iterator] !== 'function') {
@@ -96,17 +118,16 @@ function join(items: Iterable<unknown>, separator: Fragment | string = ', '): Fr
   const between = isFragment(separator) ? separator : plain(separator.replace(/^(?=\w)|(?<=\w)$/g, ' '));
   const values: unknown[] = [];
   const list = Array.from(items);
-  // Two plain values with AND between them are the bounds of a BETWEEN, which takes no brackets.
-  const isRange = list.length === 2 && !list.some(isFragment) && /and/i.test(between.text);
-  const brackets = LOGICAL.test(between.text) && !isRange;
-  const patterns = list.flatMap((item, at) => {
-    const before = at > 0 ? take(between, values) : '';
-    const pattern = take(item, values);
-    return brackets && !isEmpty(item) ? [before, '(', pattern, ')'] : [before, pattern];
-  });
-  // With an empty first or last item, the list continues a condition outside it, as in `WHERE true AND (a)`.
-  const isWhole = brackets && list.length > 1 && !list.some(isEmpty);
-  return fragment(textOf(isWhole ? ['(', ...patterns, ')'] : patterns), values);
+  const parts = list.map((item, at) => [at > 0 ? take(between, values) : '', take(item, values)] as const);
+  const isPair = list.length === 2 && /and/i.test(between.text);
+  // Two plain values with AND between them are the bounds of a BETWEEN, wherever that word comes from.
+  if (!LOGICAL.test(between.text) || (isPair && !list.some(isFragment))) return fragment(textOf(parts.flat()), values);
+
+  const conditions = list.map(isCondition);
+  const patterns = parts.flatMap(([before, item], at) => (conditions[at] ? [before, '(', item, ')'] : [before, item]));
+  const isWhole = list.length > 1 && conditions.every(Boolean);
+  const joined = fragment(textOf(isWhole ? ['(', ...patterns, ')'] : patterns), values);
+  return isPair ? Object.assign(joined, { [BOUNDS]: textOf(parts.flat()).pattern }) : joined;
 }
 
 function unsafe(text: string): Fragment {

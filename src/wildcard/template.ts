@@ -51,6 +51,8 @@ const templates = new WeakMap<object, Template>();
 export class Template {
   /** Whether each slot is inside a comment, and so is left out. */
   readonly commented: boolean[] = [];
+  /** Whether each slot comes straight after the word BETWEEN. */
+  readonly followsBetween: boolean[];
   readonly #strings: string[];
   #root: Branch = {};
   #size = 0;
@@ -69,6 +71,7 @@ export class Template {
     }
     const pattern = closeComment(strings.map(checkText).join(PARAMETER));
     this.#strings = pattern.split(PARAMETER);
+    this.followsBetween = this.#strings.map((string) => /\bbetween(?:\s+a?symmetric)?\s*$/i.test(string));
     for (const { kind, text } of tokenize(pattern)) {
       const slots = text.split(PARAMETER).length - 1;
       if (kind === 'positional' || kind === 'named') {
