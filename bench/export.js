@@ -1,5 +1,4 @@
 // A table into a CSV file, by whole processes: `pgstruct export` and psql's \copy.
-// To run it alone, after a build: npx tsx bench/export.js [rows [rounds]]
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
 import { createReadStream, mkdtempSync, readFileSync, rmSync } from 'node:fs';
@@ -10,7 +9,6 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import pg from 'pg';
 import { from as copyFrom } from 'pg-copy-streams';
-import { scratchServer } from '../test/support/scratch.js';
 import { copyInto, textChunks } from './copy.js';
 import { datasets, generate } from './datasets.js';
 import { count } from './jobs.js';
@@ -106,16 +104,5 @@ export async function measureExport(rows, { url, rounds }) {
     await client.query('DROP TABLE IF EXISTS export_small, export_large, export_check');
     await client.end();
     rmSync(folder, { recursive: true });
-  }
-}
-
-if (process.argv[1] === fileURLToPath(import.meta.url)) {
-  const [rows = 10_000_000, rounds = 3] = process.argv.slice(2).map(Number);
-  const server = await scratchServer();
-  try {
-    const { section, ratios } = await measureExport(rows, { url: server.url, rounds });
-    console.log([section, '', ...ratios.map(({ measure, ratio }) => `${measure}: ${ratio.toFixed(2)}`)].join('\n'));
-  } finally {
-    await server.stop();
   }
 }

@@ -11,6 +11,7 @@ const COLUMNS = 'id int PRIMARY KEY, name text NOT NULL, amount int CHECK (amoun
 const TABLES = {
   // The less a table has to check, the more shows of what onReject adds.
   lean: { sql: `${COLUMNS}, email text, shop int`, faults: FAULTS },
+  checked: { sql: `${COLUMNS}, email text, shop int`, faults: [{ amount: -1 }] },
   linked: {
     sql: `${COLUMNS}, email text UNIQUE, shop int REFERENCES reject_shops`,
     faults: [...FAULTS, { shop: 0 }, { email: 'taken' }, { email: '1@example.com' }],
@@ -19,11 +20,11 @@ const TABLES = {
 const CALLS = { copyInsert, copyUpsert };
 const DAY = new Date('2024-01-01T00:00:00Z');
 
-function* source(rows, every, faults) {
+function* source(rows, every, faults, bytes = 0) {
   for (let id = 1; id <= rows; id++) {
     const row = {
       id,
-      name: `Name ${id}`,
+      name: `Name ${id}`.padEnd(bytes, `${id} `),
       amount: id % 1000,
       day: DAY,
       email: `${id}@example.com`,
@@ -36,8 +37,8 @@ function* source(rows, every, faults) {
 const client = new pg.Client(url);
 await client.connect();
 
-/** Every `every`th row is bad, and none if that is 0. */
-async function timed({ call, table, rows, every, rejecting }) {
+/** Every `every`th row is bad, and none if that is 0. With `bytes`, each row's name is that long. */
+async function timed({ call, table, rows, every, rejecting, bytes }) {
   const { sql, faults } = TABLES[table];
   await client.query(`DROP TABLE IF EXISTS reject_target; CREATE TABLE reject_target (${sql});
     INSERT INTO reject_target (id, name, email) VALUES (0, '', 'taken'), (-1, '', ${every === 1 ? `'1@example.com'` : 'NULL'})`);
@@ -48,7 +49,7 @@ async function timed({ call, table, rows, every, rejecting }) {
     seen.sum += row.id;
   };
   const start = performance.now();
-  await CALLS[call]('reject_target', client, source(rows, every, faults), rejecting ? { onReject } : {});
+  await CALLS[call]('reject_target', client, source(rows, every, faults, bytes), rejecting ? { onReject } : {});
   const seconds = (performance.now() - start) / 1000;
 
   const bad = every && Math.floor(rows / every);

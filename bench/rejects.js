@@ -16,6 +16,8 @@ const CASES = {
 };
 /** The rows of the two loads that are all bad, as multiples of the others'. */
 const SCALES = [0.25, 2.5];
+/** Large rows that all fail a CHECK. At the standard size they are three times as large as the heap. */
+const LARGE = { scale: 0.04, bytes: 100_000, heap: 128 };
 
 /** Runs the loads one after another in a plain Node process. Gives `{ seconds, peakMiB }` for each. */
 async function run(url, loads, flags = []) {
@@ -36,8 +38,9 @@ async function measureCases(load, { url, rounds }) {
 }
 
 /**
- * Gives `{ rows, loads, allBad }`. Each load is `{ call, table, seconds }`, with the time of each round under `plain`
+ * Gives `{ rows, loads, allBad, largeRows }`. Each load is `{ call, table, seconds }`, with the time of each round under `plain`
  * (no option), `clean` and `dirty`. `allBad` is `{ rows, seconds, peakMiB }` at two sizes, in a small heap.
+ * `largeRows` is the same for each call, with rows of 100 KB.
  */
 export async function measureRejects(rows, { url, rounds }) {
   const loads = [];
@@ -52,10 +55,16 @@ export async function measureRejects(rows, { url, rounds }) {
     [Math.min(sizes[0], WARM_UP_ROWS), ...sizes].map((rows) => ({ ...load, rows })),
     [`--max-old-space-size=${HEAP_LIMIT}`],
   );
-  return { rows, loads, allBad: results.map((result, at) => ({ rows: sizes[at], ...result })) };
+  const largeRows = [];
+  for (const call of ['copyInsert', 'copyUpsert']) {
+    const large = { ...load, call, table: 'checked', rows: LARGE.scale * rows, bytes: LARGE.bytes };
+    const [result] = await run(url, [large], [`--max-old-space-size=${LARGE.heap}`]);
+    largeRows.push({ ...large, ...result });
+  }
+  return { rows, loads, allBad: results.map((result, at) => ({ rows: sizes[at], ...result })), largeRows };
 }
 
-export function rejectReport({ rows, loads, allBad }) {
+export function rejectReport({ rows, loads, allBad, largeRows }) {
   // Within a round the machine is much the same, so each round gives a ratio of its own.
   const ratio = (times, others) => median(times.map((time, round) => time / others[round]));
   const perRow = ({ rows, seconds }) => (seconds * 1e6) / rows;
@@ -86,6 +95,14 @@ export function rejectReport({ rows, loads, allBad }) {
     table(
       [`Rows, all bad, with a heap of ${HEAP_LIMIT} MiB`, 'µs a row', 'Peak resident memory, MiB'],
       allBad.map((size) => [count(size.rows), perRow(size).toFixed(1), count(size.peakMiB)]),
+    ),
+    table(
+      [`Rows of 100 KB, all bad, with a heap of ${LARGE.heap} MiB`, 'Seconds', 'Peak resident memory, MiB'],
+      largeRows.map((load) => [
+        `${count(load.rows)} by \`${load.call}\``,
+        load.seconds.toFixed(1),
+        count(load.peakMiB),
+      ]),
     ),
   ].join('\n\n');
   return { section, ratios };

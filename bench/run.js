@@ -3,6 +3,7 @@ import { parseArgs } from 'node:util';
 import { startServer } from '../test/support/server.ts';
 import { chart } from './chart.js';
 import { contenders } from './contenders/index.js';
+import { measureExport } from './export.js';
 import { fileReport, measureFiles } from './files.js';
 import { importReport } from './import.js';
 import { jobsFor } from './jobs.js';
@@ -22,6 +23,7 @@ const OTHERS = {
   memory: async (size, bench) => memoryReport(await measureMemory(size * 25, bench)),
   rejects: async (size, bench) => rejectReport(await measureRejects(size / 2, bench)),
   file: async (size, bench) => fileReport(await measureFiles(size * 5, bench)),
+  export: (size, { url, rounds }) => measureExport(size * 50, { url, rounds: Math.min(rounds, 3) }),
   import: (_, { rounds }) => importReport(roundsFor(true, rounds)),
 };
 const JOBS = [...SERVICE, ...jobsFor(0).map((job) => job.id), ...Object.keys(OTHERS)];

@@ -28,23 +28,4 @@ export { cellError, placeError } from './rows/cell-error.js';
 export { arrayRows, CapturedRows, type Rows, SHORT } from './rows/rows.js';
 export { cellColumn } from './rows/source.js';
 export { write, writeNothing } from './run.js';
-export type {
-  Columns,
-  Counts,
-  DeleteMissing,
-  DeleteResult,
-  FieldPath,
-  InsertOptions,
-  Outcome,
-  Progress,
-  Reject,
-  Rejecting,
-  RejectingResult,
-  Returning,
-  Row,
-  Synced,
-  Target,
-  UpsertOptions,
-  WriteOptions,
-  WriteResult,
-} from './types.js';
+export type * from './types.js';

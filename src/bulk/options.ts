@@ -75,6 +75,7 @@ const plainRequests = new WeakMap<object, Partial<Record<Operation, WriteRequest
 const isNames = (value: unknown): value is string[] => Array.isArray(value) && value.every(NAME.accepts);
 const CHECKED_BY_PERFORM: Rule = { accepts: () => true, expected: '' };
 
+const FUNCTION: Rule = { accepts: (value) => typeof value === 'function', expected: 'a function' };
 const COUNT: Rule = {
   accepts: (value) => Number.isSafeInteger(value) && (value as number) >= 0,
   expected: 'a whole number, 0 or more',
@@ -93,7 +94,7 @@ const RULES: Record<keyof WriteOptions, Rule> = {
   },
   updateWhere: CONDITION,
   advanceSequences: FLAG,
-  onReject: { accepts: (value) => typeof value === 'function', expected: 'a function' },
+  onReject: FUNCTION,
   maxRejected: COUNT,
   deleteMissing: {
     accepts: (value) => typeof value === 'boolean' || isPlainObject(value),
@@ -107,54 +108,37 @@ const RULES: Record<keyof WriteOptions, Rule> = {
     accepts: (value) => typeof value === 'boolean' || (isNames(value) && value.length > 0),
     expected: 'true, or an array of one or more field names',
   },
-  onProgress: { accepts: (value) => typeof value === 'function', expected: 'a function' },
+  onProgress: FUNCTION,
   signal: CHECKED_BY_PERFORM,
   timeout: CHECKED_BY_PERFORM,
   prepare: CHECKED_BY_PERFORM,
 };
 
-/** The options that mean nothing to an action. */
-const IDLE: Record<Action, readonly (keyof WriteOptions)[]> = {
-  insert: ['set', 'updateWhere', 'deleteMissing'],
-  upsert: [],
-  update: ['index', 'advanceSequences', 'deleteMissing'],
-  delete: ['index', 'advanceSequences', 'deleteMissing', 'set', 'updateWhere'],
-};
-
-function operation(action: Action, ...without: (keyof WriteOptions)[]) {
-  const rules = Object.entries(RULES).filter(
-    ([name]) => ![...without, ...IDLE[action]].includes(name as keyof WriteOptions),
-  );
+/** An operation's action, and the rules of the options that it takes beside `table`. */
+function operation(action: Action, ...names: (keyof WriteOptions)[]) {
+  const rules = Object.entries(RULES).filter(([name]) => name === 'table' || names.includes(name as never));
   return { action, rules: Object.fromEntries(rules) };
 }
 
-const UPDATING = ['update', 'skipUnchanged'] as const;
-const LOADING = ['onReject', 'maxRejected', 'deleteMissing'] as const;
-const FOR_MANY = ['duplicates', 'returning', 'onProgress', ...LOADING] as const;
-const RUNNING = [
-  'onProgress',
-  'signal',
-  'timeout',
-  'prepare',
-  ...LOADING,
-  'index',
-  'set',
-  'updateWhere',
-  'advanceSequences',
-] as const;
+const KEY = ['key', 'keyWhere'] as const;
+const CALL = ['signal', 'timeout', 'prepare'] as const;
+const INSERT = ['overrideIdentity', 'advanceSequences', ...CALL] as const;
+const UPDATE = [...KEY, 'update', 'skipUnchanged', 'set', 'updateWhere', ...CALL] as const;
+const MANY = [...KEY, 'duplicates', 'returning', 'onProgress', 'onReject', 'maxRejected'] as const;
+const BUILD = [...KEY, 'overrideIdentity', 'returning'] as const;
 
 const OPERATIONS: Record<Operation, ReturnType<typeof operation>> = {
-  insert: operation('insert', ...UPDATING, ...FOR_MANY, 'key', 'keyWhere', 'index', 'onConflict'),
-  update: operation('update', ...FOR_MANY, 'onConflict', 'overrideIdentity'),
-  upsert: operation('upsert', ...FOR_MANY, 'onConflict'),
-  bulkInsert: operation('insert', ...UPDATING),
-  copyInsert: operation('insert', ...UPDATING),
-  buildInsert: operation('insert', ...UPDATING, ...RUNNING, 'duplicates'),
-  bulkUpsert: operation('upsert', 'onConflict'),
-  copyUpsert: operation('upsert', 'onConflict'),
-  buildUpsert: operation('upsert', 'onConflict', ...RUNNING),
-  bulkUpdate: operation('update', 'onConflict', 'overrideIdentity'),
-  bulkDelete: operation('delete', ...UPDATING, 'onConflict', 'overrideIdentity'),
+  insert: operation('insert', ...INSERT),
+  update: operation('update', ...UPDATE),
+  upsert: operation('upsert', ...INSERT, ...UPDATE, 'index'),
+  bulkInsert: operation('insert', ...INSERT, ...MANY, 'index', 'onConflict'),
+  copyInsert: operation('insert', ...INSERT, ...MANY, 'index', 'onConflict'),
+  buildInsert: operation('insert', ...BUILD, 'onConflict'),
+  bulkUpsert: operation('upsert', ...INSERT, ...UPDATE, ...MANY, 'index', 'deleteMissing'),
+  copyUpsert: operation('upsert', ...INSERT, ...UPDATE, ...MANY, 'index', 'deleteMissing'),
+  buildUpsert: operation('upsert', ...BUILD, 'update', 'skipUnchanged', 'duplicates'),
+  bulkUpdate: operation('update', ...UPDATE, ...MANY),
+  bulkDelete: operation('delete', ...MANY, ...CALL),
 };
 
 /** Checks a call's target and options. An option that the call would not act on is an error. */

@@ -1,7 +1,5 @@
 // Sends a long input by COPY: into the table itself on the COPY route, and otherwise into a staging table.
 import { CapturedRows, chooseRoute, isDivisible, type Job, Staging, writePart } from '../bulk/index.js';
-import type { Session } from '../connection/index.js';
-import { isBusy } from '../wire/index.js';
 import type { Feed } from './feed.js';
 import { type Ahead, Sender } from './sender.js';
 
@@ -15,8 +13,6 @@ const READ_AHEAD_MS = 250;
 
 /** Whether the rows take the COPY route, and not a staging table. */
 export const takesCopy = ({ plan }: Job): boolean => chooseRoute(plan, 'long') === 'copy';
-
-export const signalsOf = (session: Session) => [session.signal, session.connection.lost];
 
 /** Reads the start of a stream. It holds the connection as a COPY would, so short and long sources follow one rule. */
 export async function readAhead({ session, plan }: Job, feed: Feed, maxRows: number): Promise<Ahead> {
@@ -39,9 +35,7 @@ export async function readAhead({ session, plan }: Job, feed: Feed, maxRows: num
     }, READ_AHEAD_MS);
   });
   try {
-    await session.exchange(() =>
-      feed.watch(Promise.race([read(), slow]), () => session.hasWaiters(), signalsOf(session)),
-    );
+    await session.exchange(() => feed.watch(session, Promise.race([read(), slow])));
   } finally {
     stopped = true;
     clearInterval(timer);
@@ -54,8 +48,8 @@ async function sendInParts(job: Job, feed: Feed, ahead: Ahead | undefined): Prom
   const { session } = job;
   for (let from = 0, part = ahead; ; part = undefined) {
     const { rows, next } = part ?? (await readAhead(job, feed, Number.POSITIVE_INFINITY));
-    if (next) await feed.watch(next, () => session.hasWaiters(), signalsOf(session));
-    await feed.awaitIdle(() => isBusy(session.connection.js), signalsOf(session));
+    if (next) await feed.watch(session, next);
+    await feed.awaitIdle(session);
     if (rows.length > from) await writePart(job, rows, from);
     from = rows.length;
     if (feed.done) return from;

@@ -1,11 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { onAnyAbort } from '../connection/index.js';
+import { type Holder, type Session, unlessStalled, untilIdle } from '../connection/index.js';
 import { invalidArgument, WriteError } from '../errors.js';
-
-const POLL_MS = 250;
-const IDLE_POLL_MS = 10;
-/** How many polls in a row must find the source stalled and a query waiting for its connection. */
-const PATIENCE = 8;
 
 /** The rows of a COPY: an iterable, an async iterable or an object stream. */
 export type CopySource<Row> = readonly Row[] | Iterable<Row> | AsyncIterable<Row>;
@@ -90,28 +84,15 @@ export class Feed {
     return (next as Promise<IteratorResult<unknown>>).then(this.#take, this.#fail);
   }
 
-  /**
-   * Settles as `work` does, which reads this feed. Rejects sooner if one of `signals` aborts, or if the source stands
-   * still while `isContended`.
-   */
-  watch<T>(work: Promise<T>, isContended: () => boolean, signals: readonly (AbortSignal | undefined)[]): Promise<T> {
-    let stop = ignore;
-    const watching = new Promise<T>((resolve, reject) => {
-      let seen = this.index;
-      let polls = 0;
-      const timer = setInterval(() => {
-        polls = this.#waiting && this.index === seen && isContended() ? polls + 1 : 0;
-        seen = this.index;
-        if (polls >= PATIENCE) reject(sourceUsesConnection());
-      }, POLL_MS);
-      const unlisten = onAnyAbort(signals, reject);
-      stop = () => {
-        clearInterval(timer);
-        unlisten();
-      };
-      work.then(resolve, reject);
-    });
-    return watching.finally(stop);
+  /** Settles as `work` does, which reads this feed. It rejects sooner if the source waits for the session's connection. */
+  watch<T>(session: Holder, work: Promise<T>, signals?: readonly AbortSignal[]): Promise<T> {
+    let seen = this.index;
+    const isStalled = (): boolean => {
+      const hasMoved = this.index !== seen;
+      seen = this.index;
+      return this.#waiting && !hasMoved;
+    };
+    return unlessStalled(session, work, { isStalled, error: sourceUsesConnection, signals });
   }
 
   /** The rows, for the mock, which answers the call in the server's place. */
@@ -119,13 +100,9 @@ export class Feed {
     for (await this.advance(); !this.done; await this.advance()) yield this.row as object;
   }
 
-  /** Waits until the connection is not `isBusy` with a query that the source began. */
-  async awaitIdle(isBusy: () => boolean, signals: readonly (AbortSignal | undefined)[]): Promise<void> {
-    for (let waited = 0; isBusy(); waited += IDLE_POLL_MS) {
-      for (const signal of signals) signal?.throwIfAborted();
-      if (waited >= PATIENCE * POLL_MS) throw sourceUsesConnection();
-      await sleep(IDLE_POLL_MS);
-    }
+  /** Waits for a query that the source began on the session's connection. An open cursor would keep a COPY from starting. */
+  awaitIdle(session: Session): Promise<void> {
+    return untilIdle(session, sourceUsesConnection);
   }
 
   /** Whether this error came out of the source, and so says nothing of the write. */

@@ -10,8 +10,7 @@ import {
   writeRejecting,
 } from '../bulk/index.js';
 import type { Session } from '../connection/index.js';
-import { isBusy } from '../wire/index.js';
-import { copyRows, readAhead, signalsOf } from './copy-rows.js';
+import { copyRows, readAhead } from './copy-rows.js';
 import { Feed } from './feed.js';
 import { copyRejecting } from './rejects/copy.js';
 
@@ -49,11 +48,10 @@ export async function loadStream(
   short: number,
 ): Promise<AnyResult> {
   session.requireProtocol(request.operation);
-  const signals = signalsOf(session);
   const firstRow = feed.advance();
-  if (firstRow) await feed.watch(firstRow, () => session.hasWaiters(), signals);
+  if (firstRow) await feed.watch(session, firstRow);
   if (feed.done) return writeNothing(session, request);
-  if (firstRow) await feed.awaitIdle(() => isBusy(session.connection.js), signals);
+  if (firstRow) await feed.awaitIdle(session);
 
   const once = { repeatable: false, threw: (error: unknown) => feed.threw(error) };
   if (request.options.onReject)

@@ -10,7 +10,6 @@ import {
 } from '../bulk/index.js';
 import { copyIn, type SendChunk, type Session } from '../connection/index.js';
 import { ByteWriter } from '../values/index.js';
-import { isBusy } from '../wire/index.js';
 import { CopyColumns } from './columns.js';
 import { copyPosition } from './error-context.js';
 import type { Feed } from './feed.js';
@@ -133,14 +132,12 @@ export class Sender {
     const out = new ByteWriter(CHUNK_BYTES + 4096);
     const format = this.#open(destination, out);
     const first = this.index;
-    // A source that left a cursor open on this connection would keep the COPY from ever starting.
-    await feed.awaitIdle(() => isBusy(session.connection.js), [session.signal, session.connection.lost]);
+    await feed.awaitIdle(session);
     try {
       return await copyIn(
         session,
         `${before}COPY ${destination.sql} FROM STDIN (FORMAT ${format.name})`,
-        (send, ended) =>
-          feed.watch(this.#pump(destination, format, out, send, ended), () => session.hasWaiters(), [ended]),
+        (send, ended) => feed.watch(session, this.#pump(destination, format, out, send, ended), [ended]),
       );
     } catch (error) {
       if (!isAboutARow(error) || feed.threw(error)) throw error;

@@ -1,6 +1,6 @@
 // What the direct route keeps for each shape of rows: the SQL, its types, and what is known about reading its result.
 import { Lru } from '../../lru.js';
-import type { KnownTypes, TypedColumn } from '../../statement/index.js';
+import type { KnownTypes } from '../../statement/index.js';
 import { baseType, builtinType, type PgType } from '../../values/index.js';
 import type { WriteRequest } from '../options.js';
 import { withNumberedValues } from '../plan/fragment-types.js';
@@ -15,8 +15,6 @@ const TEXT = builtinType(25) as PgType;
 
 export class DirectStatement {
   readonly sql: DirectSql;
-  /** The returned columns, without the outcome. */
-  readonly columns: readonly TypedColumn[];
   /** Whether reading a returned row runs a scanner, a setter or other code of the user's, which may throw at any time. */
   readonly runsOwnCode: boolean;
   /** Whether the caller's SQL has a constant or a subquery, whose meaning can change while the table stays the same. */
@@ -27,19 +25,18 @@ export class DirectStatement {
   fragments: { readonly types: readonly PgType[]; readonly checkedAt: number } | undefined;
   types: KnownTypes;
   readonly #rowTypes: readonly PgType[];
-  readonly #rowType: number;
+  readonly #plan: WritePlan;
 
   constructor(request: WriteRequest, plan: WritePlan, shape: Shape) {
     // The values of fragments come first among the parameters.
     const numbered = request.fragments ? makePlan(withNumberedValues(request), plan.table) : plan;
     const given = shape.given.map(({ index }) => numbered.fields[index] as SentField);
     this.sql = directSql(numbered, { ...shape, given });
-    this.columns = (plan.returning ?? []).map(({ column: { name, type } }) => ({ name, type }));
     this.runsOwnCode = (plan.returning ?? []).some((field) => runsOwnCode(field, request.mapping));
     this.isFixedByParsing = isFixedByParsing(request.options);
     // A domain is left out, so that its constraints apply only to a value that is stored.
     this.#rowTypes = given.map(({ column }) => (shape.isOneRow ? baseType(column.type) : { ...TEXT, oid: 0 }));
-    this.#rowType = plan.table.rowType;
+    this.#plan = plan;
     this.types = this.#typesWith([]);
   }
 
@@ -54,8 +51,9 @@ export class DirectStatement {
    */
   #typesWith(fragments: readonly PgType[]): KnownTypes {
     const parameters = [...fragments, ...this.#rowTypes];
-    const columns = this.sql.hasOutcome ? [...this.columns, { name: OUTCOME, type: TEXT }] : this.columns;
-    return { parameters, parameterOids: [...parameters.map(({ oid }) => oid), this.#rowType], columns };
+    const { returnedColumns, table } = this.#plan;
+    const columns = this.sql.hasOutcome ? [...returnedColumns, { name: OUTCOME, type: TEXT }] : returnedColumns;
+    return { parameters, parameterOids: [...parameters.map(({ oid }) => oid), table.rowType], columns };
   }
 }
 

@@ -144,7 +144,8 @@ export class DirectWrite implements Query<ReturnedRows> {
   #open(session: Session, columns: readonly TypedColumn[]): ReturnedRows {
     const statement = this.#statement;
     const hasOutcome = statement.sql.hasOutcome === true;
-    if (columns === statement.types.columns) return new ReturnedRows(this.#request, statement.columns, hasOutcome);
+    if (columns === statement.types.columns)
+      return new ReturnedRows(this.#request, this.plan.returnedColumns, hasOutcome);
     // The server has described other columns, so the table was altered a moment ago.
     forgetCheck(session.connection, this.#request.tableSql, false);
     return new ReturnedRows(this.#request, hasOutcome ? columns.slice(0, -1) : columns, hasOutcome);

@@ -8,10 +8,11 @@ import { RowCounter } from './row-counter.js';
 import { duplicateCheck } from './sql/checks.js';
 import { droppedStep, rowLimit, type UpsertForm } from './sql/steps.js';
 
+/** The rows from `from` up to `to`. */
+export type Range = { readonly from: number; readonly to: number };
+
 /** The rows of a write, in memory or in a staging table, of which any range can be written, and written again. */
-export interface Batch {
-  readonly from: number;
-  readonly to: number;
+export interface Batch extends Range {
   /** Finds the dropped duplicates, and leaves them out of all later parts. A rollback undoes that. */
   settle(job: Job): Promise<void>;
   /** Gives the rows from `from` up to `to`, or fewer if one statement cannot take them all. */
@@ -42,14 +43,8 @@ export function memoryBatch(rows: Rows, whole?: Source): Batch {
     },
     async part({ session, plan }, from, to) {
       const maxBytes = whole ? Number.POSITIVE_INFINITY : CHUNK_BYTES;
-      return encodeChunk(plan, rows, {
-        from,
-        to,
-        maxBytes,
-        binary: session.speaksProtocol,
-        shapes: new Shapes(plan),
-        dropped,
-      });
+      const binary = session.speaksProtocol;
+      return encodeChunk(plan, rows, { from, to, maxBytes, binary, shapes: new Shapes(plan), dropped });
     },
     async texts({ plan }, rowIndex) {
       const cells: unknown[] = [];
@@ -60,12 +55,6 @@ export function memoryBatch(rows: Rows, whole?: Source): Batch {
       });
     },
   };
-}
-
-/** The rows from `from` up to `to`. */
-export interface Range {
-  readonly from: number;
-  readonly to: number;
 }
 
 /** Writes a range of a batch whose duplicates are dropped, in as few statements as it can, and gives the counts. */

@@ -2,13 +2,12 @@
 // found by writing parts of the input again, in work that is always rolled back.
 
 import { describedColumns, type Violation, violatedColumns } from '../../catalog/index.js';
-import { type Atomic, type Session, sqlState } from '../../connection/index.js';
+import { type Atomic, rolledBack, type Session, sqlState } from '../../connection/index.js';
 import { isJsonType } from '../../values/index.js';
 import { inputSql } from '../plan/column-sql.js';
 import type { WritePlan } from '../plan/plan.js';
 import { type Batch, writeRange } from './batch.js';
 import { type Job, READ_COMMITTED, writeSource } from './job.js';
-import { rolledBack } from './rolled-back.js';
 import { RowCounter } from './row-counter.js';
 import { raisedBy } from './sql/raise.js';
 

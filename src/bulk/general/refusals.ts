@@ -2,7 +2,7 @@
 import { tableLabel } from '../../catalog/index.js';
 import { sqlState } from '../../connection/index.js';
 import { WriteError } from '../../errors.js';
-import { identityGiven } from '../plan/cell-reader.js';
+import { fieldError, identityGiven } from '../plan/cell-reader.js';
 import { sequenceOf } from '../plan/column-sql.js';
 import { defaultKeyTaken } from '../plan/key.js';
 import { needsOverride, type SentField, type WritePlan } from '../plan/plan.js';
@@ -84,14 +84,7 @@ export function refusalFor(plan: WritePlan, error: unknown): unknown {
   const key = plan.key?.fields ?? [];
   const ofKey = (code: string, message: string) =>
     new WriteError(code, message, { rowIndex, field: key.length === 1 ? key[0] : undefined });
-  const ofField = (code: string, message: (field: string, column: string) => string) => {
-    const { name, column } = plan.fields[detail] as SentField;
-    return new WriteError(code, message(`${owner}.${name}`, column.name), {
-      rowIndex,
-      field: name,
-      column: column.name,
-    });
-  };
+  const field = plan.fields[detail] as SentField;
   switch (reason) {
     case 'duplicate':
       return duplicateKey(key, rowIndex, detail);
@@ -127,20 +120,18 @@ export function refusalFor(plan: WritePlan, error: unknown): unknown {
       );
     case 'drawn key taken':
       return defaultKeyTaken(plan, rowIndex);
-    case 'generated key':
-      return ofField(
-        'MISSING_KEY',
-        (field, column) =>
-          `${field} is given in row ${rowIndex}, but the key column "${column}" is generated, from columns that the row ` +
-          'leaves out.\nGive the fields that it is made of, or change stored rows with bulkUpdate.',
-      );
-    case 'unread value':
-      return ofField(
-        'UNREAD_FIELD',
-        (field, column) =>
-          `${field} still has its initial value in row ${rowIndex}, because the query that made the row did not select ` +
-          `"${column}", and another value is stored.\nSelect the column too, or list the fields to set in the option update.`,
-      );
+    case 'generated key': {
+      const text =
+        `is given in row ${rowIndex}, but the key column "${field.column.name}" is generated, from columns that the row ` +
+        'leaves out.\nGive the fields that it is made of, or change stored rows with bulkUpdate.';
+      return fieldError('MISSING_KEY', owner, field, rowIndex, text);
+    }
+    case 'unread value': {
+      const text =
+        `still has its initial value in row ${rowIndex}, because the query that made the row did not select ` +
+        `"${field.column.name}", and another value is stored.\nSelect the column too, or list the fields to set in the option update.`;
+      return fieldError('UNREAD_FIELD', owner, field, rowIndex, text);
+    }
     default:
       return error;
   }

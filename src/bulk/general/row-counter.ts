@@ -1,7 +1,7 @@
 import { checkSetting } from '../../connection/index.js';
 import { ScanError } from '../../errors.js';
 import { scanText } from '../../scan/index.js';
-import { hasTextFloats, type TypedColumn } from '../../statement/index.js';
+import { hasTextFloats } from '../../statement/index.js';
 import type { TextResult, TextRow } from '../../wire/index.js';
 import type { Details, WriteRequest } from '../options.js';
 import type { WritePlan } from '../plan/plan.js';
@@ -27,16 +27,6 @@ function atInputRow(error: unknown, indexes: readonly number[]): unknown {
   const rowIndex = indexes[error.rowIndex];
   const moved = message.replace(`in row ${error.rowIndex}:`, `in row ${rowIndex}:`);
   return new ScanError(code, moved, { rowIndex, field, column, cause });
-}
-
-/** Kept so that the scan finds its reader by identity. */
-const returnedColumns = new WeakMap<WritePlan, readonly TypedColumn[]>();
-
-function columnsOf(plan: WritePlan): readonly TypedColumn[] {
-  const columns =
-    returnedColumns.get(plan) ?? (plan.returning ?? []).map(({ column: { name, type } }) => ({ name, type }));
-  returnedColumns.set(plan, columns);
-  return columns;
 }
 
 /** Adds up what a write's statements report, by input row where rows are returned. */
@@ -117,7 +107,7 @@ export class RowCounter {
   #scan({ mapping }: WriteRequest, stored: readonly (TextRow | undefined)[], floatDigits: string | undefined) {
     const texts = stored.filter((cells) => cells !== undefined);
     if (texts.length === 0) return stored as undefined[];
-    const columns = columnsOf(this.#plan);
+    const columns = this.#plan.returnedColumns;
     if (hasTextFloats(columns)) checkSetting('extra_float_digits', floatDigits);
     try {
       const scanned = scanText(mapping?.target, columns, texts).values();
@@ -147,7 +137,7 @@ export class RowCounter {
     // A row may be reported as found, and as written too.
     if (earlier && event === 'found') return;
     if (!row[0] || (earlier && earlier.event !== 'found')) throw unalignable(this.#plan, rowIndex);
-    this.#stored.set(rowIndex, { event, cells: row.slice(1, 1 + columnsOf(this.#plan).length) });
+    this.#stored.set(rowIndex, { event, cells: row.slice(1, 1 + this.#plan.returnedColumns.length) });
     this.counts[event]++;
   }
 }

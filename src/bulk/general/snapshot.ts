@@ -1,12 +1,11 @@
 // Above READ COMMITTED, an upsert does not see a key that another transaction has stored since the snapshot was taken.
 // If no unique index would refuse the second row either, the queries in this file are needed to notice it.
-import { type Session, type Statement, sqlState } from '../../connection/index.js';
+import { rolledBack, type Session, type Statement, sqlState } from '../../connection/index.js';
 import { quoteIdentifier, quoteLiteral } from '../../sql/index.js';
 import type { TextResult } from '../../wire/index.js';
 import type { Key } from '../plan/key.js';
 import type { WritePlan } from '../plan/plan.js';
 import { ORDINAL, type Source } from '../rows/source.js';
-import { rolledBack } from './rolled-back.js';
 import { keyedSql, matchSql } from './sql/key.js';
 import { reachSql } from './sql/missing.js';
 import { withoutJit } from './sql/steps.js';

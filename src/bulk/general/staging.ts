@@ -133,16 +133,8 @@ export class Staging implements Batch {
   /** All of its rows. */
   whole(): Source {
     const { from, to, shapes, sql } = this;
-    return {
-      sql: `SELECT * FROM ${sql}`,
-      values: [],
-      from,
-      to,
-      count: to - from,
-      shapes,
-      distinct: false,
-      staging: sql,
-    };
+    const count = to - from;
+    return { sql: `SELECT * FROM ${sql}`, values: [], from, to, count, shapes, distinct: false, staging: sql };
   }
 
   /** The table outlives a rollback to a savepoint that was made after it. The job's own end releases that. */

@@ -123,29 +123,26 @@ function unknownKey(owner: string, key: string, known: Iterable<string>, rowInde
   );
 }
 
-function missingKey(owner: string, { name, column }: ReadField, rowIndex: number): WriteError {
-  return new WriteError(
-    'MISSING_KEY',
-    `${owner}.${name} is undefined in row ${rowIndex}, and it is part of the key.\nGive it, or name other fields in the option key.`,
-    { rowIndex, field: name, column: column.name },
-  );
+export function fieldError(code: string, owner: string, { name, column }: ReadField, rowIndex: number, text: string) {
+  return new WriteError(code, `${owner}.${name} ${text}`, { rowIndex, field: name, column: column.name });
 }
 
-function unreadKey(owner: string, { name, column }: ReadField, rowIndex: number): WriteError {
-  return new WriteError(
-    'UNREAD_FIELD',
-    `${owner}.${name} is part of the key, and still has its initial value in row ${rowIndex}, because the query that made ` +
-      `the row did not select "${column.name}". That value may find another row.\nSelect the column too.`,
-    { rowIndex, field: name, column: column.name },
-  );
+function missingKey(owner: string, field: ReadField, rowIndex: number): WriteError {
+  const text = `is undefined in row ${rowIndex}, and it is part of the key.\nGive it, or name other fields in the option key.`;
+  return fieldError('MISSING_KEY', owner, field, rowIndex, text);
+}
+
+function unreadKey(owner: string, field: ReadField, rowIndex: number): WriteError {
+  const text =
+    `is part of the key, and still has its initial value in row ${rowIndex}, because the query that made ` +
+    `the row did not select "${field.column.name}". That value may find another row.\nSelect the column too.`;
+  return fieldError('UNREAD_FIELD', owner, field, rowIndex, text);
 }
 
 /** The error for a value that would be inserted into a `GENERATED ALWAYS AS IDENTITY` column. */
-export function identityGiven(owner: string, { name, column }: ReadField, rowIndex: number): WriteError {
-  return new WriteError(
-    'IDENTITY_GIVEN',
-    `${owner}.${name} cannot be inserted in row ${rowIndex}: the column "${column.name}" is GENERATED ALWAYS AS IDENTITY.\n` +
-      'Leave it undefined, or pass overrideIdentity: true.',
-    { rowIndex, field: name, column: column.name },
-  );
+export function identityGiven(owner: string, field: ReadField, rowIndex: number): WriteError {
+  const text =
+    `cannot be inserted in row ${rowIndex}: the column "${field.column.name}" is GENERATED ALWAYS AS IDENTITY.\n` +
+    'Leave it undefined, or pass overrideIdentity: true.';
+  return fieldError('IDENTITY_GIVEN', owner, field, rowIndex, text);
 }

@@ -2,6 +2,7 @@ import { type TableColumn, type TableInfo, tableLabel } from '../../catalog/inde
 import { fieldEncoder, type MappedColumn, preserveHint, warnOfJsonText } from '../../decorators/index.js';
 import { WriteError } from '../../errors.js';
 import { quoteIdentifier, quoteTable } from '../../sql/index.js';
+import type { TypedColumn } from '../../statement/index.js';
 import { didYouMean } from '../../suggest.js';
 import { type Encoder, encoderFor } from '../../values/index.js';
 import { type Action, type PlanOptions, pickFields, planOptions, type WriteRequest } from '../options.js';
@@ -45,10 +46,12 @@ export interface WritePlan {
   /** Absent for an insert that neither names a conflict's key nor looks for duplicates. */
   readonly key: Key | undefined;
   readonly returning: readonly Field[] | undefined;
+  /** The columns of those. The scan finds its cached reader by the identity of this list. */
+  readonly returnedColumns: readonly TypedColumn[];
   /** Groups of updated fields. To set any of a group may fire a trigger, even if the value stays as it is. */
   readonly watched: readonly (readonly SentField[])[];
   /**
-   * How several rows are written: by one statement, or by one for each. With `together if it can`, the one statement
+   * How several rows are written: by one statement, or by one for each. With `when needed`, the one statement
    * raises `needs order` if order would matter, before any row has used a sequence value.
    */
   readonly perRow: 'never' | 'when needed' | 'always';
@@ -132,7 +135,8 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
     required: inserts ? [] : fields.filter(isKey),
     refused: action === 'insert' ? fields.filter((field) => needsOverride(field, options)) : [],
   });
-  const { returning } = options;
+  const returning =
+    options.returning === true ? all : options.returning ? pick('returning', options.returning) : undefined;
   return {
     action,
     returnsUnchanged: request.operation === 'update',
@@ -142,7 +146,8 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
     options,
     fields,
     key,
-    returning: returning === true ? all : returning ? pick('returning', returning) : undefined,
+    returning,
+    returnedColumns: (returning ?? []).map(({ column: { name, type } }) => ({ name, type })),
     countsDuplicates: request.onDetails !== undefined,
     watched: watchedFields(table, fields),
     excluded: inputColumnsRead(table, userSqlOf({ options })),

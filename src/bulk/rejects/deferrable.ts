@@ -1,10 +1,10 @@
 // Deferrable constraints that rows may satisfy only together: they swap unique values, or leave a parent that a sync
 // deletes. The rows that are certainly good are written with the constraint deferred. The server then checks the others.
 import { type Constraint, isMisfit } from '../../catalog/index.js';
+import { rolledBack } from '../../connection/index.js';
 import { quoteLiteral } from '../../sql/index.js';
 import { type Job, runSteps } from '../general/job.js';
 import { isAboutARow } from '../general/locate-error.js';
-import { rolledBack } from '../general/rolled-back.js';
 import type { WritePlan } from '../plan/plan.js';
 import { ORDINAL } from '../rows/source.js';
 import { DryRun, setConstraints } from './dry-run.js';

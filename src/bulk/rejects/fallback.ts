@@ -1,7 +1,8 @@
 // If the last row for a key is rejected, the one before it is written instead. That can change the fate of the rows
 // between them. So no other row is rejected until a dry run has shown that the last row for each key is good.
+
+import { rolledBack } from '../../connection/index.js';
 import { runSteps } from '../general/job.js';
-import { rolledBack } from '../general/rolled-back.js';
 import type { DryRun } from './dry-run.js';
 import type { Rejects } from './rejects.js';
 import { createHeldSql, fallenSql, holderSql, promotionSteps, standingSql } from './sql/fallback.js';

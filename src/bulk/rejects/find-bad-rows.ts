@@ -1,20 +1,19 @@
 // Finds the staged rows that the table refuses, in dry runs that are rolled back. The write itself is then like any other.
 import { type Constraint, readConstraints, type TableColumn } from '../../catalog/index.js';
-import { codeOf, sqlState, tryAndUndo } from '../../connection/index.js';
+import { codeOf, rolledBack, sqlState, tryAndUndo } from '../../connection/index.js';
 import { WriteError } from '../../errors.js';
 import { writeInOrder } from '../general/in-order.js';
 import { type Job, runSteps } from '../general/job.js';
 import { isAboutARow, type ServerError } from '../general/locate-error.js';
 import { duplicateKey } from '../general/refusals.js';
 import { retrying } from '../general/retry.js';
-import { rolledBack } from '../general/rolled-back.js';
 import { RowCounter } from '../general/row-counter.js';
 import { droppedSql, keyedSql } from '../general/sql/key.js';
 import { raisedBy } from '../general/sql/raise.js';
 import { advanceSteps } from '../general/sql/sequences.js';
 import type { Step } from '../general/sql/step.js';
 import { advisoryLockStep } from '../general/sql/steps.js';
-import type { MergeAttempt } from '../general/staging.js';
+import type { MergeAttempt, Staging } from '../general/staging.js';
 import { comparesStoredKeys, needsAdvisoryLock, type WritePlan } from '../plan/plan.js';
 import { rejectCandidates } from './candidates.js';
 import { isMetTogether, rejectOffenders } from './deferrable.js';
@@ -24,7 +23,7 @@ import { Faults, WINDOW } from './faults.js';
 import { checkKept, syncsRewrittenKeys } from './kept.js';
 import type { Rejects } from './rejects.js';
 import { keyerSql } from './sql/probes.js';
-import type { Staged, WhollyStaged } from './staged.js';
+import type { Staged } from './staged.js';
 
 /** Concurrent writers can make a write fail after its dry run has passed, but hardly this often in a row. */
 const MAX_FRUITLESS_SEARCHES = 3;
@@ -109,11 +108,16 @@ async function rejectDuplicates(job: Job, staging: Staged): Promise<void> {
 /** Writes the rows with these changes to the plan, and advances no sequence. The caller rolls that back. */
 async function tryOut(
   job: Job,
-  staging: WhollyStaged,
+  staging: Staging,
   constraints: readonly Constraint[],
   { options, returning }: Partial<Pick<WritePlan, 'options' | 'returning'>>,
 ): Promise<RowCounter> {
-  const plan = { ...job.plan, returning, options: { ...job.plan.options, ...options, advanceSequences: false } };
+  const plan = {
+    ...job.plan,
+    returning,
+    returnedColumns: [],
+    options: { ...job.plan.options, ...options, advanceSequences: false },
+  };
   const trial = { ...job, plan, counter: new RowCounter(plan) };
   await writeInOrder(trial, staging);
   await runSteps(trial, setConstraints(constraints, 'IMMEDIATE'));
@@ -121,7 +125,7 @@ async function tryOut(
 }
 
 /** Writes the first row of each key, undoes that, and gives the counts. Gives nothing if a row is refused. */
-function tryFirsts(job: Job, staging: WhollyStaged, constraints: readonly Constraint[], returning?: []) {
+function tryFirsts(job: Job, staging: Staging, constraints: readonly Constraint[], returning?: []) {
   const firsts = { options: { duplicates: 'first' as const }, returning };
   return rolledBack(job.session, () => tryOut(job, staging, constraints, firsts)).catch((error) =>
     mayBeARowsFault(error) ? undefined : Promise.reject(error),
@@ -129,7 +133,7 @@ function tryFirsts(job: Job, staging: WhollyStaged, constraints: readonly Constr
 }
 
 /** As `rejectDuplicates`, for keys that are the same only once a trigger has rewritten them. */
-async function rejectStoredDuplicates(job: Job, staging: WhollyStaged, constraints: readonly Constraint[]) {
+async function rejectStoredDuplicates(job: Job, staging: Staging, constraints: readonly Constraint[]) {
   // Only a write with `returning` says which duplicates it dropped.
   const pairs = [...((await tryFirsts(job, staging, constraints, []))?.dropped ?? [])];
   const fields = job.plan.key?.fields ?? [];
@@ -170,7 +174,7 @@ async function findBadRows(
 }
 
 /** Makes `attempt` succeed by rejecting rows. */
-export async function withoutBadRows(job: Job, staging: WhollyStaged, attempt: MergeAttempt): Promise<RowCounter> {
+export async function withoutBadRows(job: Job, staging: Staging, attempt: MergeAttempt): Promise<RowCounter> {
   const { session, plan, unit } = job;
   const rejects = job.rejects as Rejects;
   const breakable = (await readConstraints(session, plan.table)).filter((each) => canBreak(plan, each));

@@ -1,8 +1,8 @@
 // Turns the cells that were staged as text into values, and rejects the rows with one that its type refuses.
 
+import { rolledBack } from '../../connection/index.js';
 import type { Job } from '../general/job.js';
 import { isAboutARow } from '../general/locate-error.js';
-import { rolledBack } from '../general/rolled-back.js';
 import { cellSql } from '../plan/column-sql.js';
 import { keyFieldsOf, type SentField } from '../plan/plan.js';
 import { cellColumn, ORDINAL, SHAPE, textColumn } from '../rows/source.js';

@@ -1,13 +1,19 @@
-import { onAnyAbort, type Session } from '../../connection/index.js';
+import { type Session, unlessStalled } from '../../connection/index.js';
 import { WriteError } from '../../errors.js';
 import type { RejectedRows } from '../general/row-counter.js';
 import type { Step } from '../general/sql/step.js';
 import { ORDINAL } from '../rows/source.js';
 import type { Reject, WriteOptions } from '../types.js';
 
-const POLL_MS = 250;
-/** How many polls in a row must find `onReject` pending and somebody waiting for the write's connection. */
-const PATIENCE = 8;
+const STALLED = {
+  isStalled: () => true,
+  error: () =>
+    new WriteError(
+      'SOURCE_USES_CONNECTION',
+      'onReject has stalled while another query needs the connection of the write.\n' +
+        'Use another connection there, or collect the rejects and store them afterwards.',
+    ),
+};
 
 /** What a source of pgstruct's own yields for a record that could not become a row. Only `onReject` takes one. */
 export class BadRow {
@@ -61,7 +67,8 @@ export class Rejects implements RejectedRows {
     this.count++;
     try {
       const pending = onReject?.({ rowIndex, row: row as object, field: error.field, error });
-      if (typeof Object(pending).then === 'function') await this.#watch(pending as PromiseLike<unknown>);
+      if (typeof Object(pending).then === 'function')
+        await unlessStalled(this.#session, pending as PromiseLike<unknown>, STALLED);
     } catch (thrown) {
       this.#thrown = { error: thrown };
       throw thrown;
@@ -86,27 +93,5 @@ export class Rejects implements RejectedRows {
   #reach(rowIndex: number): void {
     const bytes = Math.floor(rowIndex / 8) + 1;
     if (bytes > this.#bits.length) this.#bits = Buffer.concat([this.#bits], 2 * bytes);
-  }
-
-  #watch(pending: PromiseLike<unknown>): Promise<unknown> {
-    const session = this.#session;
-    let stop = (): void => {};
-    return new Promise((resolve, reject) => {
-      let polls = 0;
-      const timer = setInterval(() => {
-        polls = session.hasWaiters() ? polls + 1 : 0;
-        if (polls < PATIENCE) return;
-        const message =
-          'onReject has stalled while another query needs the connection of the write.\n' +
-          'Use another connection there, or collect the rejects and store them afterwards.';
-        reject(new WriteError('SOURCE_USES_CONNECTION', message));
-      }, POLL_MS);
-      const unlisten = onAnyAbort([session.signal, session.connection.lost], reject);
-      stop = () => {
-        clearInterval(timer);
-        unlisten();
-      };
-      pending.then(resolve, reject);
-    }).finally(() => stop());
   }
 }

@@ -1,24 +1,13 @@
 import type { Session } from '../../connection/index.js';
-import type { Batch } from '../general/batch.js';
-import type { Step } from '../general/sql/step.js';
-import type { Shapes } from '../rows/shapes.js';
-import { ORDINAL, type Source } from '../rows/source.js';
+import type { Staging } from '../general/staging.js';
+import { ORDINAL } from '../rows/source.js';
 import type { Rejects } from './rejects.js';
 
-/** What the search for rejects needs of a `Staging` table, which explains each member. */
-export interface Staged extends Pick<Batch, 'to' | 'part'> {
-  readonly name: string;
-  readonly sql: string;
-  readonly shapes: Shapes;
-  whole(): Source;
-  openingSteps(): Step[];
-  removalSteps(): Step[];
-}
-
-/** The staging table itself, and not a copy of some of its rows. */
-export interface WhollyStaged extends Staged, Batch {
-  readonly indexSql: string;
-}
+/** What a search for bad rows needs of a staging table. A copy of some of its rows can stand in for it. */
+export type Staged = Pick<
+  Staging,
+  'name' | 'sql' | 'to' | 'shapes' | 'part' | 'whole' | 'openingSteps' | 'removalSteps'
+>;
 
 /** A table `sql` that has copies of some staged rows. */
 export function copyOf(staging: Staged, sql: string, rejects: Rejects): Staged {

@@ -71,7 +71,7 @@ export function markNamed(sql: Traced): Traced {
   );
 }
 
-/** Traces the SQL that the library made of `pattern`, by numbering its parameters and adding white space. */
+/** Traces the SQL that the library made of `pattern`, by numbering its parameters and adding white space and brackets. */
 export function retrace(pattern: Traced, text: string): Traced {
   const places: Place[] = [];
   for (let from = 0; places.length < text.length; ) {

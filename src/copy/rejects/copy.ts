@@ -4,7 +4,6 @@ import { cellError, Intake, isAboutARow, type Job, type Put, type WritePlan } fr
 import { hasDeferrable } from '../../catalog/index.js';
 import { copyIn, type SendChunk } from '../../connection/index.js';
 import { ByteWriter } from '../../values/index.js';
-import { isBusy } from '../../wire/index.js';
 import { takesCopy } from '../copy-rows.js';
 import type { Feed } from '../feed.js';
 import { binaryFormat, type RowFormat, writeLead } from '../row-format.js';
@@ -78,7 +77,7 @@ class RejectingCopy {
   async run(): Promise<number> {
     const { session } = this.#job;
     const { createSql } = this.#intake.staging;
-    await this.#awaitIdle();
+    await this.#feed.awaitIdle(session);
     const segment = takesCopy(this.#job) ? await this.#firstSegment() : undefined;
     try {
       const isRefused = segment !== undefined && !(await this.#toTable(segment));
@@ -88,12 +87,6 @@ class RejectingCopy {
       this.#isOver = true;
     }
     return this.#intake.finish(this.#feed.index);
-  }
-
-  /** A source that left a cursor open on this connection would keep a COPY from ever starting. */
-  #awaitIdle(): Promise<void> {
-    const { connection, signal } = this.#job.session;
-    return this.#feed.awaitIdle(() => isBusy(connection.js), [signal, connection.lost]);
   }
 
   async #firstSegment(): Promise<Segment | undefined> {
@@ -130,11 +123,11 @@ class RejectingCopy {
         await offer(framing(segment.format, 'end'));
       };
       try {
-        await this.#awaitIdle();
+        await this.#feed.awaitIdle(session);
         const count = await session.atomically(() =>
           copyIn(session, `COPY ${segment.sql} FROM STDIN (FORMAT binary)`, (send, ended) => {
             this.#reading = produce(send, ended);
-            return feed.watch(this.#reading, () => session.hasWaiters(), [ended]);
+            return feed.watch(session, this.#reading, [ended]);
           }),
         );
         counter.counts.inserted += count;
@@ -163,9 +156,9 @@ class RejectingCopy {
       format.end(this.#out);
       await flush();
     };
-    await this.#awaitIdle();
+    await this.#feed.awaitIdle(session);
     await copyIn(session, `${staging.createSql}; COPY ${staging.sql} FROM STDIN (FORMAT binary)`, (send, ended) =>
-      this.#feed.watch(produce(send, ended), () => session.hasWaiters(), [ended]),
+      this.#feed.watch(session, produce(send, ended), [ended]),
     );
   }
 

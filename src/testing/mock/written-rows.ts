@@ -65,7 +65,7 @@ export async function drain(
     misspelt.end();
   };
   try {
-    await feed.watch(read(), isContended, [signal]);
+    await feed.watch({ hasWaiters: isContended, signal }, read());
   } finally {
     stopped = true;
     await feed.close();

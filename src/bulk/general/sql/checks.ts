@@ -8,7 +8,7 @@ import { cellColumn, givenSql, ORDINAL, type Source } from '../../rows/source.js
 import { droppedSql, keyColumn, matchSql } from './key.js';
 import { type Reason, raiseSql } from './raise.js';
 import type { Step } from './step.js';
-import { type Change, storedValueSql } from './update.js';
+import { type KeyedRows, storedValueSql } from './update.js';
 
 /** `faults` is a SELECT of row indexes and details. */
 function check(reason: Reason, faults: string, { values }: Source): Step {
@@ -46,7 +46,7 @@ export function predicateChecks(plan: WritePlan, key: Key): Step[] {
 }
 
 /** The checks of the keyed `rows` against the stored ones. Where a detail is given, it is a field's index. */
-export function checksFor(plan: WritePlan, key: Key, source: Source, rows: string, change: Change | undefined): Step[] {
+export function checksFor({ plan, key, source, rows, change }: KeyedRows): Step[] {
   const { action, fields, returning, tableSql } = plan;
   const matched = `FROM (${rows}) s JOIN ${tableSql} t ON ${matchSql(key)}`;
   const checks = generatedKeyChecks(plan, key, source, rows);

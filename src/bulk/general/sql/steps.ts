@@ -92,22 +92,21 @@ function keyedSteps(plan: WritePlan, key: Key, source: Source, form: UpsertForm)
   // Look-ups go row by row, so triggers then fire in this order.
   if (table.hasTriggers && source.count > 1) rows = `SELECT * FROM (${rows}) s ORDER BY ${ORDINAL}`;
   const change = changeFor(plan, source.shapes);
-  const checks = checksFor(plan, key, source, rows, change);
-  const upsert = { plan, key, source, rows, change };
+  const keyed = { plan, key, source, rows, change };
+  const checks = checksFor(keyed);
   if (action === 'upsert' && form === 'propose' && change && mayPropose(plan, source.shapes)) {
-    return [...steps, ...checks, proposeStep(mayRepeat ? upsert : { ...upsert, rows: source.sql }, change)];
+    return [...steps, ...checks, proposeStep(mayRepeat ? keyed : { ...keyed, rows: source.sql }, change)];
   }
 
   // An upsert needs no lock step: its look-ups lock what they find, and its insert waits for a concurrent one.
   const locksAsItGoes = action === 'upsert' && !(options.skipUnchanged && !returning);
   const waitsByItself = locksAsItGoes || (source.count < 2 && !hasInsteadTrigger(table));
-  if (table.canLock && (change || action === 'delete') && !waitsByItself)
-    steps.push(lockStep(plan, key, source, rows, change));
+  if (table.canLock && (change || action === 'delete') && !waitsByItself) steps.push(lockStep(keyed));
   if (loops(plan, source)) return [...steps, ...eachRow()];
   steps.push(...checks);
-  if (action === 'upsert') steps.push(lookUpStep(upsert, form === 'merge'));
-  else if (action === 'delete') steps.push(deleteStep(plan, key, source, rows));
-  else steps.push(...updateSteps(plan, key, source, rows, change));
+  if (action === 'upsert') steps.push(lookUpStep(keyed, form === 'merge'));
+  else if (action === 'delete') steps.push(deleteStep(keyed));
+  else steps.push(...updateSteps(keyed));
   return steps;
 }
 

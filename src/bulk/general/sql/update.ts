@@ -19,8 +19,18 @@ export interface Change {
   readonly groups: readonly { readonly fields: readonly SentField[]; readonly conditions: readonly string[] }[];
 }
 
+/** The rows of an update, upsert or delete, and what they change. */
+export interface KeyedRows {
+  readonly plan: WritePlan;
+  readonly key: Key;
+  readonly source: Source;
+  /** A SELECT of the rows to write, with their keys. */
+  readonly rows: string;
+  readonly change: Change | undefined;
+}
+
 /** The value that the field is to have. */
-export function newValueSql(plan: WritePlan, shapes: Shapes, field: SentField): string {
+function newValueSql(plan: WritePlan, shapes: Shapes, field: SentField): string {
   if (field.setSql) return onBothRowsSql(plan, shapes, storedSql(`${field.setSql}\n`, field.column));
   return cellOrSql(shapes, field, `t.${field.columnSql}`, SET);
 }
@@ -85,7 +95,7 @@ function checkStaysOnItsServer({ table, key, owner }: WritePlan, fields: readonl
 }
 
 /** The UPDATEs of a change, for the keyed rows `from` that meet `condition`, up to where RETURNING would follow. */
-function updatesSql(plan: WritePlan, key: Key, shapes: Shapes, change: Change, from: string): string[] {
+function updatesSql({ plan, key, source: { shapes } }: KeyedRows, change: Change, from: string): string[] {
   return change.groups.map(({ fields, conditions }) => {
     const assignments = fields.map((field) => `${field.columnSql} = ${assignedSql(plan, shapes, field)}`).join(', ');
     const where = [matchSql(key), ...conditions, change.condition].filter(Boolean).join(' AND ');
@@ -96,25 +106,21 @@ function updatesSql(plan: WritePlan, key: Key, shapes: Shapes, change: Change, f
 const returningSql = (plan: WritePlan): string => `\nRETURNING s.${ORDINAL}${returnedSql(plan)}`;
 
 /** The UPDATEs as parts of a statement whose keyed rows are named `SOURCE`. */
-export function updateBranches(
-  plan: WritePlan,
-  key: Key,
-  shapes: Shapes,
-  change: Change,
-): (Branch & { cte: string })[] {
-  return updatesSql(plan, key, shapes, change, SOURCE).map((update, i) => ({
-    cte: `"#updated${i}" AS (${update}${returningSql(plan)})`,
+export function updateBranches(keyed: KeyedRows, change: Change): (Branch & { cte: string })[] {
+  return updatesSql(keyed, change, SOURCE).map((update, i) => ({
+    cte: `"#updated${i}" AS (${update}${returningSql(keyed.plan)})`,
     from: `"#updated${i}"`,
     event: 'updated',
   }));
 }
 
-function updateStep(plan: WritePlan, key: Key, { shapes, values }: Source, rows: string, change: Change): Step {
+function updateStep(keyed: KeyedRows, change: Change): Step {
+  const [{ plan, rows }, { values }] = [keyed, keyed.source];
   if (change.groups.length === 1) {
-    const [update] = updatesSql(plan, key, shapes, change, `(${rows})`);
+    const [update] = updatesSql(keyed, change, `(${rows})`);
     return { text: `${update}${plan.returning ? returningSql(plan) : ''}`, values, gives: 'updated' };
   }
-  const branches = updateBranches(plan, key, shapes, change);
+  const branches = updateBranches(keyed, change);
   const text = `WITH ${SOURCE} AS (${rows}),\n${branches.map(({ cte }) => cte).join(',\n')}\n${eventsSql(plan, branches)}`;
   return { text, values, gives: 'events' };
 }
@@ -123,13 +129,7 @@ function updateStep(plan: WritePlan, key: Key, { shapes, values }: Source, rows:
  * Gives the stored row of an `update` that may leave it as it is. It goes ahead of the UPDATE and locks the row, so that
  * both statements judge the same version. A policy that forbids the update also hides the row from the lock.
  */
-function foundStep(
-  plan: WritePlan,
-  key: Key,
-  { shapes, values }: Source,
-  rows: string,
-  change: Change | undefined,
-): Step {
+function foundStep({ plan, key, source: { shapes, values }, rows, change }: KeyedRows): Step {
   const lock = change && plan.table.canLock ? ' FOR NO KEY UPDATE OF t' : '';
   // Without a lock, only the UPDATE can judge a row that is to change.
   const isLeft = change?.condition && !lock ? `NOT ${change.condition}` : undefined;
@@ -138,21 +138,16 @@ function foundStep(
   return { text, values, gives: 'found' };
 }
 
-/** The statements of an update. `rows` is a SELECT of keyed rows. */
-export function updateSteps(
-  plan: WritePlan,
-  key: Key,
-  source: Source,
-  rows: string,
-  change: Change | undefined,
-): Step[] {
-  const steps = change ? [updateStep(plan, key, source, rows, change)] : [];
+/** The statements of an update. */
+export function updateSteps(keyed: KeyedRows): Step[] {
+  const { plan, change } = keyed;
+  const steps = change ? [updateStep(keyed, change)] : [];
   const mayLeave = !change || plan.options.skipUnchanged || plan.table.rowTriggers.some(({ maySkip }) => maySkip);
-  return plan.returnsUnchanged && mayLeave ? [foundStep(plan, key, source, rows, change), ...steps] : steps;
+  return plan.returnsUnchanged && mayLeave ? [foundStep(keyed), ...steps] : steps;
 }
 
 /** The statement of a delete. */
-export function deleteStep(plan: WritePlan, key: Key, { values }: Source, rows: string): Step {
+export function deleteStep({ plan, key, source: { values }, rows }: KeyedRows): Step {
   const text = `DELETE FROM ${plan.tableSql} AS t USING (${rows}) s WHERE ${matchSql(key)}`;
   return { text: `${text}${plan.returning ? returningSql(plan) : ''}`, values, gives: 'deleted' };
 }
@@ -161,13 +156,7 @@ export function deleteStep(plan: WritePlan, key: Key, { values }: Source, rows: 
  * Locks the stored rows that are about to change. A statement that waits for another transaction sees that one's changes
  * only in the rows that it waited for. With the waiting done here, the write's own snapshot has all of them.
  */
-export function lockStep(
-  plan: WritePlan,
-  key: Key,
-  { values }: Source,
-  rows: string,
-  change: Change | undefined,
-): Step {
+export function lockStep({ plan, key, source: { values }, rows, change }: KeyedRows): Step {
   const where = change?.condition ? ` WHERE ${change.condition}` : '';
   const lock = `FOR ${plan.action === 'delete' ? '' : 'NO KEY '}UPDATE OF t`;
   return {

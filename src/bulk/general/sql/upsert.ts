@@ -9,28 +9,18 @@ import { keyColumnsOf } from '../../plan/order.js';
 import { comparesStoredKeys, needsOverride, type WritePlan } from '../../plan/plan.js';
 import { canUseOnConflict, showsOutcome } from '../../plan/upsert.js';
 import type { Shapes } from '../../rows/shapes.js';
-import { anyGivenSql, ORDINAL, type Source } from '../../rows/source.js';
+import { anyGivenSql, ORDINAL } from '../../rows/source.js';
 import { drawnKeyGateSql } from './drawn-key.js';
 import { insertSql, NOTE_ROW, NOTED_ROW, note, orderShows } from './insert.js';
 import { conflictingKeyTextSql, drawsKeySql, matchSql } from './key.js';
 import { raiseSql } from './raise.js';
 import { type Branch, EVENT, eventsSql, returnedSql, SOURCE, type Step } from './step.js';
-import { assignedSql, type Change, updateBranches } from './update.js';
+import { assignedSql, type Change, type KeyedRows, updateBranches } from './update.js';
 
 const FOUND = '"#found"';
 const CHANGES = '"#changes"';
 const NOTE_INSERTED = note.set('event', `'inserted'`);
 const NOTE_UPDATED = note.set('event', `'updated'`);
-
-/** The rows of an upsert, and what they change. */
-export interface Upsert {
-  readonly plan: WritePlan;
-  readonly key: Key;
-  readonly source: Source;
-  /** A SELECT of the rows to write. */
-  readonly rows: string;
-  readonly change: Change | undefined;
-}
 
 /** Whether to try ON CONFLICT first. If that fails for a row that is only to be updated, `lookUpStep` decides. */
 export function mayPropose(plan: WritePlan, shapes: Shapes): boolean {
@@ -39,7 +29,7 @@ export function mayPropose(plan: WritePlan, shapes: Shapes): boolean {
 }
 
 /** INSERT … ON CONFLICT. A key that is in `rows` twice makes it fail. */
-export function proposeStep({ plan, key, source, rows }: Upsert, change: Change): Step {
+export function proposeStep({ plan, key, source, rows }: KeyedRows, change: Change): Step {
   const { shapes, values } = source;
   const { returning } = plan;
   const hasXmax = showsOutcome(plan);
@@ -57,7 +47,7 @@ export function proposeStep({ plan, key, source, rows }: Upsert, change: Change)
 }
 
 /** Each input row `s` beside its stored row `t`. Where it can, it locks that row, and so gets its latest version. */
-function lookUpSql({ plan, key, rows, change }: Upsert): string {
+function lookUpSql({ plan, key, rows, change }: KeyedRows): string {
   const { table, tableSql, options, returning } = plan;
   const compared = options.skipUnchanged ? (change?.fields ?? []) : [];
   const consulted = [options.updateWhere as string | undefined, ...compared.map(({ setSql }) => setSql)].flatMap(
@@ -93,7 +83,7 @@ function ofConflictingRow({ table }: WritePlan, key: Key, expression: string): s
 }
 
 /** The ON CONFLICT clause for a key that another transaction inserts first. Without one, the write fails and is retried. */
-function conflictSql({ plan, key, source: { shapes }, change }: Upsert, merges: boolean): string {
+function conflictSql({ plan, key, source: { shapes }, change }: KeyedRows, merges: boolean): string {
   const conflict = `\nON CONFLICT ${conflictTargetSql(plan, key)}`;
   const drawsKey = drawsKeySql(plan, key, shapes);
   const taken = raiseSql('drawn key taken', ORDINAL);
@@ -131,7 +121,7 @@ function conflictSql({ plan, key, source: { shapes }, change }: Upsert, merges: 
  * The statement that defines an upsert. With `merges`, it also updates a stored row that no look-up finds, because
  * a trigger rewrites the key or a policy hides it; that searches the input for each such row.
  */
-export function lookUpStep(upsert: Upsert, merges: boolean): Step {
+export function lookUpStep(upsert: KeyedRows, merges: boolean): Step {
   const { plan, key, source, change } = upsert;
   const { shapes, values } = source;
   const { table, options, returning } = plan;
@@ -143,7 +133,7 @@ FROM ${lookUpSql(upsert)})`,
   ];
   const branches: Branch[] = [];
   // The look-up has judged the latest version of each row, where an UPDATE starts from an older one.
-  for (const branch of change ? updateBranches(plan, key, shapes, { ...change, condition: `s.${CHANGES}` }) : []) {
+  for (const branch of change ? updateBranches(upsert, { ...change, condition: `s.${CHANGES}` }) : []) {
     ctes.push(branch.cte);
     branches.push(branch);
   }

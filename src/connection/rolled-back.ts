@@ -1,4 +1,5 @@
-import type { Atomic, Session, Statement } from '../../connection/index.js';
+import type { Atomic, Session } from './session.js';
+import type { Statement } from './types.js';
 
 const UNDO = Symbol('undo');
 
