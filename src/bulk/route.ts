@@ -52,7 +52,7 @@ function takesOneRow(plan: WritePlan, given: readonly SentField[]): boolean {
   const mustLock = isConditional && (action === 'upsert' || plan.returnsUnchanged);
   if (mustLock && (!table.canLock || (options.skipUnchanged && !returning))) return false;
   if (action === 'update') return plan.returnsUnchanged || plan.fields.some((field) => isSet(field, given));
-  if (mayRewriteKey(table, action, key)) return false;
+  if (mayRewriteKey(table, 'insert', key)) return false;
   // Without its key, the row of an upsert is new only if a sequence or the like supplies that key.
   const lacking = key.columns.filter(({ column }) => !given.some((field) => field.column === column));
   if (lacking.length === 0) return true;
@@ -65,7 +65,7 @@ function takesManyRows(plan: WritePlan, given: readonly SentField[]): boolean {
   if (plan.perRow === 'always' || given.length === 0) return false;
   // Returned rows are matched with the input by their position, so none may be missing.
   if (action === 'insert') return !options.duplicates && !(options.onConflict && returning);
-  if (action !== 'upsert' || options.set || !given.some(({ updated }) => updated)) return false;
+  if (action !== 'upsert' || !given.some(({ updated }) => updated)) return false;
   return showsOutcome(plan) && canUseOnConflict(plan, given);
 }
 

@@ -18,6 +18,8 @@ export interface Shape {
   readonly isOneRow: boolean;
   /** Whether to return `*`, so that a column which has just been added is returned too. */
   readonly returnsAll: boolean;
+  /** Whether the statement may fail for the row that ON CONFLICT proposes, since the general route can take over. */
+  readonly canFallBack: boolean;
 }
 
 export interface DirectSql {
@@ -74,12 +76,12 @@ class Builder {
 
   upsert(): DirectSql {
     const plan = this.#plan;
-    const { given } = this.#shape;
+    const { given, canFallBack } = this.#shape;
     const conflict = ` ON CONFLICT ${conflictTargetSql(plan, this.#key)}`;
     if (this.#key.columns.some(({ column }) => this.#parameter(column) === undefined))
       return { text: `${this.#insert()}${conflict} DO NOTHING${this.#returning()}`, drawsKey: true };
 
-    if (this.#updated.length > 0 && showsOutcome(plan) && canUseOnConflict(plan, given)) {
+    if (canFallBack && this.#updated.length > 0 && showsOutcome(plan) && canUseOnConflict(plan, given)) {
       const assignments = this.#assignments(({ columnSql }) => `excluded.${columnSql}`);
       const outcome = `CASE ${this.#stored('xmax')} WHEN '0' THEN 'inserted' ELSE 'updated' END`;
       return {

@@ -83,13 +83,17 @@ export class DirectWrite implements Query<ReturnedRows> {
   /** Gives `undefined`, with nothing stored, if the general route must take over. */
   async send(session: Session, check: Check | undefined): Promise<AnyResult | undefined> {
     const request = this.#request;
-    const statement = this.#statementFor(session);
+    // Without a savepoint, an error aborts the caller's transaction, so the general route could not take over.
+    const canFallBack = session.savepoints || session.shared !== undefined || session.knownStatus() === 'idle';
+    const { action, table, returning } = this.plan;
+    if (!canFallBack && action === 'upsert' && this.#summary.rows.length > 1) return undefined;
+    const statement = this.#statementFor(canFallBack);
     const { at: checkedAt } = this.#checked;
     if (request.fragments) {
       const known = statement.fragments;
       if (known === undefined || (statement.isFixedByParsing && known.checkedAt < checkedAt)) {
         await session.goAlone();
-        statement.setFragmentTypes(await askFragmentTypes(session, request, this.plan.table), checkedAt);
+        statement.setFragmentTypes(await askFragmentTypes(session, request, table), checkedAt);
       }
       const values = unlessRefused(() => encodeFragments(request, statement.fragments?.types as readonly PgType[]));
       if (values === undefined) statement.fragments = undefined;
@@ -98,7 +102,9 @@ export class DirectWrite implements Query<ReturnedRows> {
     }
     const holdsCommit = this.#holdsCommit(statement);
     if (holdsCommit) await session.goAlone();
-    if (statement.isFixedByParsing) session.prepare = false;
+    // A generic plan locks every partition, and ALTER TABLE makes the server refuse a prepared RETURNING once.
+    if (statement.isFixedByParsing || (table.hasChildren && action !== 'insert') || (returning && !canFallBack))
+      session.prepare = false;
 
     this.#statement = statement;
     this.text = statement.sql.text;
@@ -114,17 +120,18 @@ export class DirectWrite implements Query<ReturnedRows> {
     }
   }
 
-  #statementFor(session: Session): DirectStatement {
+  #statementFor(canFallBack: boolean): DirectStatement {
     const request = this.#request;
     const { plan } = this;
     const { rows, shape, given = [] } = this.#summary;
-    // A new column makes the server refuse `*` once, which only a transaction without savepoints could not get past.
-    const returnsAll = !request.mapping && plan.options.returning === true && session.savepoints;
+    // A new column makes the server refuse `*` once, and the general route then takes over.
+    const returnsAll = !request.mapping && plan.options.returning === true && canFallBack;
     const isOneRow = rows.length === 1;
-    return statementsOf(plan).ensure(`${shape} ${+returnsAll} ${this.#arrayTypes} ${request.tableSql}`, () => {
+    return statementsOf(plan).ensure(`${shape} ${+canFallBack} ${this.#arrayTypes} ${request.tableSql}`, () => {
       const first = 1 + (request.fragments ?? []).reduce((sum, { bound }) => sum + bound.values.length, 0);
       const parameters = given.map((_, at) => `$${first + at}${isOneRow ? '' : `::${this.#arrayTypes[at]}[]`}`);
-      return new DirectStatement(request, plan, { table: request.tableSql, given, parameters, isOneRow, returnsAll });
+      const table = request.tableSql;
+      return new DirectStatement(request, plan, { table, given, parameters, isOneRow, returnsAll, canFallBack });
     });
   }
 

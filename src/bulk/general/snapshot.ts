@@ -79,8 +79,9 @@ export async function mayMissRows(session: Session, plan: WritePlan): Promise<bo
     { text: 'CREATE TEMPORARY TABLE pgstruct_id ()' },
     { text: OVERTAKEN_SQL },
   ]);
-  return (
-    overtaken?.rowCount !== 0 &&
-    latestShowsMore(session, `(SELECT count(*) FROM ${plan.tableSql} t WHERE ${reachSql(plan)})`)
-  );
+  if (overtaken?.rowCount === 0) return false;
+  const rows = `FROM ${plan.tableSql} t WHERE ${reachSql(plan)}`;
+  // A hidden deletion would offset a hidden insert. The server reports it only for a row that is written or locked.
+  if (plan.table.canLock) await session.query(`SELECT count(*) FROM (SELECT ${rows} FOR KEY SHARE) locked`);
+  return latestShowsMore(session, `(SELECT count(*) ${rows})`);
 }

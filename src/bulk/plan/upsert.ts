@@ -12,7 +12,7 @@ export function canUseOnConflict(plan: WritePlan, given: readonly SentField[]): 
   const { table, options, key } = plan;
   if (!key?.arbitrable || !key.unique || table.hasRules || table.rowSecurity || table.hasStatementTriggers)
     return false;
-  if (options.skipUnchanged || options.updateWhere) return false;
+  if (options.skipUnchanged || options.updateWhere || options.set) return false;
   if (table.rowTriggers.some(({ timing, events }) => timing === 'before' && events.includes('insert'))) return false;
   const sent = given.filter(({ column }) => !column.generatedSql);
   if (!sent.every((field) => field.inserted && !needsOverride(field, options))) return false;

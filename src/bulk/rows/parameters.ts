@@ -1,7 +1,7 @@
 // Rows as one array parameter per column, so that neither the SQL nor the number of parameters grows with them.
 
 import { ByteWriter, baseType, type Encoder, isJsonType } from '../../values/index.js';
-import type { WireValue } from '../../wire/index.js';
+import { checkMessageSize, type WireValue } from '../../wire/index.js';
 import { cellSql } from '../plan/column-sql.js';
 import type { SentField, WritePlan } from '../plan/plan.js';
 import { cellError } from './cell-error.js';
@@ -138,6 +138,7 @@ export function encodeChunk(plan: WritePlan, rows: Rows, chunking: Chunking): So
     if (dropped?.has(to)) continue;
     const cells = new Array<unknown>(fields.length);
     rowShapes.push(shapes.add(cells, rows.read(plan, to, cells), to));
+    checkMessageSize(cells.reduce<number>((sum, cell) => (cell instanceof Uint8Array ? sum + cell.length : sum), 0));
     const at = read.push(cells) - 1;
     indexes.push(to);
     for (const field of fields) {

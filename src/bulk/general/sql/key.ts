@@ -44,7 +44,7 @@ export function proposedRowSql(
 }
 
 /** Evaluates an expression over the table's columns on the row that `s` would become. */
-function onProposedRow(plan: WritePlan, shapes: Shapes, expression: string, generated?: TableColumn): string {
+export function onProposedRow(plan: WritePlan, shapes: Shapes, expression: string, generated?: TableColumn): string {
   const columns = columnsIn(plan.table.columns, expression).filter((column) => !(generated && column.generatedSql));
   return `(SELECT ${expression}\nFROM (${proposedRowSql(plan, shapes, columns)}) proposed)`;
 }

@@ -6,7 +6,7 @@ import type { Key } from '../../plan/key.js';
 import { keyFieldsOf, type SentField, type WritePlan } from '../../plan/plan.js';
 import { ORDINAL, type Source } from '../../rows/source.js';
 import { note } from './insert.js';
-import { drawsKeySql, HAS_KEY, keyColumn, keyedSql, matchSql } from './key.js';
+import { drawsKeySql, HAS_KEY, keyColumn, keyedSql, matchSql, onProposedRow } from './key.js';
 import { raiseSql } from './raise.js';
 import type { Step } from './step.js';
 import { advisoryLockStep, withoutJit } from './steps.js';
@@ -50,14 +50,14 @@ FROM (SELECT oid, coalesce(pg_partition_root(oid), oid)::oid AS root FROM pg_cat
 function keyChecks(plan: WritePlan, key: Key, source: Source): Step[] {
   const { shapes } = source;
   const parts = keyFieldsOf(plan).filter(({ column }) => !column.generatedSql);
-  const lacking = parts.find((field) => !shapes.some(field) && field.column.volatileDefault);
-  if (
-    source.count > 0 &&
-    (lacking || (parts.length > 0 && parts.every((field) => !shapes.some(field) && !field.column.defaultSql)))
-  )
-    throw keyNotGiven(plan, lacking ?? (parts[0] as SentField));
-  if (key.nullsNotDistinct || key.predicateSql || parts.every(({ column }) => column.notNull)) return [];
-  const keyless = `NOT ${HAS_KEY} AND NOT ${drawsKeySql(plan, key, shapes) ?? false}`;
+  const omitted = parts.filter((field) => !shapes.some(field));
+  // A single row may well be meant for the key that its constant defaults make.
+  const isMeant = source.count === 1 && omitted.some(({ column }) => column.defaultSql);
+  const lacking = omitted.find(({ column }) => column.volatileDefault || (omitted.length === parts.length && !isMeant));
+  if (lacking && source.count > 0) throw keyNotGiven(plan, lacking);
+  if (key.nullsNotDistinct || parts.every(({ column }) => column.notNull)) return [];
+  const isIndexed = key.predicateSql ? onProposedRow(plan, shapes, key.predicateSql) : true;
+  const keyless = `NOT ${HAS_KEY} AND ${isIndexed} AND NOT ${drawsKeySql(plan, key, shapes) ?? false}`;
   const first = `SELECT ${ORDINAL} FROM (${keyedSql(plan, key, source)}) s WHERE ${keyless} ORDER BY 1 LIMIT 1`;
   return [{ text: `SELECT ${raiseSql('null key', ORDINAL)} FROM (${first}) first` }];
 }

@@ -25,7 +25,7 @@ const NOTE_UPDATED = note.set('event', `'updated'`);
 /** Whether to try ON CONFLICT first. If that fails for a row that is only to be updated, `lookUpStep` decides. */
 export function mayPropose(plan: WritePlan, shapes: Shapes): boolean {
   const given = plan.fields.filter((field) => shapes.some(field));
-  return shapes.uniform && !plan.table.hasTriggers && !plan.options.set && canUseOnConflict(plan, given);
+  return shapes.uniform && !plan.table.hasTriggers && canUseOnConflict(plan, given);
 }
 
 /** INSERT … ON CONFLICT. A key that is in `rows` twice makes it fail. */
