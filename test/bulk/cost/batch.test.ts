@@ -102,16 +102,25 @@ test.each([
   ['jsonb', `'{"a": [9007199254740993]}'`, 'UNSAFE_INTEGER'],
   ['jsonb[]', `'{9007199254740993}'`, 'UNSAFE_INTEGER'],
   ['json', `'[9007199254740993.5]'`, 'UNSAFE_INTEGER'],
-  ['float8[]', `'{0.1}'`, 'UNSUPPORTED_SETTING', 'SET extra_float_digits = 0'],
-  ['date[]', `'{2024-01-01}'`, 'UNSUPPORTED_SETTING', `SET DateStyle = 'German'`],
-])('a warm insert stores nothing if its %s cannot be read back', async (type, value, code, setting = '') => {
+])('a warm insert stores nothing if its %s cannot be read back', async (type, value, code) => {
+  const t = await createTable(pool, `k int, v ${type} DEFAULT ${value}`);
+  await withClient(url, async (db) => {
+    await insert(t, db, { k: 1, v: null });
+    await expect(insert(t, db, { k: 2 })).rejects.toMatchObject({ name: 'ScanError', code });
+  });
+  expect(await contents(pool, t)).toEqual([[1, null]]);
+});
+
+test.each([
+  ['float8[]', `'{0.30000000000000004}'`, 'SET extra_float_digits = 0', [0.1 + 0.2]],
+  ['date[]', `'{2024-01-02}'`, `SET DateStyle = 'German'`, ['2024-01-02']],
+])('a warm insert reads its %s exactly, however the session prints it', async (type, value, setting, v) => {
   const t = await createTable(pool, `k int, v ${type} DEFAULT ${value}`);
   await withClient(url, async (db) => {
     await insert(t, db, { k: 1, v: null });
     await db.query(setting);
-    await expect(insert(t, db, { k: 2 })).rejects.toMatchObject({ name: 'ScanError', code });
+    expect(await insert(t, db, { k: 2 })).toEqual({ k: 2, v });
   });
-  expect(await contents(pool, t)).toEqual([[1, null]]);
 });
 
 test('short copies make no temporary table, so a transaction can hold any number', async () => {

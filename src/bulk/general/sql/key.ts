@@ -131,7 +131,9 @@ export function withinSql({ table, fields }: WritePlan, key: Key, { arrays, shap
     const isScalar = /^(base|enum)$/.test(baseType(column.type).kind) && takesParameter(column);
     if (!array || !isScalar || collate || !table.partitionColumns.includes(column.name)) return [];
     if (key.nullsNotDistinct && !column.notNull) return [];
-    return `${comparableSql(`t.${quoteIdentifier(column.name)}`, column)} ${column.equalsSql} ANY (${array})`;
+    const equals = `${comparableSql(`t.${quoteIdentifier(column.name)}`, column)} ${column.equalsSql}`;
+    // The needless OR keeps this out of the index scan, which would otherwise go through the whole array for each row.
+    return `(${equals} ANY (${array}) OR ${equals} (${array})[1])`;
   });
 }
 
