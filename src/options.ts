@@ -67,12 +67,14 @@ export function checkOptions<T extends object>(
 ): Partial<T> {
   if (options === undefined) return {};
   if (!isPlainObject(options)) throw fail(`${where} takes its options as an object.`);
-  const given = Object.entries(options).filter(([, value]) => value !== undefined);
-  const own = Object.setPrototypeOf(Object.fromEntries(given), null) as Partial<T>;
-  checkOptionNames(where, own, Object.keys(rules), { fail });
-  for (const [name, value] of given) {
+  const given = Object.keys(options).filter((name) => options[name] !== undefined);
+  if (!given.every((name) => Object.hasOwn(rules, name)))
+    checkOptionNames(where, Object.setPrototypeOf({ ...options }, null), Object.keys(rules), { fail });
+  const own: Record<string, unknown> = {};
+  for (const name of given) {
     const { accepts, expected } = rules[name] as Rule;
-    if (!accepts(value)) throw fail(`${where}: ${name} must be ${expected}.`);
+    own[name] = options[name];
+    if (!accepts(own[name])) throw fail(`${where}: ${name} must be ${expected}.`);
   }
-  return { ...own };
+  return own as Partial<T>;
 }

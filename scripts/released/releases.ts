@@ -12,7 +12,7 @@ export interface Exception {
   readonly test?: string | RegExp;
   /** Lets the tests pass too. This is for tests whose outcome now depends on timing. */
   readonly mayPass?: true;
-  readonly kind: 'corrected wrong result' | 'internal detail' | 'timing of schema changes';
+  readonly kind: 'corrected wrong result' | 'internal detail' | 'timing of schema changes' | 'lifted refusal';
   /** Why no correct program can depend on what the test expects. */
   readonly reason: string;
 }

@@ -59,13 +59,14 @@ const FORCED_ROUTE = Symbol.for('pgstruct.route');
 export type PlanOptions = Omit<WriteOptions, (typeof PER_CALL)[number]>;
 const PER_CALL = ['onProgress', 'onReject', 'maxRejected', 'signal', 'timeout', 'prepare'] as const;
 
-export function planOptions(options: WriteOptions): PlanOptions {
-  return Object.fromEntries(Object.entries(options).filter(([name]) => !PER_CALL.includes(name as never)));
-}
+export const planOptions = (options: WriteOptions): PlanOptions =>
+  Object.fromEntries(Object.entries(options).filter(([name]) => !PER_CALL.includes(name as never)));
 
 /** The request with other options. */
 export function withOptions(request: Omit<WriteRequest, 'options' | 'planKey'>, options: WriteOptions): WriteRequest {
-  const planKey = `${request.action} ${request.operation === 'update'} ${JSON.stringify(planOptions(options))}`;
+  let planKey = `${request.action} ${request.operation === 'update'}`;
+  for (const name in options)
+    if (!PER_CALL.includes(name as never)) planKey += ` ${name} ${JSON.stringify(options[name as never])}`;
   return { ...request, options, planKey };
 }
 

@@ -13,9 +13,10 @@ export type Route = 'direct' | 'copy' | 'general';
 /** Chooses the route for a short input by its summary, or for a `'long'` one of `copyInsert` or `copyUpsert`. */
 export function chooseRoute(plan: WritePlan, input: Summary | 'long'): Route {
   if (input === 'long') return takesCopy(plan) ? 'copy' : 'general';
-  const { given, rows, hasPlainKeys } = input;
-  if (given === undefined || !hasPlainKeys || !isOrdinary(plan, given)) return 'general';
-  const isDirect = rows.length === 1 ? takesOneRow(plan, given) : takesManyRows(plan, given);
+  const { given, rows, shape, hasPlainKeys } = input;
+  if (given === undefined || !hasPlainKeys) return 'general';
+  const [count, takesRows] = rows.length === 1 ? ['one', takesOneRow] : ['many', takesManyRows];
+  const isDirect = plan.isDirect.ensure(count + shape, () => isOrdinary(plan, given) && takesRows(plan, given));
   return isDirect ? 'direct' : 'general';
 }
 

@@ -71,6 +71,8 @@ export function armDeadline(timeout: number | undefined, signal?: AbortSignal, i
     if (source.aborted) throw toAbortError(source.reason);
   }
   const controller = new AbortController();
+  // This keeps the real listener in place for the signal's short life, since adding and removing it is slow.
+  listen(controller.signal, NEVER.disarm);
   const undo = onAnyAbort(sources, (reason) => controller.abort(toAbortError(reason)));
   const timer = timed
     ? setTimeout(() => controller.abort(new AbortError('TIMEOUT', `The call took longer than ${timeout} ms.`)), timeout)

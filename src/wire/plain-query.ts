@@ -79,10 +79,11 @@ export async function plainQuery(
   text: string,
   values?: readonly WireValue[],
 ): Promise<TextResult[]> {
-  // pg's copy of a config costs by the property.
+  // pg's copy of a config costs by the property, so the statements of every transaction go without one.
   const simple = { text, rowMode: 'array', types: RAW_TEXT };
   const config = values ? { ...simple, values, queryMode: 'extended' } : simple;
-  const answer = await (isNativeClient(client) ? askNative(client, config) : client.query(config));
+  const query = text === 'BEGIN' || text === 'COMMIT' ? text : config;
+  const answer = await (isNativeClient(client) ? askNative(client, config) : client.query(query));
   const results: unknown[] = Array.isArray(answer) ? answer : [answer];
   if (results.length === 0) throw notPgError();
   return results.map(toTextResult);

@@ -1,4 +1,5 @@
 import type { Exception, ReplacedHelper } from '../releases.js';
+import { inBoth } from './both.js';
 
 export const replacedHelpers: readonly ReplacedHelper[] = [
   { file: 'test/support/pgbouncer.ts', reason: "Today's starts the same PgBouncer, and has one more method." },
@@ -9,6 +10,7 @@ export const replacedHelpers: readonly ReplacedHelper[] = [
 ];
 
 export const exceptions: readonly Exception[] = [
+  ...inBoth,
   {
     file: 'test/scan/select.test.ts',
     test: 'COPY through a reading call is refused, and the connection lives',

@@ -130,8 +130,6 @@ export async function locateError(session: Session, failed: WritePlan, error: un
       setField((await findCell(session, plan, error, await batch.texts(job, rowIndex)))?.name);
   };
   // Ignore errors here, so that the original one is thrown.
-  await session
-    .goAlone()
-    .then(() => rolledBack(session, search))
-    .catch(() => {});
+  const searching = session.goAlone().then(() => rolledBack(session, search));
+  await searching.catch(() => {});
 }

@@ -1,6 +1,7 @@
 import { type TableColumn, type TableInfo, tableLabel } from '../../catalog/index.js';
 import { fieldEncoder, type MappedColumn, preserveHint, warnOfJsonText } from '../../decorators/index.js';
 import { WriteError } from '../../errors.js';
+import { Lru } from '../../lru.js';
 import { quoteIdentifier, quoteTable } from '../../sql/index.js';
 import type { TypedColumn } from '../../statement/index.js';
 import { didYouMean } from '../../suggest.js';
@@ -62,6 +63,8 @@ export interface WritePlan {
   /** The columns of the input row that the caller's SQL may read. */
   readonly excluded: readonly TableColumn[];
   readonly read: CellReader;
+  /** What `chooseRoute` has found for each shape of input. */
+  readonly isDirect: Lru<string, boolean>;
 }
 
 /** Works out the plan, or throws a `WriteError` that says why the request does not fit the table. */
@@ -153,6 +156,7 @@ export function makePlan(request: WriteRequest, table: TableInfo): WritePlan {
     excluded: inputColumnsRead(table, userSqlOf({ options })),
     perRow: needsPerRow(table, action, key) || readsTable(table, userSqlOf({ options })) ? 'always' : 'when needed',
     read,
+    isDirect: new Lru(256),
   };
 }
 
