@@ -3,6 +3,7 @@ import { bulkDelete, bulkInsert, bulkUpdate, bulkUpsert, Column, copyInsert, cop
 import { describe, expect, test } from 'vitest';
 import { useDatabase } from '../../support/database.js';
 import { bareClient, proxyTo } from '../../support/harness.js';
+import { stopClock } from '../direct/watch.js';
 import { asIfLong, contents, counts, createTable, range, routes, valuesOf, withClient } from '../routes.js';
 
 const { pool, url } = useDatabase();
@@ -14,6 +15,7 @@ async function* streamOf(rows) {
 describe.each(['', 'BEGIN'])('round trips of a warm call, after "%s"', (opening) => {
   /** Calls twice on one connection, and counts the second call. */
   async function tripsOf(call) {
+    stopClock();
     const proxy = await proxyTo(url);
     const db = await bareClient(proxy.url);
     await db.query(opening);
