@@ -102,6 +102,9 @@ export interface Choosing<M, I> {
 }
 
 /** A write's result, with `deleted` for `mode: 'replace'`, and with what `ignoreUnknown` passed over. */
-export type Loaded<Result, M, I> = Result &
-  ([M] extends ['replace'] ? { deleted: number } : unknown) &
-  ([I] extends [true] ? { ignored: string[] } : unknown);
+export type Loaded<Result, M, I> = [I] extends [true]
+  ? Replaced<Result, M> & { ignored: string[] }
+  : Replaced<Result, M>;
+
+// Both are conditional types, whose names vanish from a user's declarations. The package does not export them.
+type Replaced<Result, M> = [M] extends ['replace'] ? Result & { deleted: number } : Result;
