@@ -79,11 +79,10 @@ export async function plainQuery(
   text: string,
   values?: readonly WireValue[],
 ): Promise<TextResult[]> {
-  // pg's copy of a config costs by the property, so the statements of every transaction go without one.
+  // pg's copy of a config costs by the property.
   const simple = { text, rowMode: 'array', types: RAW_TEXT };
   const config = values ? { ...simple, values, queryMode: 'extended' } : simple;
-  const query = text === 'BEGIN' || text === 'COMMIT' ? text : config;
-  const answer = await (isNativeClient(client) ? askNative(client, config) : client.query(query));
+  const answer = await (isNativeClient(client) ? askNative(client, config) : client.query(config));
   const results: unknown[] = Array.isArray(answer) ? answer : [answer];
   if (results.length === 0) throw notPgError();
   return results.map(toTextResult);
