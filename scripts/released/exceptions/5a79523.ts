@@ -30,12 +30,6 @@ export const exceptions: readonly Exception[] = [
     reason: 'It expects a refusal of ROW(…), whose types only the text form hid. The value is read, and is right.',
   },
   {
-    file: 'test/bulk/plan-cache.test.ts',
-    test: 'a small write that returns rows takes one round trip more, to commit once they are read',
-    kind: 'internal detail',
-    reason: 'It counts two round trips for insert, which takes one and still stores nothing that cannot be read back.',
-  },
-  {
     file: 'test/copy/statements.test.ts',
     test: /^(?:rows that differ only in columns|rows that keep changing shape|text takes over once)/,
     kind: 'internal detail',
